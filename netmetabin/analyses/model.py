@@ -1,0 +1,134 @@
+"""A method applied to a registry: its exclusions, the connected network, and the estimate."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from netmetabin.arrays import Ints
+from netmetabin.data.arms import Arms
+from netmetabin.data.labels import match
+from netmetabin.errors import DataError, DisconnectedNetworkError, EstimationError, listing
+from netmetabin.estimators.estimate import Direct, Effects, Estimate, Method, Options
+from netmetabin.estimators.table import remedies
+from netmetabin.network.graph import components
+from netmetabin.network.registry import Registry
+
+
+@dataclass(frozen=True)
+class Model:
+    method: Method
+    options: Options
+    source: Registry  # before the method's exclusions
+    registry: Registry
+    estimate: Estimate
+
+    @cached_property
+    def direct(self) -> dict[str, Direct]:
+        return dict(self.method.direct(self.registry, self.options, self.estimate))
+
+    @property
+    def names(self) -> list[str]:
+        """The models that were asked for."""
+        return [name for name in ("common", "random") if getattr(self.options, name)]
+
+    def effects(self, name: str, direct: bool = False) -> Effects:
+        """One model's effects; all NaN if the method has no such model."""
+        nothing = np.full((self.registry.size,) * 2, np.nan)
+        available = self.direct if direct else self.estimate.models
+        return available.get(name) or Direct(nothing, nothing)
+
+    def refit(self, registry: Registry, around: int) -> "Model | None":
+        """The same method on other arms: their part that holds a treatment, if any does.
+
+        ``around`` is the treatment's code in the validated data.
+        """
+        kept = self.method.prepare(replace(registry, label=None), self.options)
+        if around not in kept.treatments:
+            return None
+        part = components(kept.adjacency)
+        if part.any():
+            kept = kept.keep(part[kept.treat] == part[kept.treatments.searchsorted(around)])
+        try:
+            estimate = self.method.estimate(kept, self.options)
+        except EstimationError:
+            return None
+        return Model(self.method, self.options, registry, kept, estimate)
+
+
+def fit_model(
+    arms: Arms, source: Registry, method: Method, options: Options, subnetwork: object = None
+) -> Model:
+    registry = method.prepare(source, options)
+    if not registry.k:
+        reasons = listing(dict.fromkeys(change.reason for change in registry.changes), sep="; ")
+        raise EstimationError(
+            f"method={method.name!r} leaves no study to analyse ({reasons}). "
+            f"{_advice(source, method, options, [])}"
+        )
+    part = components(registry.adjacency)
+    if subnetwork is not None:
+        chosen = _choose_part(arms, registry, part, subnetwork)
+        registry = registry.drop(part[registry.treat] != chosen, "outside the chosen subnetwork")
+    elif part.any():
+        advice = _advice(source, method, options, ['subnetwork="largest" or a treatment\'s name'])
+        raise DisconnectedNetworkError(f"{_describe_parts(arms, registry, part)} {advice}")
+    return Model(method, options, source, registry, method.estimate(registry, options))
+
+
+def find_treatment(arms: Arms, registry: Registry, name: object, argument: str) -> int:
+    """A treatment's code in the registry, or an error that says why it is not there."""
+    code = match(name, arms.treatments, argument)
+    if code in registry.treatments:
+        return int(registry.treatments.searchsorted(code))
+    changes = (*arms.changes, *registry.changes)
+    hits = [c.reason for c in changes if c.action == "dropped" and code in arms.treat[c.arms]]
+    raise DataError(
+        f"{argument}={arms.treatments[code]!r} was excluded: {'; '.join(dict.fromkeys(hits))}. "
+        f"Choose from the treatments left, {listing(labels(arms, registry))}, or use a method "
+        "that keeps it."
+    )
+
+
+def labels(arms: Arms, registry: Registry) -> list[str]:
+    return [arms.treatments[code] for code in registry.treatments]
+
+
+def _choose_part(arms: Arms, registry: Registry, part: Ints, subnetwork: object) -> int:
+    if subnetwork != "largest":
+        return part[find_treatment(arms, registry, subnetwork, "subnetwork")]
+    of_arm = part[registry.treat]
+    studies = np.bincount(of_arm, 1 / registry.study_total(np.ones(len(of_arm)))).round()
+    counts = [np.bincount(of_arm, np.nan_to_num(x)) for x in (registry.event, registry.exposure)]
+    return np.lexsort((*counts, studies, np.bincount(part)))[-1]
+
+
+def _describe_parts(arms: Arms, registry: Registry, part: Ints) -> str:
+    names = np.array(labels(arms, registry), dtype=object)
+    parts = listing((f"{{{listing(names[part == each])}}}" for each in np.unique(part)), sep=" and ")
+    # An exclusion cut the network if its study reaches beyond one part.
+    of_treat = part.max() + 1 + np.arange(len(arms.treatments))
+    of_treat[registry.treatments] = part
+    of_arm = of_treat[arms.treat]
+    some = np.zeros(len(arms.studies), dtype=int)
+    some[arms.study] = of_arm
+    bridging = np.bincount(arms.study, of_arm != some[arms.study])[arms.study] > 0
+    cuts = [
+        arms.describe(change._replace(arms=change.arms[bridging[change.arms]]))
+        for change in (*arms.changes, *registry.changes)
+        if change.action == "dropped" and bridging[change.arms].any()
+    ]
+    cause = " Exclusions cut it. " + " ".join(cuts) if cuts else " No study links them."
+    return f"The network is disconnected, in {part.max() + 1} parts: {parts}.{cause}"
+
+
+def _advice(source: Registry, method: Method, options: Options, always: list[str]) -> str:
+    """Name only the remedies that do give a connected network."""
+    working = []
+    for words, other, other_options in remedies(method, options):
+        kept = other.prepare(source, other_options)
+        if kept.k and not components(kept.adjacency).any():
+            working.append(words)
+    if not working + always:
+        return "Check the counts."
+    return f"What would work: {'; or '.join(always + working)}."

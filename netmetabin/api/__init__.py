@@ -1,0 +1,1 @@
+"""The entry points: arguments in, result out."""

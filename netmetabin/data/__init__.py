@@ -1,0 +1,1 @@
+"""Files, formulas and table layouts, turned into validated arms."""

@@ -1,0 +1,61 @@
+"""Validated arms: the one form in which data reach the rest of the package."""
+
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from netmetabin.arrays import Floats, Ints
+from netmetabin.errors import SHOWN, counted, listing
+
+
+class Change(NamedTuple):
+    """Arms that were dropped, merged or corrected, and why."""
+
+    arms: Ints
+    action: str
+    reason: str
+
+
+@dataclass(frozen=True)
+class Arms:
+    """One entry an arm, in the order of the data. Counts that were not given are NaN."""
+
+    row: Ints  # position of the arm's row in the data
+    study: Ints
+    treat: Ints
+    event: Floats
+    n: Floats
+    time: Floats | None
+    studies: list[str]
+    treatments: list[str]
+    row_labels: Any
+    changes: tuple[Change, ...] = ()
+    notes: tuple[str, ...] = ()
+    usable: Ints | None = None  # the arms to analyse, by study and treatment
+
+    def take(self, keep: Ints) -> Self:
+        time = None if self.time is None else self.time[keep]
+        picked = {name: getattr(self, name)[keep] for name in ("row", "study", "treat", "event")}
+        return replace(self, **picked, n=self.n[keep], time=time)
+
+    def key(self) -> Ints:
+        """A number that arms share if they are of one treatment in one study."""
+        return self.study * len(self.treatments) + self.treat
+
+    def where(self, arm: int) -> str:
+        """The arm as an error message names it."""
+        study, treat = self.studies[self.study[arm]], self.treatments[self.treat[arm]]
+        return f"row {self.row_labels[self.row[arm]]} (study {study!r}, {treat!r})"
+
+    def name_studies(self, arms: Ints) -> str:
+        codes = np.unique(self.study[arms])
+        names = listing((repr(self.studies[code]) for code in codes[:SHOWN]), len(codes))
+        return f"{'study' if len(codes) == 1 else 'studies'} {names}"
+
+    def describe(self, change: Change) -> str:
+        """A change in one sentence."""
+        treats = np.unique(self.treat[change.arms])
+        names = listing(self.treatments[code] for code in treats)
+        arms = f"{counted(len(change.arms), 'arm')} ({names}) of {self.name_studies(change.arms)}"
+        return f"{change.action.capitalize()} {arms}: {change.reason}."

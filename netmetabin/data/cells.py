@@ -1,0 +1,97 @@
+"""Reading a DataFrame's columns as numbers, and naming the rows at fault."""
+
+import difflib
+from collections.abc import Callable, Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from netmetabin.arrays import Floats, Mask
+from netmetabin.errors import SHOWN, DataError, listing
+
+
+def as_frame(data: object) -> pd.DataFrame:
+    if not isinstance(data, pd.DataFrame):
+        raise DataError(f"data must be a pandas DataFrame, not a {type(data).__name__}.")
+    if not len(data):
+        raise DataError("The data have no rows. Give at least one study.")
+    return data
+
+
+def column(data: pd.DataFrame, name: Any) -> pd.Series:
+    """One column, or an error that suggests the nearest name."""
+    if not isinstance(name, Hashable):
+        raise DataError(f"Columns are given by name, not as a {type(name).__name__}.")
+    if name not in data.columns:
+        names = {str(other).strip().casefold(): other for other in data.columns}
+        near = difflib.get_close_matches(str(name).casefold(), names, n=1)
+        hint = f" Did you mean {names[near[0]]!r}?" if near else ""
+        raise DataError(
+            f"There is no column {name!r}.{hint} The columns are "
+            f"{listing(map(repr, data.columns))}."
+        )
+    values = data[name]
+    if isinstance(values, pd.DataFrame):
+        raise DataError(f"Several columns are called {name!r}. Give them different names.")
+    return values
+
+
+def coerce(values: pd.Series) -> tuple[Floats, Mask]:
+    """A column as floats, and which of its cells hold something that is not a number."""
+    if values.dtype.kind in "iuf":
+        return values.to_numpy(dtype=float, na_value=np.nan), np.zeros(len(values), dtype=bool)
+    text = values.astype(object).map(str).str.strip()
+    blank = values.isna().to_numpy() | (text == "").to_numpy()
+    parsed = pd.to_numeric(text.mask(blank), errors="coerce").to_numpy(float, na_value=np.nan)
+    return parsed, np.isnan(parsed) & ~blank
+
+
+def numbers(data: pd.DataFrame, name: Any) -> Floats:
+    """A column as floats, NaN where it is empty."""
+    values = column(data, name)
+    parsed, text = coerce(values)
+    refuse(
+        text,
+        f"Column {name!r} has text where a number belongs",
+        lambda i: f"row {data.index[i]} ({str(values.iloc[i])!r})",
+        "Write a plain number, or leave the cell empty if it is missing.",
+    )
+    return parsed
+
+
+def fault(bad: Mask, problem: str, describe: Callable[[int], str], remedy: str) -> str:
+    """A sentence naming the first entries at fault; empty if there are none."""
+    if not bad.any():
+        return ""
+    found = np.flatnonzero(bad)
+    return f"{problem}: {listing(map(describe, found[:SHOWN]), len(found), '; ')}. {remedy}"
+
+
+def refuse(bad: Mask, problem: str, describe: Callable[[int], str], remedy: str) -> None:
+    if message := fault(bad, problem, describe, remedy):
+        raise DataError(message)
+
+
+def select_rows(data: pd.DataFrame, subset: Any) -> pd.DataFrame:
+    """The rows picked by a query such as "year > 2000", or by one boolean a row."""
+    if isinstance(subset, str):
+        try:
+            subset = data.eval(subset, local_dict={}, global_dict={})
+        except Exception as error:
+            raise DataError(
+                f"subset={subset!r} cannot be evaluated ({error}). Write a condition on the "
+                'columns, such as "year > 2000".'
+            ) from error
+    if isinstance(subset, pd.Series) and not subset.index.equals(data.index):
+        if not subset.index.is_unique or not data.index.isin(subset.index).all():
+            raise DataError("subset is indexed differently from the data. Build it from the data.")
+        subset = subset.reindex(data.index)
+    mask = np.asarray(subset)
+    if mask.shape != (len(data),) or mask.dtype != bool:
+        raise DataError(
+            f"subset must be a query, or True or False for each of the {len(data):,} rows."
+        )
+    if not mask.any():
+        raise DataError("subset keeps no rows. Widen it.")
+    return data[mask]

@@ -1,0 +1,195 @@
+"""Which column holds what: as named by the user, or by the usual headers."""
+
+import re
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from netmetabin.data.cells import coerce, column
+from netmetabin.data.labels import encode
+from netmetabin.errors import DataError, listing
+
+_PLAIN_EVENT = r"r|events?|responders?|cases|(n|no|num|number)(of|with)?events?|eventcount"
+_HEADERS = {
+    "studlab": r"(study|trial)(id|name|label|no|number)?|studlab|studies|id|s|author(year)?",
+    "treat": r"t|trt|tx|(treat|treatment|intervention|drug)(name|label|id|code)?",
+    "event": _PLAIN_EVENT + r"|deaths?|died|dead|mortality",
+    "n": r"n|total|(n|no|number|total)?(of)?(randomi[sz]ed|patients|participants)"
+    r"|samplesize|armsize|ntotal|totaln",
+    "time": r"time|exposure|(person|patient)(time|years)|pyrs|py",
+}
+_EVENT_WORD = re.compile(r"(^|[^a-z])(r|events?|responders?|deaths?)([^a-z]|$)")
+_SIDES = dict.fromkeys(["e", "exp", "experimental", "int", "intervention", "treatment"], 1)
+_SIDES |= dict.fromkeys(["c", "ctrl", "cont", "control", "comparator"], 2)
+_MEANING = {
+    "studlab": "the study",
+    "treat": "the treatment",
+    "event": "the number of events",
+    "n": "the number of patients",
+    "time": "the person-time",
+}
+
+
+@dataclass(frozen=True)
+class Columns:
+    """The column of each role; one name for each arm that a row holds."""
+
+    studlab: tuple[Any, ...]
+    treat: tuple[Any, ...]
+    event: tuple[Any, ...]
+    n: tuple[Any, ...] = ()
+    time: tuple[Any, ...] = ()
+
+    def __str__(self) -> str:
+        roles = {role: names for role, names in vars(self).items() if names}
+        return "; ".join(f"{role} = {', '.join(map(repr, names))}" for role, names in roles.items())
+
+    @property
+    def names(self) -> list[Any]:
+        return [name for names in vars(self).values() for name in names]
+
+
+def recognise(header: object) -> tuple[str, int] | None:
+    """A header's role, and its arm: 0 in long data, 1 for 't1', 'T.1', 't[,1]' or 'event.e'."""
+    words = re.findall(r"[^\W\d_]+|\d+", str(header).casefold())
+    readings = [(words, 0)]
+    if len(words) > 1:
+        last = int(words[-1]) if words[-1].isdecimal() else _SIDES.get(words[-1])
+        readings += [(words[:-1], last or 0), (words[1:], _SIDES.get(words[0], 0))]
+    for position, (stem, arm) in enumerate(readings):
+        for role, pattern in _HEADERS.items():
+            possible = not position or (arm and role != "studlab")
+            if possible and re.fullmatch(pattern, "".join(stem)):
+                return role, arm
+    return None
+
+
+def find_columns(data: pd.DataFrame, given: dict[str, Any], rates: bool = False) -> Columns:
+    """Complete the named columns from the headers, where only one reading fits."""
+    found = {role: _as_names(names) for role, names in given.items() if names is not None}
+    needed = ["event", "time" if rates or "time" in found else "n", "treat", "studlab"]
+    if missing := [role for role in needed if role not in found]:
+        for name in (name for names in found.values() for name in names):
+            column(data, name)
+        offers = _offers(data, found)
+        arms = _arms_in_a_row(offers, found, needed[:3])
+        for role in missing:
+            found[role] = _recognised(data, role, offers[role], arms)
+        if "event" in missing and arms == [0]:
+            _refuse_second_outcome(data, Columns(**found))
+    columns = Columns(**found)
+    _check_shape(columns)
+    return columns
+
+
+def _as_names(names: Any) -> tuple[Any, ...]:
+    if isinstance(names, pd.Series | np.ndarray):
+        raise DataError("Columns are given by name, as in event='deaths', not by their values.")
+    return tuple(names) if isinstance(names, list | tuple) else (names,)
+
+
+def _offers(data: pd.DataFrame, found: dict[str, tuple]) -> dict[str, dict[int, list[Any]]]:
+    """The unclaimed headers, by role and arm."""
+    offers: dict[str, dict[int, list[Any]]] = {role: defaultdict(list) for role in _HEADERS}
+    taken = {name for names in found.values() for name in names}
+    for name in data.columns:
+        if name not in taken and (reading := recognise(name)):
+            offers[reading[0]][reading[1]].append(name)
+    return offers
+
+
+def _arms_in_a_row(offers: dict[str, dict], found: dict[str, tuple], roles: list[str]) -> list[int]:
+    """[0] for long data, else the numbers of the arms that stand side by side."""
+    for role in roles:
+        if names := found.get(role):
+            arms = [(recognise(name) or ("", 0))[1] for name in names]
+            return [0] if len(names) == 1 else arms if all(arms) else [*range(1, len(names) + 1)]
+    arms = sorted({arm for role in roles for arm in offers[role] if arm})
+    long = all(0 in offers[role] for role in roles)
+    wide = len(arms) > 1 and all(len(offers[role].keys() - {0}) > 1 for role in roles)
+    if long and wide:
+        names = [name for role in roles for group in offers[role].values() for name in group]
+        raise DataError(
+            f"The columns {listing(map(repr, names))} can be read as one row an arm or as "
+            "several arms a row. Name the columns with event=, n= and treat=."
+        )
+    return arms if wide or (len(arms) > 1 and 0 not in offers["event"]) else [0]
+
+
+def _recognised(data: pd.DataFrame, role: str, offers: dict, arms: list[int]) -> tuple[Any, ...]:
+    if role == "studlab":
+        if arms != [0] and not offers:
+            return ()
+        arms = [0]
+    for arm in arms:
+        if arm not in offers:
+            raise DataError(
+                f"No column is recognised as {_MEANING[role]}{f' of arm {arm}' if arm else ''}. "
+                f"Name it with {role}=. The columns are {listing(map(repr, data.columns))}."
+            )
+    return tuple(_only_reading(data, role, offers[arm]) for arm in arms)
+
+
+def _only_reading(data: pd.DataFrame, role: str, names: list[Any]) -> Any:
+    """One of several candidates, if they all say the same; names are preferred to codes."""
+    if len(names) == 1:
+        return names[0]
+    labels = role in ("studlab", "treat")
+    columns = [column(data, name) for name in names]
+    values = [encode(each)[0] if labels else coerce(each)[0] for each in columns]
+    if not all(np.array_equal(values[0], other, equal_nan=True) for other in values):
+        how = "group the arms differently" if labels else "differ"
+        raise DataError(
+            f"The columns {listing(map(repr, names))} could each be {_MEANING[role]}, and they "
+            f"{how}. Choose one with {role}=."
+        )
+    return max(columns, key=lambda each: coerce(each)[1].any()).name
+
+
+def _refuse_second_outcome(data: pd.DataFrame, columns: Columns) -> None:
+    """A column called 'death' is the outcome only if no other column could be one."""
+    [event] = columns.event
+    plain = re.fullmatch(_PLAIN_EVENT, re.sub(r"[\W_]", "", str(event).casefold()))
+    rivals = [
+        name
+        for name in data.columns
+        if name not in columns.names
+        and (not plain or _EVENT_WORD.search(str(name).casefold()))
+        and _could_be_events(data, name, columns)
+    ]
+    if rivals:
+        raise DataError(
+            f"The columns {listing(map(repr, [event, *rivals]))} could each be "
+            f"{_MEANING['event']}. Choose one outcome with event=."
+        )
+
+
+def _could_be_events(data: pd.DataFrame, name: Any, columns: Columns) -> bool:
+    values, text = coerce(column(data, name))
+    known = ~np.isnan(values)
+    if text.sum() > known.sum() or not known.any() or (values[known] % 1 != 0).any():
+        return False
+    if np.array_equal(values, coerce(column(data, columns.event[0]))[0], equal_nan=True):
+        return False
+    size = coerce(column(data, columns.n[0]))[0] if columns.n else np.inf
+    if (values < 0).any() or (values > size).any():
+        return False
+    # A code for the study or the treatment, or a study's year, is no outcome.
+    series = pd.Series(values)
+    groups = [encode(column(data, key))[0] for key in (*columns.studlab, *columns.treat)]
+    return all(series.groupby(codes).nunique().max() > 1 for codes in groups)
+
+
+def _check_shape(columns: Columns) -> None:
+    widths = {len(names) for names in (columns.treat, columns.event, columns.n, columns.time)}
+    if len(widths - {0}) != 1 or not columns.treat or not columns.event or len(columns.studlab) > 1:
+        raise DataError(
+            f"The columns do not pair up ({columns}). Name one study column, and as many "
+            "treatment as count columns."
+        )
+    names = list(map(repr, columns.names))
+    if len(set(names)) < len(names):
+        raise DataError(f"One column has two roles ({columns}). Name a column for each.")

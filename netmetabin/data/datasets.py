@@ -1,0 +1,82 @@
+"""The bundled data sets."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from netmetabin.arguments import choose
+
+SOURCES = {
+    "Dogliotti2014": (
+        "Stroke; antithrombotic drugs in atrial fibrillation",
+        "Dogliotti et al. 2014, Heart 100:396-405",
+    ),
+    "Dong2013": (
+        "Death; inhaled medication in COPD",
+        "Dong et al. 2013, Thorax 68:48-56",
+    ),
+    "Gurusamy2011": (
+        "Death at 60 days; liver transplantation",
+        "Gurusamy et al. 2011, Cochrane Database Syst Rev CD009052",
+    ),
+    "Pagliaro1992": (
+        "First bleeding; cirrhosis",
+        "Pagliaro et al. 1992, Ann Intern Med 117:59-70",
+    ),
+    "smokingcessation": (
+        "Stopped smoking; no contact (A), self-help (B), individual (C) or group (D) counselling",
+        "Hasselblad 1998, Med Decis Making 18:37-43",
+    ),
+    "Stettler2007": (
+        "Target lesion revascularisation at one year; coronary stents",
+        "Stettler et al. 2007, Lancet 370:937-948",
+    ),
+    "Woods2010": (
+        "Death; COPD",
+        "Woods et al. 2010, BMC Med Res Methodol 10:54",
+    ),
+}
+
+
+def list_datasets() -> pd.DataFrame:
+    """List the bundled data sets.
+
+    Returns
+    -------
+    DataFrame
+        One row a data set: ``name``, ``outcome`` and ``citation``.
+
+    Examples
+    --------
+    >>> list_datasets()["name"].head(2).tolist()
+    ['Dogliotti2014', 'Dong2013']
+    """
+    rows = [(name, *source) for name, source in SOURCES.items()]
+    return pd.DataFrame(rows, columns=["name", "outcome", "citation"])
+
+
+def load_dataset(name: str) -> pd.DataFrame:
+    """Load a bundled data set.
+
+    Parameters
+    ----------
+    name : str
+        A name from `list_datasets`, in any letter case.
+
+    Returns
+    -------
+    DataFrame
+        One row an arm. ``attrs`` holds the outcome and the citation.
+
+    Examples
+    --------
+    >>> load_dataset("Dong2013").attrs["citation"]
+    'Dong et al. 2013, Thorax 68:48-56'
+    """
+    name = choose("name", name, SOURCES)
+    here = Path(__file__).parent
+    # A wheel carries the files inside the package; a checkout has them at the top.
+    folder = here / "bundled" if (here / "bundled").is_dir() else here.parents[1] / "datasets"
+    data = pd.read_csv(folder / f"{name}.csv")
+    data.attrs["outcome"], data.attrs["citation"] = SOURCES[name]
+    return data

@@ -1,0 +1,122 @@
+"""Long, wide and one-row-a-comparison tables, stacked into arms."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from netmetabin.arrays import Floats, Ints
+from netmetabin.data.arms import Arms
+from netmetabin.data.cells import column, numbers, refuse
+from netmetabin.data.columns import Columns
+from netmetabin.data.labels import encode
+from netmetabin.errors import DataError
+
+MAX_ARMS = 1_000_000
+
+
+def stack(data: pd.DataFrame, columns: Columns) -> Arms:
+    """One entry for each arm of each study, whatever the layout."""
+    width = len(columns.treat)
+    if width == 1:
+        check_size(len(data), MAX_ARMS, "arms")
+    study, studies = encode(column(data, *columns.studlab) if columns.studlab else _rows(data))
+    treat, treatments = encode(_labels(data, columns.treat))
+    row = np.arange(len(data)).repeat(width)
+    arms = Arms(
+        row=row,
+        study=study[row],
+        treat=treat,
+        event=_counts(data, columns.event),
+        n=_counts(data, columns.n) if columns.n else np.full(len(row), np.nan),
+        time=_counts(data, columns.time) if columns.time else None,
+        studies=studies,
+        treatments=treatments,
+        row_labels=data.index,
+    )
+    if width == 1:
+        return require_labels(arms)
+    filled = (arms.treat >= 0) | ~np.isnan(arms.event) | ~np.isnan(arms.n)
+    arms = fold(require_labels(arms.take(np.flatnonzero(filled))))
+    check_size(len(arms.row), MAX_ARMS, "arms")
+    if columns.studlab:
+        return arms
+    note = "No column names the studies, so each row counts as a study. If not, give studlab=."
+    return replace(arms, notes=(note,))
+
+
+def check_size(size: int, limit: int, what: str) -> None:
+    if size > limit:
+        raise DataError(
+            f"The data have {size:,} {what}; the limit is {limit:,}. Check that the right "
+            "columns are named, or analyse a part of the data."
+        )
+
+
+def _rows(data: pd.DataFrame) -> Any:
+    return data.index if data.index.is_unique and data.index.nlevels == 1 else np.arange(len(data))
+
+
+def _labels(data: pd.DataFrame, names: tuple[Any, ...]) -> Any:
+    if len(names) == 1:
+        return column(data, *names)
+    return np.column_stack([column(data, name).to_numpy(dtype=object) for name in names]).ravel()
+
+
+def _counts(data: pd.DataFrame, names: tuple[Any, ...]) -> Floats:
+    return np.array([numbers(data, name) for name in names]).T.ravel()
+
+
+def require_labels(arms: Arms) -> Arms:
+    def describe(arm: int) -> str:
+        return f"row {arms.row_labels[arms.row[arm]]}"
+
+    for codes, what in ((arms.study, "study"), (arms.treat, "treatment")):
+        refuse(codes < 0, f"The {what} label is missing", describe, "Fill it in or drop the row.")
+    return arms
+
+
+def fold(arms: Arms) -> Arms:
+    """Keep once each arm that the rows of a multi-arm study repeat, after checking the copies."""
+    _, first, inverse = np.unique(arms.key(), return_index=True, return_inverse=True)
+    original = first[inverse]
+    copy = arms.row != arms.row[original]
+    counts = np.array([arms.event, arms.n, arms.n if arms.time is None else arms.time])
+    same = np.isclose(counts, counts[:, original], rtol=1e-12, atol=0, equal_nan=True).all(axis=0)
+    refuse(
+        copy & ~same,
+        "The rows of one study give different counts for one arm",
+        lambda arm: f"{arms.where(arm)} against row {arms.row_labels[arms.row[original[arm]]]}",
+        "Correct the counts, or give different studies or arms different labels.",
+    )
+    _check_rows_fit_together(arms, original)
+    return arms.take(np.flatnonzero(~copy))
+
+
+def _check_rows_fit_together(arms: Arms, original: Ints) -> None:
+    """Rows under one study label must share arms, and must not be the same row twice."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    size = len(original)
+    starts = np.flatnonzero(np.diff(arms.row, prepend=-1))
+    if len(starts) == len(arms.studies):
+        return
+    leader = original[starts].repeat(np.diff(starts, append=size))
+    links = coo_array((np.ones(size), (original, leader)), shape=(size, size))
+    part = connected_components(links, directed=False)[1][original]
+    _, first, inverse = np.unique(arms.study, return_index=True, return_inverse=True)
+    refuse(
+        part != part[first[inverse]],
+        "Rows with one study label share no arm",
+        arms.where,
+        "Give different studies different labels.",
+    )
+    ends = np.column_stack([ufunc.reduceat(original, starts) for ufunc in (np.minimum, np.maximum)])
+    refuse(
+        pd.DataFrame(ends).duplicated().to_numpy(),
+        "A study has the same comparison twice",
+        lambda index: arms.where(starts[index]),
+        "Delete the copy, or give different studies different labels.",
+    )

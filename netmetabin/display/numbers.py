@@ -1,0 +1,63 @@
+"""Numbers as R prints them. A value that cannot be had is a dot."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+MISSING = "."
+CLOSING = {"[": "]", "(": ")", "{": "}", "": ""}
+
+
+def number(value: float, digits: int = 4) -> str:
+    if math.isnan(value):
+        return MISSING
+    if math.isinf(value):
+        return "Inf" if value > 0 else "-Inf"
+    return f"{value:.{digits}e}" if abs(value) >= 1e9 else f"{value:z.{digits}f}"
+
+
+def fixed(values: Iterable[Any], digits: int = 4) -> list[str]:
+    return [number(value, digits) for value in values]
+
+
+def pvalues(values: Iterable[Any]) -> list[str]:
+    return ["< 0.0001" if value < 1e-4 else number(value) for value in values]
+
+
+def percent(value: float, digits: int = 1) -> str:
+    return MISSING if math.isnan(value) else f"{100 * value:z.{digits}f}%"
+
+
+def level_name(level: float, kind: str = "CI") -> str:
+    return f"{100 * level:g}%-{kind}"
+
+
+def _padded(cells: list[str]) -> list[str]:
+    width = max(map(len, cells), default=0)
+    return [cell.rjust(width) for cell in cells]
+
+
+def intervals(
+    lower: Iterable[Any],
+    upper: Iterable[Any],
+    digits: int = 4,
+    bracket: str = "[",
+    separator: str = "; ",
+    pad: bool = True,
+) -> list[str]:
+    """Limits between brackets, padded so that they line up."""
+    low, high = fixed(lower, digits), fixed(upper, digits)
+    if pad:
+        low, high = _padded(low), _padded(high)
+    return [
+        MISSING if a.strip() == b.strip() == MISSING else f"{bracket}{a}{separator}{b}{CLOSING[bracket]}"
+        for a, b in zip(low, high, strict=True)
+    ]
+
+
+def with_intervals(
+    estimate: Iterable[Any], lower: Iterable[Any], upper: Iterable[Any], digits: int, **style: Any
+) -> list[str]:
+    """Each estimate followed by its interval, if it has one."""
+    pairs = zip(fixed(estimate, digits), intervals(lower, upper, digits, **style), strict=True)
+    return [value if limits == MISSING else f"{value} {limits}" for value, limits in pairs]

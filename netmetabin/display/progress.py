@@ -1,0 +1,27 @@
+"""A progress bar that appears only when the work turns out to be slow."""
+
+import sys
+import time
+from collections.abc import Iterable, Iterator
+from typing import TypeVar
+
+Item = TypeVar("Item")
+DELAY = 2.0  # seconds
+WIDTH = 24
+
+
+def track(items: Iterable[Item], total: int, title: str, show: bool | None = None) -> Iterator[Item]:
+    """Pass the items on. True shows the bar at once, False never, None after a delay."""
+    start = time.monotonic()
+    due, drawn = start + (0 if show else DELAY), False
+    for done, item in enumerate(items, 1):
+        yield item
+        now = time.monotonic()
+        if show is not False and (now >= due or (drawn and done == total)):
+            bar = "#" * (WIDTH * done // total)
+            left = (now - start) * (total - done) / done
+            sys.stderr.write(f"\r{title} [{bar:<{WIDTH}}] {done}/{total}, {left:.0f} s left  ")
+            sys.stderr.flush()
+            due, drawn = now + (0.2 if sys.stderr.isatty() else 1), True
+    if drawn:
+        sys.stderr.write("\n")

@@ -1,0 +1,1 @@
+"""From counts, probabilities, rates and intervals to an effect and its standard error."""

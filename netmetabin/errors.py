@@ -1,0 +1,67 @@
+"""Errors and warnings, and the helpers that word them."""
+
+import importlib
+import sys
+import warnings
+from collections.abc import Iterable
+from itertools import islice
+from types import FrameType, ModuleType
+
+SHOWN = 20
+
+
+class NetmetabinError(Exception):
+    """The root of every error that this package raises."""
+
+
+class DataError(NetmetabinError, ValueError):
+    """The data or the arguments cannot be used as given."""
+
+
+class DisconnectedNetworkError(DataError):
+    """Some treatments are not linked to the others."""
+
+
+class EstimationError(NetmetabinError):
+    """No finite answer exists, or the fit did not converge."""
+
+
+class MissingExtraError(NetmetabinError, ImportError):
+    """An optional package is needed but not installed."""
+
+
+class NetmetabinWarning(UserWarning):
+    """Something was dropped or corrected, or a result needs care."""
+
+
+def listing(items: Iterable[object], total: int | None = None, sep: str = ", ") -> str:
+    """The first items as text, and how many more there are."""
+    if total is None:
+        items = list(items)
+        total = len(items)
+    text = sep.join(map(str, islice(items, SHOWN)))
+    return text if total <= SHOWN else f"{text}{sep}and {total - SHOWN:,} more"
+
+
+def counted(number: int, singular: str, plural: str = "") -> str:
+    return f"{number:,} {singular if number == 1 else plural or singular + 's'}"
+
+
+def warn(message: str) -> None:
+    """Warn, pointing at the user's line however deep the call is."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame and frame.f_globals.get("__name__", "").startswith("netmetabin."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, NetmetabinWarning, stacklevel=level)
+
+
+def require(module: str, extra: str) -> ModuleType:
+    """Import an optional package, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise MissingExtraError(
+            f"This needs {module.partition('.')[0]}, which comes with the extra "
+            f'netmetabin[{extra}]. In the netmetabin folder, run: pip install ".[{extra}]"'
+        ) from error

@@ -1,0 +1,1 @@
+"""One file a method: a registry in, an Estimate out. Arrays only."""

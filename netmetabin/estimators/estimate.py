@@ -1,0 +1,150 @@
+"""What an estimator is given, and what it returns."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from netmetabin.arrays import Floats, Ints
+from netmetabin.effects.tails import chi2_tail, critical, two_sided
+from netmetabin.estimators.evidence import Evidence
+from netmetabin.network.graph import contrast_variance, diagonal
+from netmetabin.network.registry import Registry
+
+
+@dataclass(frozen=True)
+class Options:
+    """Everything that can change an estimate; `netmetabin` documents each."""
+
+    sm: str = "OR"
+    common: bool = True
+    random: bool = False
+    cc_pooled: bool = False
+    incr: float = 0.5
+    method_incr: str = "only0"
+    allstudies: bool = False
+    method_tau: str = "DL"
+    tau_preset: float | None = None
+    exact: bool = False
+    method_ci: str = "Wald"
+
+
+@dataclass(frozen=True)
+class Effects:
+    """One model's treatment levels and their covariance. Only differences have a meaning.
+
+    Two treatments have an estimate if they share a ``part``, and a standard error if they share
+    an ``interval_part`` too. ``additive`` says that the information is a sum over the direct
+    comparisons, so that evidence flows along them.
+    """
+
+    theta: Floats
+    cov: Floats
+    part: Ints | None = None
+    interval_part: Ints | None = None
+    additive: bool = True
+    interval: ClassVar[str] = "CI"
+
+    @cached_property
+    def TE(self) -> Floats:
+        return _within(self.theta[:, None] - self.theta, self.part)
+
+    @cached_property
+    def seTE(self) -> Floats:
+        return _within(_within(np.sqrt(contrast_variance(self.cov)), self.part), self.interval_part)
+
+    def statistic(self, first: Ints, second: Ints) -> Floats:
+        with np.errstate(invalid="ignore", divide="ignore"):
+            return self.TE[first, second] / self.seTE[first, second]
+
+    def pvalue(self, first: Ints, second: Ints) -> Floats:
+        return two_sided(self.statistic(first, second))
+
+    def limits(self, first: Ints, second: Ints, level: float) -> tuple[Floats, Floats]:
+        margin = critical(level) * self.seTE[first, second]
+        return self.TE[first, second] - margin, self.TE[first, second] + margin
+
+    def sample(self, rng: np.random.Generator, size: int) -> Floats:
+        """(size, treatments) draws of the levels, from their full covariance."""
+        values, vectors = np.linalg.eigh(self.cov)
+        root = (vectors * np.sqrt(values.clip(0))) @ vectors.T
+        return self.theta + rng.standard_normal((size, len(self.theta))) @ root
+
+
+def _within(matrix: Floats, part: Ints | None) -> Floats:
+    return matrix if part is None else np.where(part[:, None] == part, matrix, np.nan)
+
+
+@dataclass(frozen=True)
+class Direct(Effects):
+    """Separate estimates for each direct comparison: ``theta`` and ``cov`` hold TE and seTE."""
+
+    @classmethod
+    def of(cls, registry: Registry, TE: Floats, seTE: Floats) -> "Direct":
+        """From values in the order of ``registry.edges``."""
+        effect, error = np.full((2, registry.size, registry.size), np.nan)
+        first, second = registry.edges
+        effect[first, second], effect[second, first] = TE, -TE
+        error[first, second] = error[second, first] = seTE
+        diagonal(effect)[...] = np.nan
+        return cls(effect, error)
+
+    @cached_property
+    def TE(self) -> Floats:
+        return self.theta
+
+    @cached_property
+    def seTE(self) -> Floats:
+        return self.cov
+
+
+class Test(NamedTuple):
+    """A chi-squared test."""
+
+    Q: float = math.nan
+    df: float = math.nan
+
+    @property
+    def pval(self) -> float:
+        return chi2_tail(self.Q, self.df)
+
+
+class Note(NamedTuple):
+    """A warning for the user; {} in the text stands for the names of the treatments."""
+
+    text: str
+    treatments: Any = ()
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The effects under each model, and the statistics that the method has."""
+
+    models: Mapping[str, Effects]
+    total: Test = field(default_factory=Test)
+    within: Test = field(default_factory=Test)
+    between: Test = field(default_factory=Test)
+    tau2: float = math.nan
+    phi: float = math.nan
+    evidence: Evidence | None = None  # the normal summaries that the method pooled, if any
+    notes: tuple[Note, ...] = ()
+
+
+@dataclass(frozen=True)
+class Method:
+    """A method's steps, options and abilities."""
+
+    name: str
+    prepare: Callable[[Registry, Options], Registry]
+    estimate: Callable[[Registry, Options], Estimate]
+    direct: Callable[[Registry, Options, Estimate], Mapping[str, Direct]]
+    details: Callable[[Options, Estimate], list[str]]  # for the printout; the first is the title
+    options: frozenset[str]  # those that the user may set
+    defaults: Options = field(default_factory=Options)
+    measures: tuple[str, ...] = ("OR",)
+    splits: tuple[str, ...] = ("SIDDE",)  # the first is the default
+    predicts: bool = False  # its random effects have one tau2
+    check: Callable[[Options, set[str]], None] | None = None  # refuses options that conflict

@@ -1,0 +1,142 @@
+"""Normal summaries of studies or designs, and their generalised least-squares synthesis.
+
+A summary of T arms is rotated into T - 1 independent contrasts, scaled so that heterogeneity
+adds tau2 to the variance of each. That equals Rücker's (2012) reweighting of multi-arm studies.
+"""
+
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import scipy
+
+from netmetabin.arrays import Floats, Ints
+from netmetabin.errors import EstimationError
+from netmetabin.estimators.regression import Regression, Solution
+
+DENSE_CELLS = 50_000  # below this, a dense matrix is quicker than a sparse one
+
+
+@cache
+def helmert(size: int) -> Floats:
+    """(size - 1, size) orthogonal contrasts, each as long as a difference of two arms."""
+    rows = np.tri(size - 1, size)
+    count = np.arange(1, size)
+    rows[count - 1, count] = -count
+    return rows * np.sqrt(2 / (count * (count + 1)))[:, None]
+
+
+class Block(NamedTuple):
+    """S summaries with T arms each."""
+
+    arms: Ints  # (S, T) positions in the registry; for a design, those of its first study
+    treat: Ints  # (S, T)
+    basis: Floats  # (S, T - 1, T)
+    y: Floats  # (S, T - 1)
+    v: Floats  # (S, T - 1)
+
+    @classmethod
+    def of(cls, arms: Ints, treat: Ints, level: Floats, cov: Floats) -> Self:
+        """From (S, T) arm levels and their (S, T, T) covariance."""
+        contrasts = helmert(treat.shape[1])
+        v, rotation = np.linalg.eigh(contrasts @ cov @ contrasts.T)
+        if not (v > 0).all():
+            raise EstimationError(
+                "The variances of a study or design are not positive, so it cannot be weighted. "
+                'Try method="LRP".'
+            )
+        basis = rotation.swapaxes(1, 2) @ contrasts
+        return cls(arms, treat, basis, (basis @ level[:, :, None])[:, :, 0], v)
+
+    def information(self, weights: Floats) -> Floats:
+        """(S, T, T), from a weight for each contrast."""
+        return (self.basis.swapaxes(1, 2) * weights[:, None, :]) @ self.basis
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """All summaries of a network with ``size`` treatments, each of a study or of a design."""
+
+    blocks: list[Block]
+    size: int
+    unit: str = "study"
+
+    def rows(self, field: str) -> Floats:
+        return np.concatenate([getattr(block, field).ravel() for block in self.blocks])
+
+    @cached_property
+    def owner(self) -> Ints:
+        """For each contrast, the first arm of its summary."""
+        return np.concatenate([each.arms[:, 0].repeat(each.y.shape[1]) for each in self.blocks])
+
+    @cached_property
+    def free(self) -> Ints:
+        """All treatments but the most studied, which is held at zero."""
+        anchor = np.bincount(self.rows("treat")).argmax()
+        return np.flatnonzero(np.arange(self.size) != anchor)
+
+    @cached_property
+    def contrasts(self) -> Any:
+        """(contrasts, treatments), dense or sparse."""
+        widths = np.concatenate([np.full(b.y.size, b.treat.shape[1]) for b in self.blocks])
+        rows = np.arange(len(widths)).repeat(widths)
+        columns = np.concatenate([b.treat.repeat(b.y.shape[1], 0).ravel() for b in self.blocks])
+        shape = (len(widths), self.size)
+        if shape[0] * shape[1] > DENSE_CELLS:
+            return scipy.sparse.csr_array((self.rows("basis"), (rows, columns)), shape=shape)
+        matrix = np.zeros(shape)
+        matrix[rows, columns] = self.rows("basis")
+        return matrix
+
+    @cached_property
+    def regression(self) -> Regression:
+        return Regression(self.contrasts[:, self.free], self.rows("y"), self.rows("v"))
+
+    def levels(self, fit: Solution) -> tuple[Floats, Floats]:
+        """A solution as levels and covariance of all treatments."""
+        theta, cov = np.zeros(self.size), np.zeros((self.size, self.size))
+        theta[self.free], cov[self.free[:, None], self.free] = fit.beta, fit.cov
+        return theta, cov
+
+    def by_design(self, design: Ints, tau2: float = 0.0) -> "Evidence":
+        """The summaries pooled within each design; ``design`` has one code an arm."""
+        if self.unit == "design":
+            return self
+        blocks = []
+        for block in self.blocks:
+            sums = DesignSums.of(design[block.arms[:, 0]])
+            weights = 1 / (block.v + tau2)
+            cov = centred_inverse(sums(block.information(weights)))
+            score = sums(((weights * block.y)[:, None, :] @ block.basis)[:, 0])
+            level = (cov @ score[:, :, None])[:, :, 0]
+            blocks.append(Block.of(block.arms[sums.first], block.treat[sums.first], level, cov))
+        return Evidence(blocks, self.size, "design")
+
+
+def centred_inverse(information: Floats) -> Floats:
+    """The pseudoinverse of stacked matrices whose rows sum to zero."""
+    contrasts = helmert(information.shape[-1])
+    return contrasts.T @ np.linalg.inv(contrasts @ information @ contrasts.T) @ contrasts
+
+
+class DesignSums(NamedTuple):
+    """Adds up per-study arrays within designs."""
+
+    order: Ints
+    starts: Ints
+    member: Ints  # each study's design, counted from 0
+
+    @classmethod
+    def of(cls, design: Ints) -> Self:
+        sizes = np.bincount(design)
+        member = ((sizes > 0).cumsum() - 1)[design]
+        sizes = sizes[sizes > 0]
+        return cls(np.argsort(design, kind="stable"), sizes.cumsum() - sizes, member)
+
+    @property
+    def first(self) -> Ints:
+        return self.order[self.starts]
+
+    def __call__(self, values: Floats) -> Floats:
+        return np.add.reduceat(values.take(self.order, axis=0), self.starts)

@@ -1,0 +1,74 @@
+"""The Mantel-Haenszel network meta-analysis of Efthimiou et al. (2019), section 3.1."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from netmetabin.arrays import Floats, Ints
+from netmetabin.estimators.estimate import Direct, Effects, Estimate, Method, Options, Test
+from netmetabin.estimators.evidence import Block, DesignSums, Evidence
+from netmetabin.estimators.greenland import sum_covariance
+from netmetabin.estimators.zeros import check_pooled, set_up_designs
+from netmetabin.network.graph import diagonal
+from netmetabin.network.registry import Registry
+
+
+def estimate(registry: Registry, options: Options) -> Estimate:
+    """Stage 3: weighted least squares across designs (equations 7 and 8)."""
+    blocks = [_pool_designs(registry, group) for group in registry.groups]
+    evidence = Evidence(blocks, registry.size, "design")
+    fit = evidence.regression.solve()
+    between = Test(fit.Q, evidence.regression.df)
+    return Estimate({"common": Effects(*evidence.levels(fit))}, between=between, evidence=evidence)
+
+
+def _pool_designs(registry: Registry, group: Ints) -> Block:
+    """Stage 2: Greenland's estimator for all designs of one size (equations 1 to 6)."""
+    sums = DesignSums.of(registry.design[group[:, 0]])
+    a, b, size = registry.event[group], registry.nonevent[group], group.shape[1]
+    total = (a + b).sum(axis=1)[:, None, None]
+    C = sums(a[:, :, None] * b[:, None, :] / total)
+    diagonal(C)[...] = 1
+    level = np.log(C / C.swapaxes(1, 2)).mean(axis=2)
+
+    scale = (1 - np.eye(size)) / (total * C[sums.member])
+    P, R = b[:, None, :] * scale, a[:, None, :] * scale.swapaxes(1, 2)
+    w = (a[:, :, None] + b[:, None, :]) / total
+    # Equation 2, with each study's share of C[X, Y] and of C[Y, X].
+    half = (a[:, :, None] * P + b[:, :, None] * R) * w * total * scale / 2
+    cov = sums(sum_covariance(a, b, P, R, half + half.swapaxes(1, 2), np.ones((1, size, size))))
+    arms = group[sums.first]
+    return Block.of(arms, registry.treat[arms], level, cov / size**2)
+
+
+def odds_ratio(
+    a: Floats, b: Floats, c: Floats, d: Floats, total: Callable[[Floats], Floats]
+) -> tuple[Floats, Floats]:
+    """The two-treatment log odds ratio with the Robins-Breslow-Greenland standard error.
+
+    ``total`` sums over the studies of each comparison. NaN where there is no finite estimate.
+    """
+    n = a + b + c + d
+    r, s, p, q = a * d / n, b * c / n, (a + d) / n, (b + c) / n
+    R, S = total(r), total(s)
+    R, S = np.where(R * S > 0, [R, S], np.nan)
+    variance = total(p * r) / R**2 + total(p * s + q * r) / (R * S) + total(q * s) / S**2
+    return np.log(R / S), np.sqrt(variance / 2)
+
+
+def direct(registry: Registry, options: Options, fit: Estimate) -> dict[str, Direct]:
+    first, second = registry.pairs
+    a, b = registry.event, registry.nonevent
+    pooled = odds_ratio(a[first], b[first], a[second], b[second], registry.by_edge)
+    return {"common": Direct.of(registry, *pooled)}
+
+
+METHOD = Method(
+    name="MH",
+    prepare=set_up_designs,
+    estimate=estimate,
+    direct=direct,
+    details=lambda options, fit: ["Mantel-Haenszel method"],
+    options=frozenset({"cc_pooled", "incr"}),
+    check=check_pooled,
+)

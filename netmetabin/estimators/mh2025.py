@@ -1,0 +1,117 @@
+"""Rücker's (2025) Mantel-Haenszel estimator on the odds scale, with standard errors of our own."""
+
+import numpy as np
+
+from netmetabin.arrays import Floats, Ints, Mask
+from netmetabin.errors import EstimationError
+from netmetabin.estimators import mh
+from netmetabin.estimators.estimate import Effects, Estimate, Method, Note, Options
+from netmetabin.estimators.evidence import helmert
+from netmetabin.estimators.greenland import sum_covariance
+from netmetabin.estimators.zeros import drop_uninformative
+from netmetabin.network.graph import components, scatter
+from netmetabin.network.registry import Registry
+
+ROUNDING = 1e-11  # relative size below which an odds or a singular value is zero
+LEAK = 0.01  # on the log scale
+
+
+def estimate(registry: Registry, options: Options) -> Estimate:
+    """Solve sum(theta_X a_Y b_X - theta_Y a_X b_Y) / (n_X + n_Y) = 0 for all pairs at once."""
+    cross = _cross_products(registry)
+    first, second = registry.edges
+    X = np.zeros((len(first), registry.size))
+    X[np.arange(len(first)), first] = cross[second, first]
+    X[np.arange(len(first)), second] = -cross[first, second]
+    odds, inverse, loose = _least_squares(X)
+
+    positive = odds > ROUNDING * odds.max()
+    # Only comparisons with events on both sides tie two odds together.
+    block = components((cross > 0) & (cross.T > 0) & positive & positive[:, None])
+    part = np.where(positive & ~loose, -1, block)
+    if len(np.unique(part)) == registry.size:
+        raise EstimationError(
+            "MH2025 gives only odds of zero here, so no odds ratio is estimable. "
+            'Use method="LRP", which gives finite estimates with any zero cells.'
+        )
+    odds = np.where(positive, odds, 0)
+    scale = np.where(positive, odds, 1)
+    cov = inverse @ _score_covariance(registry, odds, cross) @ inverse / np.outer(scale, scale)
+    effects = Effects(np.log(scale), cov, part, block, additive=False)
+    return Estimate({"common": effects}, notes=_notes(registry, effects, cross))
+
+
+def _cross_products(registry: Registry) -> Floats:
+    """cross[X, Y] is the sum of a_X b_Y / (n_X + n_Y)."""
+    first, second = registry.pairs
+    a, b, total = registry.event, registry.nonevent, registry.n[first] + registry.n[second]
+    forward = registry.by_comparison(a[first] * b[second] / total)
+    return forward + registry.by_comparison(a[second] * b[first] / total).T
+
+
+def _least_squares(X: Floats) -> tuple[Floats, Floats, Mask]:
+    """Odds that sum to 1, the pseudoinverse of X'X there, and which odds are not determined."""
+    size = X.shape[1]
+    basis = helmert(size) / np.sqrt(2)
+    left, values, right = np.linalg.svd(X @ basis.T, full_matrices=False)
+    solid = values > ROUNDING * X.max(initial=0) - ROUNDING * X.min(initial=0)
+    directions = right @ basis
+    scaled = directions[solid] / values[solid, None]
+    odds = 1 / size - scaled.T @ (left[:, solid].T @ X.mean(axis=1))
+    return odds, scaled.T @ scaled, (np.abs(directions[~solid]) > 1e-8).any(axis=0)
+
+
+def _score_covariance(registry: Registry, odds: Floats, cross: Floats) -> Floats:
+    """The covariance of X'u, where u holds the left sides of the equations."""
+    result = np.zeros_like(cross)
+    for group in registry.groups:
+        treat, a, b = registry.treat[group], registry.event[group], registry.nonevent[group]
+        n, theta = a + b, odds[treat]
+        share = (1 - np.eye(group.shape[1])) / (n[:, :, None] + n[:, None, :])
+        P = (theta * b)[:, None, :] * share
+        R = theta[:, :, None] * a[:, None, :] * share
+        p = (a[:, :, None] + b[:, None, :]) * share
+        half = (a[:, :, None] * P + b[:, :, None] * R) * p * theta[:, None, :] / 2
+        weights = cross[treat[:, None, :], treat[:, :, None]]
+        blocks = sum_covariance(a, b, P, R, half + half.swapaxes(1, 2), weights)
+        result += scatter(blocks, treat, registry.size)
+    return result
+
+
+def _notes(registry: Registry, effects: Effects, cross: Floats) -> tuple[Note, ...]:
+    main = np.isfinite(effects.seTE).sum(axis=1).argmax()
+    bare = np.flatnonzero(np.isfinite(effects.TE[main]) & np.isnan(effects.seTE[main]))
+    notes = (
+        Note(
+            "Zero cells leave {} without a finite odds ratio against the rest. The figure shown "
+            'is a by-product of least squares and has no interval; use method="LRP" for it.',
+            bare,
+        ),
+        Note(
+            "Least squares has moved {} away from the one comparison that it hangs on, by "
+            "inconsistency elsewhere. Compare with its direct estimate.",
+            _leaks(registry, effects, cross),
+        ),
+    )
+    return tuple(note for note in notes if len(note.treatments))
+
+
+def _leaks(registry: Registry, effects: Effects, cross: Floats) -> Ints:
+    ends = np.flatnonzero((registry.adjacency > 0).sum(axis=1) == 1)
+    other = registry.adjacency[ends].argmax(axis=1)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        gap = np.abs(effects.TE[ends, other] - np.log(cross[ends, other] / cross[other, ends]))
+    return ends[np.isfinite(gap) & (gap > LEAK)]
+
+
+METHOD = Method(
+    name="MH2025",
+    prepare=drop_uninformative,
+    estimate=estimate,
+    direct=mh.direct,
+    details=lambda options, fit: [
+        "Mantel-Haenszel method on the odds scale",
+        "Standard errors by an unpublished extension of the Robins-Breslow-Greenland variance",
+    ],
+    options=frozenset(),
+)

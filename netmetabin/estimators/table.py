@@ -1,0 +1,90 @@
+"""The table of methods, and the check of options against it."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from netmetabin.arguments import amount, choose, flag
+from netmetabin.errors import DataError, listing
+from netmetabin.estimators import iv, lrp, mh, mh2025, nch
+from netmetabin.estimators.estimate import Method, Options
+from netmetabin.estimators.regression import TAU_METHODS
+
+METHODS = {module.METHOD.name: module.METHOD for module in (mh, nch, iv, mh2025, lrp)}
+ALIASES = {"inverse": "IV"}
+CHOICES = {
+    "method_incr": ("only0", "if0all", "all"),
+    "method_tau": tuple(TAU_METHODS),
+    "method_ci": ("Wald", "profile"),
+}
+FLAGS = ("common", "random", "cc_pooled", "allstudies", "exact")
+AMOUNTS = ("incr", "tau_preset")
+
+
+def find_method(name: object) -> Method:
+    return METHODS[choose("method", ALIASES.get(str(name).casefold(), name), METHODS)]
+
+
+def configure(method: Method, given: Mapping[str, Any]) -> Options:
+    """The method's options; each that is given (not None) is honoured or refused."""
+    chosen = {name: _valid(name, value) for name, value in given.items() if value is not None}
+    sm = _measure(method, chosen.pop("sm", method.defaults.sm))
+    for name, value in chosen.items():
+        if not accepts(method, name, value):
+            able = [repr(other.name) for other in METHODS.values() if name in other.options]
+            raise DataError(
+                f"method={method.name!r} cannot honour {name}={value!r}. Leave it out, or use "
+                f"method={' or '.join(able)}."
+            )
+    if sm in ("RD", "ASD"):  # differences are defined without any event
+        chosen.setdefault("allstudies", True)
+    options = replace(method.defaults, sm=sm, **chosen)
+    if not (options.common or options.random):
+        raise DataError("Both models are switched off. Set common=True or random=True.")
+    if method.check:
+        method.check(options, set(chosen))
+    return options
+
+
+def accepts(method: Method, name: str, value: Any) -> bool:
+    """Whether the method has the option, or does what the value asks in any case."""
+    if name == "sm":
+        return str(value).upper() in method.measures
+    if name in method.options or (name == "common" and "random" in method.options):
+        return True
+    if name in (*FLAGS, "method_ci"):
+        return bool(value == getattr(method.defaults, name))
+    return name == "incr" and value == 0
+
+
+def remedies(method: Method, options: Options) -> list[tuple[str, Method, Options]]:
+    """Settings that keep more arms, each with the words that ask for it."""
+    found = [
+        (f"{name}=True", method, replace(options, **{name: True}))  # type: ignore[arg-type]
+        for name in ("cc_pooled", "allstudies")
+        if name in method.options and not (getattr(options, name) or options.exact)
+    ]
+    if options.sm == "OR":
+        found.append(('method="LRP"', lrp.METHOD, lrp.METHOD.defaults))
+    return found
+
+
+def _measure(method: Method, sm: object) -> str:
+    sm = choose("sm", sm, iv.METHOD.measures)
+    if sm not in method.measures:
+        able = [repr(other.name) for other in METHODS.values() if sm in other.measures]
+        raise DataError(
+            f"method={method.name!r} estimates only {listing(method.measures)}, not sm={sm!r}. "
+            f"Use method={' or '.join(able)}."
+        )
+    return sm
+
+
+def _valid(name: str, value: Any) -> Any:
+    if name in CHOICES:
+        return choose(name, value, CHOICES[name])
+    if name in FLAGS:
+        return flag(name, value)
+    if name in AMOUNTS:
+        return amount(name, value)
+    return value

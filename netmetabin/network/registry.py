@@ -1,0 +1,192 @@
+"""The registry: the arms under analysis, as integer codes grouped by study and design."""
+
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from netmetabin.arrays import Floats, Ints, Mask
+from netmetabin.data.arms import Arms, Change
+
+
+class Reported(NamedTuple):
+    """Effects that studies reported in place of counts, indexed by original arm."""
+
+    level: Floats  # differences within a study are its effects
+    variances: Floats  # each study's arm-by-arm matrix of contrast variances, flattened
+    start: Ints  # where an arm's row of that matrix starts
+    position: Ints  # the arm's place in its study
+
+
+@dataclass(frozen=True)
+class Registry:
+    """Arms sorted by study and treatment. Every study has at least two.
+
+    ``study`` and ``treat`` count from 0 without gaps. ``arm`` and ``treatments`` lead back to
+    the validated data, whatever has been dropped since.
+    """
+
+    arm: Ints
+    study: Ints
+    treat: Ints
+    event: Floats
+    n: Floats
+    treatments: Ints
+    time: Floats | None = None
+    reported: Reported | None = None
+    label: Ints | None = None  # each arm's design, where it is to outlast dropped arms
+    changes: tuple[Change, ...] = ()
+
+    @classmethod
+    def of(cls, arms: Arms) -> Self:
+        assert arms.usable is not None
+        codes = np.arange(len(arms.treatments))
+        whole = cls(np.arange(len(arms.row)), arms.study, arms.treat, arms.event, arms.n, codes)
+        return replace(whole, time=arms.time).take(arms.usable)
+
+    def take(self, index: Ints) -> Self:
+        """The given arms, recoded. The caller keeps them in order and leaves none alone."""
+        study, treat = self.study[index], self.treat[index]
+        present = np.bincount(treat, minlength=self.size) > 0
+        return type(self)(
+            arm=self.arm[index],
+            study=run_codes(study),
+            treat=(present.cumsum() - 1)[treat],
+            event=self.event[index],
+            n=self.n[index],
+            treatments=self.treatments[present],
+            time=None if self.time is None else self.time[index],
+            reported=self.reported,
+            label=None if self.label is None else self.label[index],
+            changes=self.changes,
+        )
+
+    def keep(self, mask: Mask) -> Self:
+        """The marked arms, without those that this leaves alone in their study."""
+        return self.take(np.flatnonzero(mask & (self.study_total(mask) > 1)))
+
+    def drop(self, mask: Mask, reason: str) -> Self:
+        """Without the marked arms, and with a record of why."""
+        if not mask.any():
+            return self
+        alone = ~mask & (self.study_total(~mask) == 1)
+        noted = self.record(mask, "dropped", reason)
+        noted = noted.record(alone, "dropped", "no other arm of its study is left")
+        return noted.take(np.flatnonzero(~(mask | alone)))
+
+    def record(self, mask: Mask, action: str, reason: str) -> Self:
+        if not mask.any():
+            return self
+        return replace(self, changes=(*self.changes, Change(self.arm[mask], action, reason)))
+
+    def study_total(self, values: Floats) -> Floats:
+        """For each arm, the sum of the values over its study."""
+        return np.bincount(self.study, values)[self.study]
+
+    def has(self, treat: int) -> Mask:
+        """For each arm, whether its study has the treatment."""
+        return self.study_total(self.treat == treat) > 0
+
+    @property
+    def size(self) -> int:
+        """The number of treatments."""
+        return len(self.treatments)
+
+    @property
+    def k(self) -> int:
+        return int(self.study[-1]) + 1 if len(self.study) else 0
+
+    @property
+    def spare(self) -> int:
+        """The contrasts left over once a connected network's effects are estimated."""
+        return len(self.arm) - self.k - self.size + 1
+
+    @property
+    def has_loop(self) -> bool:
+        """Whether two designs, or chains of them, estimate the same contrast."""
+        first = np.unique(self.design, return_index=True)[1]
+        return bool((np.bincount(self.study)[self.study[first]] - 1).sum() >= self.size)
+
+    @property
+    def exposure(self) -> Floats:
+        return self.n if self.time is None else self.time
+
+    @cached_property
+    def nonevent(self) -> Floats:
+        """Person-time never runs out of non-events."""
+        return self.n - self.event if self.time is None else self.time
+
+    @cached_property
+    def groups(self) -> list[Ints]:
+        """For each number of arms, the arms' positions as a (studies, arms) array."""
+        sizes = np.bincount(self.study)
+        starts = sizes.cumsum() - sizes
+        found = np.flatnonzero(np.bincount(sizes))
+        return [starts[sizes == size, None] + np.arange(size) for size in found]
+
+    @cached_property
+    def design(self) -> Ints:
+        """Each arm's design: the set of treatments in its study, unless labelled otherwise."""
+        if self.label is not None:
+            return self.label
+        design, used = np.empty_like(self.study), 0
+        for group in self.groups:
+            order = np.lexsort(self.treat[group].T[::-1])
+            rows = self.treat[group[order]]
+            codes = np.concatenate(([0], (rows[1:] != rows[:-1]).any(axis=1).cumsum()))
+            design[group[order]] = used + codes[:, None]
+            used += codes[-1] + 1
+        return design
+
+    @cached_property
+    def pairs(self) -> tuple[Ints, Ints]:
+        """The two arms of every comparison within a study, the lower treatment first."""
+        none = np.empty(0, dtype=np.intp)
+        first = [group[:, upper(group.shape[1])[0]].ravel() for group in self.groups]
+        second = [group[:, upper(group.shape[1])[1]].ravel() for group in self.groups]
+        return np.concatenate([none, *first]), np.concatenate([none, *second])
+
+    def by_comparison(self, values: Floats | None = None) -> Floats:
+        """Values for `pairs`, summed into the upper triangle of a treatment matrix."""
+        first, second = self.pairs
+        cell = self.treat[first] * self.size + self.treat[second]
+        return np.bincount(cell, values, self.size**2).reshape(self.size, self.size)
+
+    @cached_property
+    def adjacency(self) -> Ints:
+        """The number of studies that compare each two treatments."""
+        counts = self.by_comparison()
+        return counts + counts.T
+
+    @cached_property
+    def edges(self) -> tuple[Ints, ...]:
+        """The two treatments of every direct comparison, the lower first."""
+        return np.nonzero(np.triu(self.adjacency))
+
+    def by_edge(self, values: Floats | None = None) -> Floats:
+        """Values for `pairs`, summed for each of `edges`."""
+        return self.by_comparison(values)[self.edges]
+
+    def pairs_by_edge(self) -> list[Ints]:
+        """For each of `edges`, its positions in `pairs`, in the order of the studies."""
+        first, second = self.pairs
+        order = np.lexsort((first, self.treat[second], self.treat[first]))
+        return np.split(order, self.by_edge().cumsum()[:-1])
+
+    def comparisons(self) -> list[Self]:
+        """For each of `edges`, its two arms in all studies that have both."""
+        arms, plain = np.column_stack(self.pairs), replace(self, label=None)
+        return [plain.take(arms[rows].ravel()) for rows in self.pairs_by_edge()]
+
+
+@cache
+def upper(size: int) -> tuple[Ints, ...]:
+    return np.triu_indices(size, 1)
+
+
+def run_codes(values: Ints) -> Ints:
+    """0 for the first run of equal values, 1 for the next, and so on."""
+    codes = np.zeros(len(values), dtype=np.intp)
+    np.cumsum(values[1:] != values[:-1], out=codes[1:])
+    return codes

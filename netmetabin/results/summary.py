@@ -1,0 +1,113 @@
+"""The printout of a fitted network, in R's layout."""
+
+import numpy as np
+
+from netmetabin.display.document import Document, Heading, Table, Text
+from netmetabin.display.numbers import fixed, intervals, level_name, number, percent, pvalues
+from netmetabin.effects.measures import natural
+from netmetabin.estimators.estimate import Test
+from netmetabin.results.base import MODEL_NAMES
+from netmetabin.results.fit import Fit
+
+
+def summarise(fit: Fit) -> Document:
+    document: Document = [Heading(fit.title)] if fit.title else []
+    document += [counts(fit), *estimates(fit), *heterogeneity(fit)]
+    details = fit._model.method.details(fit._model.options, fit._model.estimate)
+    document.append(bullets("Details of network meta-analysis methods:", details))
+    return [*document, bullets("Data:", [*fit._origin.reading]), bullets("Notes:", fit.notes)]
+
+
+def bullets(title: str, lines: list[str]) -> Text:
+    return Text([title, *(f"- {line}" for line in lines)] if lines else [])
+
+
+def method_title(fit: Fit) -> str:
+    return fit._model.method.details(fit._model.options, fit._model.estimate)[0]
+
+
+def model_heading(fit: Fit, name: str) -> Heading:
+    return Heading(f"{MODEL_NAMES[name]} ({method_title(fit)})")
+
+
+def counts(fit: Fit) -> Text:
+    patients = fit._arms.n[fit._model.registry.arm].sum()
+    lines = [
+        f"Number of studies: k = {fit.k}",
+        f"Number of pairwise comparisons: m = {fit.m}",
+        f"Number of observations: o = {patients:.0f}" if np.isfinite(patients) else "",
+        f"Number of treatments: n = {fit.n}",
+        f"Number of designs: d = {fit.d}",
+    ]
+    return Text(list(filter(None, lines)))
+
+
+def direction(fit: Fit) -> str:
+    sides = ["other treatments", f"'{fit.reference_group}'"]
+    return " vs ".join(sides if fit._view.baseline_reference else sides[::-1])
+
+
+def estimates(fit: Fit) -> Document:
+    order = fit._view.order
+    cells = (order, np.full_like(order, fit._view.reference))
+    first, second = cells if fit._view.baseline_reference else cells[::-1]
+    blank = np.where(first == second, np.nan, 1)
+    document: Document = []
+    for name in fit._model.names:
+        effects = fit._model.effects(name)
+        values = {key: x * blank for key, x in fit._contrasts(effects, first, second).items()}
+        columns = {
+            "": fit.trts,
+            fit.sm or "TE": fixed(values["estimate"]),
+            level_name(fit.level_ma, effects.interval): intervals(values["lower"], values["upper"]),
+            "z": fixed(values["statistic"], 2),
+            "p-value": pvalues(values["pval"]),
+        }
+        if name == "random" and fit._view.prediction:
+            limits = (natural(fit.sm, x[first, second]) * blank for x in fit._prediction())
+            columns[level_name(fit._view.level_predict, "PI")] = intervals(*limits)
+        caption = f"Treatment estimate ({direction(fit)}):"
+        document += [model_heading(fit, name), Table.of(columns, caption)]
+    if fit._view.prediction and np.isnan(fit._prediction()[0]).all():
+        document.append(Text(["Prediction intervals need at least 2 degrees of freedom."]))
+    return document
+
+
+def test_table(tests: dict[str, Test], caption: str) -> Table:
+    columns = {
+        "": list(tests),
+        "Q": fixed((test.Q for test in tests.values()), 2),
+        "d.f.": fixed((test.df for test in tests.values()), 0),
+        "p-value": pvalues(test.pval for test in tests.values()),
+    }
+    return Table.of(columns, caption)
+
+
+def heterogeneity(fit: Fit) -> Document:
+    estimate = fit._model.estimate
+    document: Document = []
+    if np.isfinite(fit.tau2):
+        line = f"tau^2 = {number(fit.tau2)}; tau = {number(fit.tau)}".replace("0.0000", "0")
+        if np.isfinite(fit.I2):
+            line += f"; I^2 = {percent(fit.I2)}"
+        if np.isfinite(fit.lower_I2):
+            line += f" [{percent(fit.lower_I2)}; {percent(fit.upper_I2)}]"
+        document.append(Text(["Quantifying heterogeneity / inconsistency:", line]))
+    elif fit.random and not fit._model.registry.spare:
+        document.append(Text(["Heterogeneity is not estimable: no comparison is made twice."]))
+    if estimate.total.df > 0:
+        tests = {
+            "Total": estimate.total,
+            "Within designs": estimate.within,
+            "Between designs": estimate.between,
+        }
+        caption = "Tests of heterogeneity (within designs) and inconsistency (between designs):"
+        document.append(test_table(tests, caption))
+    elif estimate.between.df > 0:
+        table = test_table({"": estimate.between}, "Test of inconsistency (between designs):")
+        document.append(Table(table.header[1:], [table.rows[0][1:]], table.caption, labels=0))
+    if not fit._model.registry.has_loop:
+        document.append(Text(["Inconsistency is not testable: the designs form no loop."]))
+    elif np.isnan(estimate.between.df):
+        document.append(Text(["This method has no global test of inconsistency; see netsplit()."]))
+    return document
