@@ -8,13 +8,14 @@ from netmetabin.arrays import Floats, Ints
 from netmetabin.estimators.estimate import Direct, Effects, Estimate, Method, Options, Test
 from netmetabin.estimators.evidence import Block, DesignSums, Evidence
 from netmetabin.estimators.greenland import sum_covariance
-from netmetabin.estimators.zeros import check_pooled, set_up_designs
+from netmetabin.estimators.zeros import check_pooled, corrected, set_up_designs
 from netmetabin.network.graph import diagonal
 from netmetabin.network.registry import Registry
 
 
 def estimate(registry: Registry, options: Options) -> Estimate:
     """Stage 3: weighted least squares across designs (equations 7 and 8)."""
+    registry = corrected(registry, options)
     blocks = [_pool_designs(registry, group) for group in registry.groups]
     evidence = Evidence(blocks, registry.size, "design")
     fit = evidence.regression.solve()
@@ -57,10 +58,13 @@ def odds_ratio(
 
 
 def direct(registry: Registry, options: Options, fit: Estimate) -> dict[str, Direct]:
-    first, second = registry.pairs
-    a, b = registry.event, registry.nonevent
-    pooled = odds_ratio(a[first], b[first], a[second], b[second], registry.by_edge)
-    return {"common": Direct.of(registry, *pooled)}
+    """With ``cc_pooled``, each two-arm table with a zero cell is corrected, as in R."""
+    sides = (registry.event, registry.nonevent)
+    cells = np.array([side[arm] for arm in registry.pairs for side in sides])
+    if options.cc_pooled:
+        cells += options.incr * (cells == 0).any(axis=0)
+    a, b, c, d = cells
+    return {"common": Direct.of(registry, *odds_ratio(a, b, c, d, registry.by_edge))}
 
 
 METHOD = Method(

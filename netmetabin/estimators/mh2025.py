@@ -31,7 +31,8 @@ def estimate(registry: Registry, options: Options) -> Estimate:
     part = np.where(positive & ~loose, -1, block)
     if len(np.unique(part)) == registry.size:
         raise EstimationError(
-            "MH2025 gives only odds of zero here, so no odds ratio is estimable. "
+            "No odds ratio is estimable by MH2025: one treatment has events only where its "
+            "comparators have none, so it takes all the odds and leaves the others 0/0. "
             'Use method="LRP", which gives finite estimates with any zero cells.'
         )
     odds = np.where(positive, odds, 0)

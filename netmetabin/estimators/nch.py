@@ -9,7 +9,7 @@ from netmetabin.errors import EstimationError
 from netmetabin.estimators import mh
 from netmetabin.estimators.conditional import Conditional, maximise, multinomial
 from netmetabin.estimators.estimate import Effects, Estimate, Method, Note, Options
-from netmetabin.estimators.zeros import check_pooled, set_up_designs
+from netmetabin.estimators.zeros import check_pooled, corrected, set_up_designs
 from netmetabin.network.registry import Registry
 
 RARE = 0.1
@@ -17,6 +17,7 @@ RARE = 0.1
 
 def estimate(registry: Registry, options: Options) -> Estimate:
     """Breslow's approximation: given their total, events are multinomial in n exp(effect)."""
+    registry = corrected(registry, options)
     start, _ = maximise(Conditional(registry, multinomial), np.zeros(registry.size))
     return Estimate({"common": _poisson_glm(registry, start)}, notes=_rarity(registry))
 

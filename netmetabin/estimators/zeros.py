@@ -32,7 +32,8 @@ def set_up_designs(registry: Registry, options: Options) -> Registry:
     if registry.event.all() and registry.nonevent.all():
         return registry
     if options.cc_pooled:
-        return _correct_designs(registry, options.incr)
+        reason = f"{options.incr:g} added to each cell, as an arm of the design has only zeros"
+        return registry.record(_lacking(registry), "corrected", reason)
     no_events = _design_total(registry, registry.event) == 0
     no_others = _design_total(registry, registry.nonevent) == 0
     noted = registry.record(no_events, "dropped", "no events in this arm of the design")
@@ -62,13 +63,19 @@ def _infinite(registry: Registry) -> Mask:
     return marked
 
 
-def _correct_designs(registry: Registry, incr: float) -> Registry:
+def _lacking(registry: Registry) -> Mask:
+    """All arms of the designs that would lose one."""
     lacking = (_design_total(registry, registry.event) == 0) | _infinite(registry)
     lacking |= _design_total(registry, registry.nonevent) == 0
-    hit = np.bincount(registry.design, lacking)[registry.design] > 0
-    reason = f"{incr:g} added to events and non-events, as an arm of the design lacks either"
-    registry = registry.record(hit, "corrected", reason)
-    return replace(registry, event=registry.event + incr * hit, n=registry.n + 2 * incr * hit)
+    return np.bincount(registry.design, lacking)[registry.design] > 0
+
+
+def corrected(registry: Registry, options: Options) -> Registry:
+    """The counts with the increments of ``cc_pooled``, if it is set."""
+    if not options.cc_pooled:
+        return registry
+    incr = options.incr * _lacking(registry)
+    return replace(registry, event=registry.event + incr, n=registry.n + 2 * incr)
 
 
 def check_pooled(options: Options, given: set[str]) -> None:

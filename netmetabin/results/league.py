@@ -132,22 +132,25 @@ class League(Result):
         cells = np.diag(np.array(fit.trts, dtype=object))
         first, second = np.triu_indices(fit.n, 1)
         rows = self._numbers(name)
-        values = [rows[column].to_numpy() for column in ("estimate", "lower", "upper")]
+        # R pads the limits to the width of the whole square, so format both directions.
+        both = pd.concat([rows, self._numbers(name, reverse=True)])
+        values = [both[column].to_numpy() for column in ("estimate", "lower", "upper")]
         digits, bracket, separator, ci = self._style
         text = fixed(values[0], digits)
         if ci:
             text = with_intervals(*values, digits=digits, bracket=bracket, separator=separator)
-        cells[second, first], cells[first, second] = text[: len(first)], text[len(first) :]
+        cells[second, first] = text[: len(first)]
+        cells[first, second] = text[len(first) : len(rows)]
         return pd.DataFrame(cells, fit.trts, fit.trts).rename_axis(columns=MODEL_NAMES[name])
 
     def numbers(self) -> pd.DataFrame:
         """The cells as numbers, one a row; every effect is treat1 versus treat2."""
         return pd.concat(map(self._numbers, self._models), ignore_index=True)
 
-    def _numbers(self, name: str) -> pd.DataFrame:
+    def _numbers(self, name: str, reverse: bool = False) -> pd.DataFrame:
         frames = []
         for triangle, (fit, direct) in (("lower", self._below), ("upper", self._above)):
-            first, second = fit._pairs()
+            first, second = fit._pairs()[:: -1 if reverse else 1]
             about = {"treat1": fit._labels[first], "treat2": fit._labels[second], "model": name}
             about |= {"triangle": triangle, "evidence": "direct" if direct else "network"}
             values = fit._contrasts(fit._model.effects(name, direct), first, second)
