@@ -1,5 +1,6 @@
 """A method applied to a registry: its exclusions, the connected network, and the estimate."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -38,22 +39,34 @@ class Model:
         available = self.direct if direct else self.estimate.models
         return available.get(name) or Direct(nothing, nothing)
 
-    def refit(self, registry: Registry, around: int) -> "Model | None":
-        """The same method on other arms: their part that holds a treatment, if any does.
+    def refit(self, registry: Registry, holding: Ints | None = None) -> list["Model"]:
+        """The same method on other arms: a model for each connected part that can be fitted.
 
-        ``around`` is the treatment's code in the validated data.
+        With ``holding``, only a part that has all those treatments, by their original codes.
         """
         kept = self.method.prepare(replace(registry, label=None), self.options)
-        if around not in kept.treatments:
-            return None
-        part = components(kept.adjacency)
-        if part.any():
-            kept = kept.keep(part[kept.treat] == part[kept.treatments.searchsorted(around)])
-        try:
-            estimate = self.method.estimate(kept, self.options)
-        except EstimationError:
-            return None
-        return Model(self.method, self.options, registry, kept, estimate)
+        if not kept.k:
+            return []
+        part, models = components(kept.adjacency), []
+        for each in range(part.max() + 1):
+            piece = kept.keep(part[kept.treat] == each) if part.any() else kept
+            if holding is None or set(holding.tolist()) <= set(piece.treatments.tolist()):
+                with suppress(EstimationError):
+                    estimate = self.method.estimate(piece, self.options)
+                    models.append(Model(self.method, self.options, registry, piece, estimate))
+        return models
+
+    def aligned(self, parts: list["Model"], name: str) -> Effects:
+        """The effects of refitted parts, laid out like this model's; NaN where they have none."""
+        TE, seTE = np.full((2, self.registry.size, self.registry.size), np.nan)
+        for part in parts:
+            _, mine, theirs = np.intersect1d(
+                self.registry.treatments, part.registry.treatments, True, return_indices=True
+            )
+            effects = part.effects(name)
+            TE[mine[:, None], mine] = effects.TE[theirs[:, None], theirs]
+            seTE[mine[:, None], mine] = effects.seTE[theirs[:, None], theirs]
+        return Direct(TE, seTE)
 
 
 def fit_model(

@@ -16,9 +16,7 @@ def sidde(model: Model, edges: Iterable[tuple[int, int]]) -> dict[str, Direct]:
     for edge, (first, second) in enumerate(edges):
         rest = ~(registry.has(first) & registry.has(second))
         ends = registry.treatments[[first, second]]
-        left = registry.take(np.flatnonzero(rest))
-        refit = model.refit(left, ends[0]) if ends[1] in left.treatments else None
-        if refit and ends[1] in refit.registry.treatments:
+        for refit in model.refit(registry.take(np.flatnonzero(rest)), holding=ends):
             cell = tuple(refit.registry.treatments.searchsorted(ends))
             for name, values in found.items():
                 values[:, edge] = refit.effects(name).TE[cell], refit.effects(name).seTE[cell]

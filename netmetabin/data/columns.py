@@ -39,7 +39,7 @@ class Columns:
 
     studlab: tuple[Any, ...]
     treat: tuple[Any, ...]
-    event: tuple[Any, ...]
+    event: tuple[Any, ...] = ()
     n: tuple[Any, ...] = ()
     time: tuple[Any, ...] = ()
 
@@ -67,15 +67,17 @@ def recognise(header: object) -> tuple[str, int] | None:
     return None
 
 
-def find_columns(data: pd.DataFrame, given: dict[str, Any], rates: bool = False) -> Columns:
+def find_columns(
+    data: pd.DataFrame, given: dict[str, Any], counts: tuple[str, ...] = ("event", "n")
+) -> Columns:
     """Complete the named columns from the headers, where only one reading fits."""
     found = {role: _as_names(names) for role, names in given.items() if names is not None}
-    needed = ["event", "time" if rates or "time" in found else "n", "treat", "studlab"]
+    needed = [*counts, "treat", "studlab"]
     if missing := [role for role in needed if role not in found]:
         for name in (name for names in found.values() for name in names):
             column(data, name)
         offers = _offers(data, found)
-        arms = _arms_in_a_row(offers, found, needed[:3])
+        arms = _arms_in_a_row(offers, found, needed[:-1])
         for role in missing:
             found[role] = _recognised(data, role, offers[role], arms)
         if "event" in missing and arms == [0]:
@@ -116,7 +118,7 @@ def _arms_in_a_row(offers: dict[str, dict], found: dict[str, tuple], roles: list
             f"The columns {listing(map(repr, names))} can be read as one row an arm or as "
             "several arms a row. Name the columns with event=, n= and treat=."
         )
-    return arms if wide or (len(arms) > 1 and 0 not in offers["event"]) else [0]
+    return arms if wide or (len(arms) > 1 and 0 not in offers[roles[0]]) else [0]
 
 
 def _recognised(data: pd.DataFrame, role: str, offers: dict, arms: list[int]) -> tuple[Any, ...]:
@@ -185,7 +187,7 @@ def _could_be_events(data: pd.DataFrame, name: Any, columns: Columns) -> bool:
 
 def _check_shape(columns: Columns) -> None:
     widths = {len(names) for names in (columns.treat, columns.event, columns.n, columns.time)}
-    if len(widths - {0}) != 1 or not columns.treat or not columns.event or len(columns.studlab) > 1:
+    if len(widths - {0}) != 1 or not columns.treat or len(columns.studlab) > 1:
         raise DataError(
             f"The columns do not pair up ({columns}). Name one study column, and as many "
             "treatment as count columns."

@@ -1,6 +1,5 @@
 """Long, wide and one-row-a-comparison tables, stacked into arms."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,32 +17,38 @@ MAX_ARMS = 1_000_000
 
 def stack(data: pd.DataFrame, columns: Columns) -> Arms:
     """One entry for each arm of each study, whatever the layout."""
+    arms = unfolded(data, columns)
+    if len(columns.treat) > 1:
+        arms = fold(arms)
+        check_size(len(arms.row), MAX_ARMS, "arms")
+    return arms
+
+
+def unfolded(data: pd.DataFrame, columns: Columns, keep_empty: bool = False) -> Arms:
+    """One entry for each arm of each row."""
     width = len(columns.treat)
     if width == 1:
         check_size(len(data), MAX_ARMS, "arms")
     study, studies = encode(column(data, *columns.studlab) if columns.studlab else _rows(data))
     treat, treatments = encode(_labels(data, columns.treat))
     row = np.arange(len(data)).repeat(width)
+    note = "No column names the studies, so each row counts as a study. If not, give studlab=."
     arms = Arms(
         row=row,
         study=study[row],
         treat=treat,
-        event=_counts(data, columns.event),
+        event=_counts(data, columns.event) if columns.event else np.full(len(row), np.nan),
         n=_counts(data, columns.n) if columns.n else np.full(len(row), np.nan),
         time=_counts(data, columns.time) if columns.time else None,
         studies=studies,
         treatments=treatments,
         row_labels=data.index,
+        notes=() if columns.studlab else (note,),
     )
-    if width == 1:
-        return require_labels(arms)
-    filled = (arms.treat >= 0) | ~np.isnan(arms.event) | ~np.isnan(arms.n)
-    arms = fold(require_labels(arms.take(np.flatnonzero(filled))))
-    check_size(len(arms.row), MAX_ARMS, "arms")
-    if columns.studlab:
-        return arms
-    note = "No column names the studies, so each row counts as a study. If not, give studlab=."
-    return replace(arms, notes=(note,))
+    if width > 1 and not keep_empty:
+        filled = (arms.treat >= 0) | ~np.isnan(arms.event) | ~np.isnan(arms.n)
+        arms = arms.take(np.flatnonzero(filled))
+    return require_labels(arms)
 
 
 def check_size(size: int, limit: int, what: str) -> None:

@@ -73,3 +73,9 @@ def natural(sm: str, values: Floats) -> Floats:
 
 def title(sm: str) -> str:
     return MEASURES[sm].title if sm in MEASURES else sm or "effect"
+
+
+def named_measure(sm: object) -> str:
+    """The name of a measure that the user computed; any name will do."""
+    name = "" if sm is None else str(sm)
+    return name.upper() if name.upper() in {*MEASURES, *RATIOS} else name

@@ -8,6 +8,7 @@ import numpy as np
 
 from netmetabin.arrays import Floats, Ints
 from netmetabin.errors import EstimationError
+from netmetabin.estimators.evidence import Share
 from netmetabin.network.graph import invert, laplacian, scatter
 from netmetabin.network.registry import Registry
 
@@ -54,6 +55,14 @@ class Conditional:
             score += np.bincount(treat.ravel(), each.score.ravel(), size)
             information += scatter(each.information, treat, size)
         return Slope(value, score, information)
+
+    def shares(self, theta: Floats) -> list[Share]:
+        registry, found = self.registry, []
+        for group in registry.groups:
+            treat = registry.treat[group]
+            each = self.kernel(theta[treat], registry.event[group], registry.exposure[group])
+            found.append(Share(treat, registry.design[group[:, 0]], each.information))
+        return found
 
 
 def maximise(

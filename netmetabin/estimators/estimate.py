@@ -10,7 +10,7 @@ import numpy as np
 
 from netmetabin.arrays import Floats, Ints
 from netmetabin.effects.tails import chi2_tail, critical, two_sided
-from netmetabin.estimators.evidence import Evidence
+from netmetabin.estimators.evidence import Evidence, Share
 from netmetabin.network.graph import contrast_variance, diagonal
 from netmetabin.network.registry import Registry
 
@@ -37,15 +37,15 @@ class Effects:
     """One model's treatment levels and their covariance. Only differences have a meaning.
 
     Two treatments have an estimate if they share a ``part``, and a standard error if they share
-    an ``interval_part`` too. ``additive`` says that the information is a sum over the direct
-    comparisons, so that evidence flows along them.
+    an ``interval_part`` too. ``shares`` gives the information of each study or design, where
+    the covariance is the inverse of their sum.
     """
 
     theta: Floats
     cov: Floats
     part: Ints | None = None
     interval_part: Ints | None = None
-    additive: bool = True
+    shares: Callable[[], list[Share]] | None = None
     interval: ClassVar[str] = "CI"
 
     @cached_property
@@ -146,5 +146,7 @@ class Method:
     defaults: Options = field(default_factory=Options)
     measures: tuple[str, ...] = ("OR",)
     splits: tuple[str, ...] = ("SIDDE",)  # the first is the default
+    contrasts: Callable[[Registry, Options], tuple[Floats, Floats]] | None = None  # if it pools them
+    mh_direct: bool = False  # its direct common effects are Mantel-Haenszel's
     predicts: bool = False  # its random effects have one tau2
     check: Callable[[Options, set[str]], None] | None = None  # refuses options that conflict

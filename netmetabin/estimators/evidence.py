@@ -54,6 +54,14 @@ class Block(NamedTuple):
         return (self.basis.swapaxes(1, 2) * weights[:, None, :]) @ self.basis
 
 
+class Share(NamedTuple):
+    """The information that S studies or designs with T arms each have on their treatments."""
+
+    treat: Ints  # (S, T)
+    design: Ints  # (S,)
+    information: Floats  # (S, T, T)
+
+
 @dataclass(frozen=True)
 class Evidence:
     """All summaries of a network with ``size`` treatments, each of a study or of a design."""
@@ -98,6 +106,12 @@ class Evidence:
         theta, cov = np.zeros(self.size), np.zeros((self.size, self.size))
         theta[self.free], cov[self.free[:, None], self.free] = fit.beta, fit.cov
         return theta, cov
+
+    def shares(self, design: Ints, tau2: float = 0.0) -> list[Share]:
+        return [
+            Share(block.treat, design[block.arms[:, 0]], block.information(1 / (block.v + tau2)))
+            for block in self.blocks
+        ]
 
     def by_design(self, design: Ints, tau2: float = 0.0) -> "Evidence":
         """The summaries pooled within each design; ``design`` has one code an arm."""

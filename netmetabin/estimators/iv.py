@@ -1,5 +1,7 @@
 """Inverse-variance network meta-analysis (Rücker 2012), with common and random effects."""
 
+from functools import partial
+
 import numpy as np
 
 from netmetabin.arrays import Floats, Ints
@@ -79,9 +81,12 @@ def synthesise(evidence: Evidence, design: Ints, options: Options) -> Estimate:
     designs = evidence.by_design(design).regression
     between = Test(designs.solve().Q, designs.df)
     df = regression.df - designs.df
-    fits = {"common": common, "random": random}
+    fits = {"common": (common, 0.0), "random": (random, tau2 if tau2 > 0 else 0.0)}
     return Estimate(
-        {name: Effects(*evidence.levels(fit)) for name, fit in fits.items()},
+        {
+            name: Effects(*evidence.levels(fit), shares=partial(evidence.shares, design, extra))
+            for name, (fit, extra) in fits.items()
+        },
         total=Test(common.Q, regression.df),
         within=Test(max(common.Q - between.Q, 0.0) if df else 0.0, df),
         between=between,
@@ -130,6 +135,7 @@ METHOD = Method(
     defaults=Options(random=True),
     measures=("OR", "RR", "RD", "ASD", "HR", "IRR"),
     splits=("Back-calculation", "SIDDE"),
+    contrasts=contrasts,
     predicts=True,
     check=_check,
 )

@@ -4,6 +4,7 @@ The study intercepts are eliminated from every step, so the work is linear in th
 """
 
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ import scipy
 from netmetabin.arrays import Floats
 from netmetabin.errors import EstimationError
 from netmetabin.estimators.estimate import Direct, Effects, Estimate, Method, Options
+from netmetabin.estimators.evidence import Share
 from netmetabin.estimators.zeros import keep_all
 from netmetabin.network.graph import contrast_variance, invert, laplacian
 from netmetabin.network.registry import Registry
@@ -93,8 +95,23 @@ def estimate(registry: Registry, options: Options) -> Estimate:
     """Maximise log L + log det(information) / 2; random effects scale the covariance by phi."""
     point = Penalised(registry).maximise()
     phi = _dispersion(registry, point)
-    common, random = Effects(point.theta, point.cov), Effects(point.theta, phi * point.cov)
-    return Estimate({"common": common, "random": random}, phi=phi)
+    models = {
+        name: Effects(point.theta, by * point.cov, shares=partial(_shares, registry, point, by))
+        for name, by in (("common", 1.0), ("random", phi))
+    }
+    return Estimate(models, phi=phi)
+
+
+def _shares(registry: Registry, point: Point, phi: float) -> list[Share]:
+    root = point.weights / np.sqrt(phi * registry.study_total(point.weights))
+    return [
+        Share(
+            registry.treat[arms],
+            registry.design[arms[:, 0]],
+            laplacian(root[arms][:, :, None] * root[arms][:, None, :]),
+        )
+        for arms in registry.groups
+    ]
 
 
 def _dispersion(registry: Registry, point: Point) -> float:

@@ -1,6 +1,7 @@
 """The Mantel-Haenszel network meta-analysis of Efthimiou et al. (2019), section 3.1."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -20,7 +21,9 @@ def estimate(registry: Registry, options: Options) -> Estimate:
     evidence = Evidence(blocks, registry.size, "design")
     fit = evidence.regression.solve()
     between = Test(fit.Q, evidence.regression.df)
-    return Estimate({"common": Effects(*evidence.levels(fit))}, between=between, evidence=evidence)
+    shares = partial(evidence.shares, registry.design)
+    effects = Effects(*evidence.levels(fit), shares=shares)
+    return Estimate({"common": effects}, between=between, evidence=evidence)
 
 
 def _pool_designs(registry: Registry, group: Ints) -> Block:
@@ -73,6 +76,7 @@ METHOD = Method(
     estimate=estimate,
     direct=direct,
     details=lambda options, fit: ["Mantel-Haenszel method"],
+    mh_direct=True,
     options=frozenset({"cc_pooled", "incr"}),
     check=check_pooled,
 )

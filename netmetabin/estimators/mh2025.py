@@ -38,7 +38,7 @@ def estimate(registry: Registry, options: Options) -> Estimate:
     odds = np.where(positive, odds, 0)
     scale = np.where(positive, odds, 1)
     cov = inverse @ _score_covariance(registry, odds, cross) @ inverse / np.outer(scale, scale)
-    effects = Effects(np.log(scale), cov, part, block, additive=False)
+    effects = Effects(np.log(scale), cov, part, block)
     return Estimate({"common": effects}, notes=_notes(registry, effects, cross))
 
 
@@ -114,5 +114,6 @@ METHOD = Method(
         "Mantel-Haenszel method on the odds scale",
         "Standard errors by an unpublished extension of the Robins-Breslow-Greenland variance",
     ],
+    mh_direct=True,
     options=frozenset(),
 )

@@ -1,6 +1,7 @@
 """The non-central hypergeometric model of Stijnen et al. (2010)."""
 
 import warnings
+from functools import partial
 
 import numpy as np
 
@@ -50,7 +51,8 @@ def _poisson_glm(registry: Registry, start: Floats) -> Effects:
         raise EstimationError('The Poisson GLM did not converge. Try method="MH".')
     cov = np.zeros((registry.size, registry.size))
     cov[1:, 1:] = fit.cov_params()
-    return Effects(start + np.append(0, fit.params), cov)
+    theta = start + np.append(0, fit.params)
+    return Effects(theta, cov, shares=partial(Conditional(registry, multinomial).shares, theta))
 
 
 def _rarity(registry: Registry) -> tuple[Note, ...]:
@@ -77,6 +79,7 @@ METHOD = Method(
         "Non-central hypergeometric distribution",
         "Breslow's approximation; direct estimates by Mantel-Haenszel",
     ],
+    mh_direct=True,
     options=frozenset({"cc_pooled", "incr"}),
     check=check_pooled,
 )

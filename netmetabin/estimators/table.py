@@ -11,6 +11,7 @@ from netmetabin.estimators.estimate import Method, Options
 from netmetabin.estimators.regression import TAU_METHODS
 
 METHODS = {module.METHOD.name: module.METHOD for module in (mh, nch, iv, mh2025, lrp)}
+FREQUENTIST = tuple(METHODS)
 ALIASES = {"inverse": "IV"}
 CHOICES = {
     "method_incr": ("only0", "if0all", "all"),

@@ -1,10 +1,10 @@
 """A fitted network: labels on the numbers of a model."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from operator import attrgetter
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -44,7 +44,7 @@ class Origin(NamedTuple):
     arguments: dict[str, Any]
     rows: pd.DataFrame  # after subset=
     reading: tuple[str, ...]
-    source: str = ""  # the file, if the data came from one
+    name: str = "netmetabin"
 
 
 def _matrix(quantity: str, model: str, direct: bool = False) -> Any:
@@ -153,10 +153,7 @@ class Fit(Result):
     @property
     def notes(self) -> list[str]:
         """Everything that the fit warned of, also with ``warn=False``."""
-        kinds: dict[tuple[str, str], list[Ints]] = {}
-        for change in self._changes:
-            kinds.setdefault((change.action, change.reason), []).append(change.arms)
-        notes = [self._arms.describe(Change(np.concatenate(a), *kind)) for kind, a in kinds.items()]
+        notes = describe_changes(self._arms, self._changes)
         for text, treatments in self._model.estimate.notes:
             notes.append(text.replace("{}", listing(self._labels[list(treatments)])))
         known = np.isfinite(self._main.TE[self._view.reference])
@@ -278,12 +275,34 @@ class Fit(Result):
             "pval": effects.pvalue(first, second),
         }
 
+    def _refitted(self, parts: list[Model], name: str, first: Ints, second: Ints) -> dict[str, Floats]:
+        """`_contrasts` from the parts of a refit; NaN for two treatments that none holds."""
+        result = self._contrasts(self._model.aligned([], name), first, second)
+        codes = self._model.registry.treatments[[first, second]]
+        for part in parts:
+            held = np.isin(codes, part.registry.treatments).all(axis=0)
+            cells = part.registry.treatments.searchsorted(codes[:, held])
+            for key, values in self._contrasts(part.effects(name), *cells).items():
+                result[key][held] = values
+        return result
+
+    def _viewed(self, **changes: Any) -> Self:
+        return replace(self, _view=self._view._replace(**changes))
+
     def _prediction(self) -> tuple[Floats, Floats]:
         """Higgins et al. (2009), with the degrees of freedom of Q, as in R."""
         effects, df = self._model.effects("random"), self._model.registry.spare
         spread = np.sqrt(effects.seTE**2 + self.tau2 * (1 - np.eye(self.n)))
         margin = (critical(self._view.level_predict, df) if df > 1 else np.nan) * spread
         return effects.TE - margin, effects.TE + margin
+
+
+def describe_changes(arms: Arms, changes: tuple[Change, ...]) -> list[str]:
+    """One sentence for each kind of change."""
+    kinds: dict[tuple[str, str], list[Ints]] = {}
+    for change in changes:
+        kinds.setdefault((change.action, change.reason), []).append(change.arms)
+    return [arms.describe(Change(np.concatenate(which), *kind)) for kind, which in kinds.items()]
 
 
 def exclusion_table(arms: Arms, changes: tuple[Change, ...]) -> pd.DataFrame:

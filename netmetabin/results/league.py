@@ -1,7 +1,7 @@
 """League tables."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -98,19 +98,18 @@ def netleague(
     style = Style(whole("digits", digits), choose("bracket", bracket, CLOSING), str(separator), ci)
     models = chosen_models(fit, common, random, **old)
     if seq is not None:
-        fit = _reordered(fit, seq)
+        fit = reordered(fit, seq)
     if y is None:
         return League((fit, direct), (fit, True), models, style)
     if sorted(y.trts) != sorted(fit.trts):
         differ = listing(sorted(set(y.trts) ^ set(fit.trts)))
         raise DataError(f"The two fits must have the same treatments, but only one has {differ}.")
     chosen_models(y, "common" in models, "random" in models)
-    return League((fit, direct), (_reordered(y, fit.trts), direct), models, style)
+    return League((fit, direct), (reordered(y, fit.trts), direct), models, style)
 
 
-def _reordered(fit: Fit, seq: Any) -> Fit:
-    order = sequence(seq, fit._arms.treatments, fit._labels.tolist())
-    return replace(fit, _view=fit._view._replace(order=order))
+def reordered(fit: Fit, seq: Any) -> Fit:
+    return fit._viewed(order=sequence(seq, fit._arms.treatments, fit._labels.tolist()))
 
 
 @dataclass(frozen=True, repr=False, eq=False)

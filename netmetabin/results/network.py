@@ -1,11 +1,25 @@
 """The result that users hold: a fit, with every analysis as a method."""
 
-from netmetabin.results import league, split, summary
+from netmetabin.results import (
+    comparison,
+    connection,
+    contributions,
+    covariates,
+    decomposition,
+    direct,
+    funnel,
+    league,
+    plots,
+    ranking,
+    risks,
+    split,
+    summary,
+)
 from netmetabin.results.fit import Fit
 
 
 class NetworkFit(Fit):
-    """A fitted network meta-analysis, as `netmetabin` returns it. It is immutable.
+    """A fitted network meta-analysis, as `netmetabin` and `netmeta` return it. It is immutable.
 
     Matrices are labelled DataFrames, row versus column, on the log scale for ratios:
     ``TE_common.loc[a, b]`` is a versus b. What a method does not have is NaN.
@@ -22,5 +36,26 @@ class NetworkFit(Fit):
         raise AttributeError(f"A fit cannot be changed. Use update({name}=...) for a new one.")
 
     _document = summary.summarise
-    netsplit = split.netsplit
+    absolute_risks = risks.absolute_risks
+    compare_methods = comparison.compare_fit
+    decomp_design = decomposition.decomp_design
+    forest = plots.forest
+    funnel_test = funnel.funnel_test
+    funnel = funnel.funnel
+    heatplot = plots.heatplot
+    leave_one_out = contributions.leave_one_out
+    netbind = comparison.netbind
+    netconnection = connection.of_fit
+    netcontrib = contributions.netcontrib
+    netgraph = plots.netgraph
+    netheat = decomposition.netheat
+    netimpact = contributions.netimpact
     netleague = league.netleague
+    netmeasures = contributions.netmeasures
+    netmetareg = covariates.netmetareg
+    netpairwise = direct.netpairwise
+    netrank = ranking.netrank
+    netsplit = split.netsplit
+    nettable = direct.nettable
+    rankogram = ranking.rankogram
+    subgroup = covariates.subgroup

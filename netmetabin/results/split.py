@@ -1,6 +1,7 @@
 """Direct against indirect evidence."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,10 @@ import pandas as pd
 from netmetabin.analyses.split import back_calculation, direct_share, sidde
 from netmetabin.arguments import choose, proportion
 from netmetabin.display.document import Document, Heading, Table, Text
-from netmetabin.display.numbers import fixed, pvalues
+from netmetabin.display.numbers import fixed, level_name, pvalues
+from netmetabin.display.plots.forest import Row, Sheet, draw
+from netmetabin.arrays import Floats
+from netmetabin.results.plots import axis_name, effect_row, pooled_model, sorted_by
 from netmetabin.display.progress import track
 from netmetabin.effects.measures import RATIOS, natural
 from netmetabin.effects.tails import critical, two_sided
@@ -100,6 +104,50 @@ class NetSplit(Result):
         columns["RoR"] = natural(fit.sm, diff) if fit.sm in RATIOS else np.nan
         columns |= {"lower": natural(fit.sm, diff - margin), "upper": natural(fit.sm, diff + margin)}
         return pd.DataFrame(columns | {"statistic": diff / se, "pval": two_sided(diff / se)})
+
+    def _sources(self, name: str) -> dict[str, Floats]:
+        """Direct, indirect and network: estimate, lower and upper for every two treatments."""
+        fit, cell = self._fit, self._fit._pairs()
+        every = {"direct": fit._model.effects(name, direct=True), "indirect": self._indirect[name]}
+        every["network"] = fit._model.effects(name)
+        found = {}
+        for source, effects in every.items():
+            values = fit._contrasts(effects, *cell)
+            found[source] = np.column_stack([values[key] for key in ("estimate", "lower", "upper")])
+        only = fit._model.registry.adjacency[cell] == 0
+        found["indirect"][only] = found["network"][only]
+        return found
+
+    def forest(
+        self,
+        *,
+        pooled: str | None = None,
+        show: str = "both",
+        sortvar: Any = None,
+        digits: int = 2,
+        **style: Any,
+    ) -> Any:
+        """A forest plot of direct, indirect and network estimates; see `netmetabin.forest`."""
+        fit, name = self._fit, pooled_model(self._fit, pooled)
+        if name not in self._indirect:
+            raise DataError(f"The {name} effects model was not split. Set {name}=True in the fit.")
+        frame, sources = self._frame(name), self._sources(name)
+        masks = {"both": frame["pval"].notna(), "with_direct": frame["k"] > 0, "all": frame["k"] >= 0}
+        shown = masks[choose("show", show, masks)]
+        if not shown.any():
+            raise DataError('No comparison has direct and indirect evidence. Use show="with_direct".')
+        names = (frame["treat1"] + " vs " + frame["treat2"]).tolist()
+        keys = {"TE": frame["TE_network"], "k": frame["k"], "pval": frame["pval"]}
+        rows = []
+        for i in (i for i in sorted_by(sortvar, names, keys) if shown[i]):
+            rows.append(Row([names[i], "", "", "", *pvalues([frame["pval"][i]])], kind="heading"))
+            for source, values in sources.items():
+                cells = [f"   {source.capitalize()}", str(frame["k"][i]) * (source == "direct")]
+                kind = "diamond" if source == "network" else "square"
+                rows.append(effect_row(cells, values[i], digits, kind=kind))
+        header = ["Comparison", "Studies", fit.sm or "TE", level_name(fit.level_ma), "p-value"]
+        heading = f"{model_heading(fit, name).text}\nDirect against indirect evidence ({self.method})"
+        return draw(Sheet(header, rows, 2, fit.sm in RATIOS, heading, axis_name(fit.sm)), **style)
 
     def _document(self) -> Document:
         document: Document = [Heading(TITLES[self.method])]

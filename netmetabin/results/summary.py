@@ -83,15 +83,21 @@ def test_table(tests: dict[str, Test], caption: str) -> Table:
     return Table.of(columns, caption)
 
 
+def heterogeneity_line(tau2: float, I2: float, lower: float, upper: float) -> str:
+    pieces = []
+    if np.isfinite(tau2):
+        pieces += [f"tau^2 = {number(tau2)}; tau = {number(tau2**0.5)}" if tau2 else "tau^2 = 0; tau = 0"]
+    if np.isfinite(I2):
+        limits = f" [{percent(lower)}; {percent(upper)}]" if np.isfinite(lower) else ""
+        pieces.append(f"I^2 = {percent(I2) if I2 else '0%'}{limits}")
+    return "; ".join(pieces)
+
+
 def heterogeneity(fit: Fit) -> Document:
     estimate = fit._model.estimate
     document: Document = []
     if np.isfinite(fit.tau2):
-        line = f"tau^2 = {number(fit.tau2)}; tau = {number(fit.tau)}".replace("0.0000", "0")
-        if np.isfinite(fit.I2):
-            line += f"; I^2 = {percent(fit.I2)}"
-        if np.isfinite(fit.lower_I2):
-            line += f" [{percent(fit.lower_I2)}; {percent(fit.upper_I2)}]"
+        line = heterogeneity_line(fit.tau2, *fit._i_squared)
         document.append(Text(["Quantifying heterogeneity / inconsistency:", line]))
     elif fit.random and not fit._model.registry.spare:
         document.append(Text(["Heterogeneity is not estimable: no comparison is made twice."]))

@@ -1,0 +1,114 @@
+"""pairwise(): counts as one row a comparison, with effects."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from netmetabin.api.build import estimating, given
+from netmetabin.api.inputs import Loaded, load, measure, name_columns
+from netmetabin.arguments import flag
+from netmetabin.arrays import Ints
+from netmetabin.data.labels import encode, match
+from netmetabin.errors import warn as give_warning
+from netmetabin.estimators import iv
+from netmetabin.estimators.table import configure
+from netmetabin.network.registry import Registry
+from netmetabin.results.fit import describe_changes
+
+CARRIED = ("sm", "incr", "method_incr", "allstudies")
+
+
+class Pairwise(pd.DataFrame):
+    """A DataFrame from `pairwise`. Its ``attrs`` tell later fits how the effects were computed."""
+
+    def to_frame(self) -> pd.DataFrame:
+        """A plain copy."""
+        return pd.DataFrame(self, copy=True)
+
+
+def pairwise(
+    data: Any,
+    formula: str | None = None,
+    *,
+    treat: Any = None,
+    event: Any = None,
+    n: Any = None,
+    time: Any = None,
+    studlab: Any = None,
+    sm: str | None = None,
+    incr: float | None = None,
+    method_incr: str | None = None,
+    allstudies: bool | None = None,
+    reference_group: Any = None,
+    duplicate_arms: str | None = None,
+    warn: bool = True,
+) -> Pairwise:
+    """Turn long or wide counts into one row for each two arms of a study.
+
+    The parameters are those of `netmetabin`; ``reference_group`` becomes ``treat2`` wherever it
+    occurs.
+
+    Returns
+    -------
+    DataFrame
+        ``studlab``, ``treat1``, ``treat2``, ``TE``, ``seTE``, ``event1``, ``n1``, ``event2``,
+        ``n2``, ``incr1``, ``incr2``, and the data's other columns: once if they belong to the
+        study, else for each arm. ``TE`` is treat1 versus treat2, and NaN for a study without
+        events unless ``allstudies=True``. `netmetabin` and `netmeta` both take it.
+
+    Examples
+    --------
+    >>> from netmetabin import load_dataset
+    >>> pairwise(load_dataset("Woods2010")).iloc[0, :5].tolist()[:3]
+    ['Boyd 1997', 'Salmeterol', 'Placebo']
+    """
+    arguments = measure(given(name_columns(dict(locals()))))
+    options = configure(iv.METHOD, estimating(arguments))
+    loaded = load(arguments.pop("data"), arguments)
+    arms, source = loaded.arms, Registry.of(loaded.arms)
+    kept = iv.METHOD.prepare(source, options)
+    level, variance, added = np.full((3, len(arms.row)), np.nan)
+    level[kept.arm], variance[kept.arm] = iv.levels(kept, options)
+    added[kept.arm] = iv.increments(kept, options)
+    first, second = _sides(loaded, source, reference_group)
+    names, studies = (np.array(x, dtype=object) for x in (arms.treatments, arms.studies))
+    table = {"studlab": studies[arms.study[first]]}
+    table |= {"treat1": names[arms.treat[first]], "treat2": names[arms.treat[second]]}
+    table |= {"TE": level[first] - level[second], "seTE": np.sqrt(variance[first] + variance[second])}
+    counts = {"event": arms.event, "n": arms.n if loaded.columns.n else None, "time": arms.time}
+    for side, arm in (("1", first), ("2", second)):
+        table |= {role + side: values[arm] for role, values in counts.items() if values is not None}
+    table |= {"incr1": np.nan_to_num(added[first]), "incr2": np.nan_to_num(added[second])}
+    result = Pairwise(table | _other_columns(loaded, first, second, set(table)))
+    result.attrs["pairwise"] = {"sm": options.sm} | {key: arguments[key] for key in CARRIED[1:] if key in arguments}
+    blanked = tuple(c._replace(action="gave no effect to") if c.action == "dropped" else c for c in kept.changes)
+    result.attrs["notes"] = [*arms.notes, *describe_changes(arms, (*arms.changes, *blanked))]
+    result.attrs["reading"] = [f"Before pairwise(): {note}" for note in describe_changes(arms, arms.changes)]
+    for note in result.attrs["notes"] if flag("warn", warn) else ():
+        give_warning(note)
+    return result
+
+
+def _sides(loaded: Loaded, source: Registry, reference: object) -> tuple[Ints, Ints]:
+    """The two arms of each row, in the order of the data."""
+    arms = loaded.arms
+    first, second = np.sort(source.arm[np.array(source.pairs)], axis=0)
+    order = np.lexsort((second, first, arms.study[first]))
+    pairs = np.array([first[order], second[order]])
+    if reference is not None:
+        swap = arms.treat[pairs[0]] == match(reference, arms.treatments, "reference_group")
+        pairs = np.where(swap, pairs[::-1], pairs)
+    return pairs[0], pairs[1]
+
+
+def _other_columns(loaded: Loaded, first: Ints, second: Ints, taken: set[str]) -> dict[Any, Any]:
+    result, rows = {}, [loaded.arms.row[first], loaded.arms.row[second]]
+    for name, values in loaded.rows.items():
+        if name in loaded.columns.names:
+            continue
+        codes = encode(values)[0]
+        same = np.array_equal(codes[rows[0]], codes[rows[1]])
+        for new, picked in zip([name] if same else [f"{name}1", f"{name}2"], rows, strict=False):
+            result[f"{new}_orig" if new in taken else new] = values.array[picked]
+    return result

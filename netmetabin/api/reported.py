@@ -1,0 +1,95 @@
+"""netmeta(): a network from reported effects."""
+
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from netmetabin.analyses.reported import attach
+from netmetabin.api.build import build, estimating, given, respell
+from netmetabin.api.inputs import subset_of
+from netmetabin.arguments import amount
+from netmetabin.data.cells import as_frame
+from netmetabin.data.columns import find_columns
+from netmetabin.data.contrasts import read_contrasts
+from netmetabin.effects.measures import named_measure
+from netmetabin.errors import DataError
+from netmetabin.estimators import iv
+from netmetabin.estimators.table import configure
+from netmetabin.results.fit import Origin
+from netmetabin.results.network import NetworkFit
+
+SHARED = {
+    *("common", "fixed", "comb_fixed", "random", "comb_random", "method_tau", "tau_preset"),
+    *("reference_group", "ref", "baseline_reference", "small_values", "seq", "title", "warn"),
+    *("prediction", "level", "level_ma", "level_comb", "level_predict", "subset", "subnetwork"),
+}
+
+
+def netmeta(
+    data: pd.DataFrame,
+    *,
+    TE: Any = "TE",
+    seTE: Any = "seTE",
+    treat1: Any = "treat1",
+    treat2: Any = "treat2",
+    studlab: Any = None,
+    sm: str | None = None,
+    tol_multiarm: float = 0.001,
+    **options: Any,
+) -> NetworkFit:
+    """Fit a network of reported effects, such as log hazard ratios, by inverse variance.
+
+    Parameters
+    ----------
+    data : DataFrame
+        One row a comparison, as from `pairwise`. A multi-arm study needs a row for every two of
+        its arms.
+    TE, seTE, treat1, treat2, studlab : str
+        Column names. TE is treat1 versus treat2, on the log scale for ratios.
+    sm : str, optional
+        The measure. "OR", "RR", "HR", "IRR", "ROM" and "DOR" are reported as ratios.
+    tol_multiarm : float
+        How far the effects of a multi-arm study may be from adding up.
+    **options
+        Those of `netmetabin` that do not concern counts.
+
+    Examples
+    --------
+    >>> from netmetabin import load_dataset, pairwise
+    >>> round(netmeta(pairwise(load_dataset("smokingcessation"))).tau2, 4)
+    0.5989
+    """
+    if unknown := options.keys() - SHARED:
+        raise DataError(
+            f"netmeta() cannot honour {min(unknown)}=. Options for counts belong to pairwise() "
+            "or netmetabin()."
+        )
+    names = {"TE": TE, "seTE": seTE, "treat1": treat1, "treat2": treat2, "studlab": studlab}
+    arguments = given(names | {"sm": sm, "tol_multiarm": tol_multiarm} | respell(options))
+    data = as_frame(data).copy()
+    sm = _measure(data, sm)
+    fitting = replace(configure(iv.METHOD, estimating(arguments) | {"sm": None}), sm=sm)
+    named = {"studlab": studlab, "treat": [treat1, treat2]}
+    if {"n1", "n2"} <= set(data.columns):
+        named["n"] = ["n1", "n2"]
+    columns = find_columns(data, named, counts=())
+    rows, subset = subset_of(data, arguments)
+    arms, contrasts = read_contrasts(rows, columns, TE, seTE)
+    registry = attach(arms, contrasts, amount("tol_multiarm", tol_multiarm))
+    reading = [f"Columns: TE = {TE!r}; seTE = {seTE!r}; {columns}", *subset]
+    reading += [f"In pairwise(): {note}" for note in data.attrs.get("notes", ())]
+    origin = Origin(_update, data, arguments, rows, tuple(reading), "netmeta")
+    return build(arms, registry, iv.METHOD, fitting, origin)
+
+
+def _update(origin: Origin, changes: dict[str, Any]) -> NetworkFit:
+    return netmeta(**given({"data": origin.data, **origin.arguments, **respell(changes)}))
+
+
+def _measure(data: pd.DataFrame, sm: str | None) -> str:
+    computed = data.attrs.get("pairwise", {}).get("sm")
+    sm = named_measure(computed if sm is None else sm)
+    if computed and sm != computed:
+        raise DataError(f"pairwise() computed sm={computed!r}. Give sm={sm!r} to pairwise() instead.")
+    return sm

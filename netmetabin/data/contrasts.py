@@ -1,0 +1,58 @@
+"""Reported effects, one row a comparison, checked and turned into arms."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from netmetabin.arrays import Floats, Ints
+from netmetabin.data.arms import Arms, Change
+from netmetabin.data.cells import numbers, refuse
+from netmetabin.data.columns import Columns
+from netmetabin.data.layouts import unfolded
+from netmetabin.data.validate import finish, tidy_treatments
+
+
+class Contrasts(NamedTuple):
+    """Each usable row: its two arms, the effect of the first versus the second, its variance."""
+
+    first: Ints
+    second: Ints
+    TE: Floats
+    variance: Floats
+
+
+def read_contrasts(
+    data: pd.DataFrame, columns: Columns, TE: Any, seTE: Any
+) -> tuple[Arms, Contrasts]:
+    effect, error = numbers(data, TE), numbers(data, seTE)
+    sides = tidy_treatments(unfolded(data, columns, keep_empty=True))
+    key = sides.key().reshape(-1, 2)
+
+    def where(row: int) -> str:
+        return f"row {data.index[row]} (study {sides.studies[sides.study[2 * row]]!r})"
+
+    bad = np.isinf(effect) | (error <= 0) | np.isinf(error)
+    refuse(bad, "An effect is infinite, or its standard error not positive", where, "Correct it.")
+    refuse(key[:, 0] == key[:, 1], "A treatment is compared with itself", where, "Correct it.")
+    known = ~np.isnan(effect + error)
+    twice = pd.DataFrame(np.sort(key, axis=1)).duplicated().to_numpy()
+    remedy = "Delete the copy, or give different studies different labels."
+    refuse(twice, "A study has the same comparison twice", where, remedy)
+
+    _, kept, arm = np.unique(key.ravel(), return_index=True, return_inverse=True)
+    changes = [c._replace(arms=np.unique(arm[c.arms])) for c in sides.changes]
+    arms, pairs = replace(sides.take(kept), changes=()), arm.reshape(-1, 2)[known]
+    used = np.bincount(pairs.ravel(), minlength=len(kept)) > 0
+    changes.append(Change(np.flatnonzero(~used), "dropped", "its effect or standard error is missing"))
+    sizes = np.bincount(arms.study[used], minlength=len(arms.studies))
+    rows = np.bincount(arms.study[pairs[:, 0]], minlength=len(arms.studies))
+    refuse(
+        rows != sizes * (sizes - 1) // 2,
+        "A multi-arm study needs an effect and standard error for every two of its arms",
+        lambda study: f"study {arms.studies[study]!r} has {rows[study]} for {sizes[study]} arms",
+        "Add the missing ones, or compute them from counts with pairwise().",
+    )
+    contrasts = Contrasts(pairs[:, 0], pairs[:, 1], effect[known], error[known] ** 2)
+    return finish(arms, np.flatnonzero(used), changes), contrasts

@@ -1,0 +1,1 @@
+"""Drawing, on matplotlib. These functions take plain numbers and text."""

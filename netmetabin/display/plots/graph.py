@@ -1,0 +1,104 @@
+"""The network graph."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from netmetabin.arrays import Floats, Ints, Mask
+from netmetabin.display.plots.canvas import ACCENT, FONT, GREY, INK, PLAIN, axes, width, wrap
+
+UPRIGHT = 12  # with more treatments, labels point away from the centre
+
+
+def draw(
+    names: Sequence[str],
+    sizes: Floats,
+    fitted: Mask,
+    kept: Ints,
+    total: Ints,
+    counts: bool,
+    caption: str,
+    ax: Any,
+) -> Any:
+    """Treatments on the unit circle, clockwise from the top.
+
+    ``kept`` and ``total`` count each comparison's studies, in the fit and in the data.
+    """
+    radial = len(names) > UPRIGHT
+    names = [wrap(name, 34 if radial else 18) for name in names]
+    radius = max(115.0, 6.0 * len(names), 19 * np.sqrt((total > 0).sum() / 2))  # points
+    reach = radius + 24 + np.array([width(names), width(names) if radial else 3.6 * FONT])
+    foot = FONT * 1.5 * (caption.count("\n") + 1)
+    reach[0] = max(reach[0], width([caption], FONT - 1) / 2 + 6)
+    ax = axes(ax, (2 * reach[0] / 72, (2 * reach[1] + foot) / 72), layout=None)
+    if len(ax.figure.axes) == 1:
+        ax.set_position([0, 0, 1, 1])
+    ax.set(xlim=np.array([-1, 1]) * reach[0] / radius, aspect="equal")
+    ax.set_ylim(-(reach[1] + foot) / radius, reach[1] / radius)
+    ax.set_axis_off()
+    room = ax.get_position().size * ax.figure.bbox.size / ax.figure.dpi * 72
+    scale = min(1.0, room[0] / (2 * reach[0]))
+
+    angle = np.pi / 2 - 2 * np.pi * (np.arange(len(names)) + 0.5 * (len(names) == 2)) / len(names)
+    place = np.column_stack([np.cos(angle), np.sin(angle)])
+    _edges(ax, place, kept, total, counts, radius, scale)
+    area = np.maximum(sizes / sizes.max() * 28**2, 16) * scale**2
+    faces = [ACCENT if inside else "white" for inside in fitted]
+    ax.scatter(*place.T, s=area, c=faces, edgecolors=ACCENT, zorder=3, gid="nodes")
+    for name, point, size, inside in zip(names, place, area, fitted, strict=True):
+        style = _radial(point) if radial else _upright(point)
+        style |= {"fontsize": FONT * scale, "color": INK if inside else GREY, **PLAIN}
+        gap = (np.sqrt(size) / 2 + 4 * scale) * point
+        ax.annotate(name, point, gap, textcoords="offset points", linespacing=0.95, **style)
+    style = {"ha": "center", "va": "bottom", "fontsize": (FONT - 1) * scale, "color": "#555555"}
+    ax.text(0.5, 0.008, caption, transform=ax.transAxes, **style, **PLAIN)
+    return ax
+
+
+def _upright(point: Floats) -> dict[str, Any]:
+    x, y = np.where(np.abs(point) < 0.2, 0, np.sign(point)).astype(int)
+    return {"ha": ["center", "left", "right"][x], "va": ["center", "bottom", "top"][y]}
+
+
+def _radial(point: Floats) -> dict[str, Any]:
+    flip = point[0] < -1e-9
+    degrees = np.degrees(np.arctan2(point[1], point[0])) + 180 * flip
+    side = "right" if flip else "left"
+    return {"rotation": degrees, "rotation_mode": "anchor", "ha": side, "va": "center"}
+
+
+def _edges(
+    ax: Any, place: Floats, kept: Ints, total: Ints, counts: bool, radius: float, scale: float
+) -> None:
+    first, second = np.nonzero(np.triu(total))
+    starts, spans = place[first], place[second] - place[first]
+    taken = list(place)
+    # Short edges have the least room for their count, so they choose first.
+    for edge in np.argsort((spans**2).sum(axis=1), kind="stable"):
+        cell = first[edge], second[edge]
+        used = kept[cell] > 0
+        thickness = (0.7 + 3.5 * np.sqrt(kept[cell] / kept.max())) * scale
+        style = {"color": "#707070" if used else "#b0b0b0", "linestyle": "-" if used else "--"}
+        ax.plot(*place[list(cell)].T, linewidth=thickness, zorder=1, gid="edge", **style)
+        if counts:
+            others = np.arange(len(first)) != edge
+            spot = _clear_spot(starts[edge], spans[edge], np.array(taken), starts[others], spans[others], radius)
+            taken.append(spot)
+            text = str(kept[cell]) if used else f"({total[cell]})"
+            box = {"boxstyle": "round,pad=0.15", "facecolor": "white", "edgecolor": "none"}
+            font = {"fontsize": (FONT - 1.5) * scale, "color": INK if used else GREY}
+            ax.text(*spot, text, ha="center", va="center", bbox=box, zorder=2, gid="count", **font)
+
+
+def _clear_spot(
+    start: Floats, span: Floats, taken: Floats, starts: Floats, spans: Floats, radius: float
+) -> Floats:
+    """The point of an edge that is clear of labels first, then of other edges, then central."""
+    along = np.linspace(0.12, 0.88, 39)
+    spots = start + along[:, None] * span
+    labels = np.linalg.norm(spots[:, None] - taken, axis=2).min(axis=1) * radius
+    offset = spots[:, None] - starts
+    across = np.abs(offset[..., 0] * spans[:, 1] - offset[..., 1] * spans[:, 0])
+    lines = (across / np.linalg.norm(spans, axis=1)).min(axis=1, initial=1) * radius
+    return spots[np.argmax(10 * np.minimum(labels, 19) + np.minimum(lines, 9) - np.abs(along - 0.5))]

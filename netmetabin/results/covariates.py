@@ -1,0 +1,218 @@
+"""Subgroup analysis and network meta-regression."""
+
+import warnings
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from netmetabin.analyses.covariates import homogeneity, interactions
+from netmetabin.arguments import choose
+from netmetabin.arrays import Floats, Ints
+from netmetabin.data.cells import column, refuse
+from netmetabin.data.labels import encode, sort_key
+from netmetabin.display.document import Document, Heading, Table, Text
+from netmetabin.display.numbers import fixed, number
+from netmetabin.effects.measures import RATIOS
+from netmetabin.effects.tails import critical, two_sided
+from netmetabin.errors import DataError, listing
+from netmetabin.estimators.estimate import Test
+from netmetabin.estimators.regression import TAU_METHODS
+from netmetabin.network.registry import Registry
+from netmetabin.results.base import Printout
+from netmetabin.results.fit import Fit
+from netmetabin.results.summary import model_heading, test_table
+from netmetabin.results.tables import effect_table
+
+
+def _study_rows(fit: Fit, registry: Registry, names: list[Any]) -> pd.DataFrame:
+    """One row a study of the given columns, which must be filled in and agree between its arms."""
+    arms, values = fit._arms, {}
+    rows, starts = arms.row[registry.arm], registry.study.searchsorted(np.arange(registry.k))
+    for name in names:
+        series = column(fit._origin.rows, name)
+        codes = encode(series)[0][rows]
+        # A value given on one arm only, as in many spreadsheets, holds for the study.
+        filled = np.lexsort((codes < 0, registry.study))[starts]
+        checks = {
+            "is missing": (codes[filled] < 0, "Fill it in, or leave the study out with subset=."),
+            "differs between arms": (
+                np.bincount(registry.study, (codes >= 0) & (codes != codes[filled][registry.study])) > 0,
+                "Give each study one value.",
+            ),
+        }
+        for problem, (bad, remedy) in checks.items():
+            refuse(bad, f"Column {name!r} {problem}", lambda s: arms.where(registry.arm[starts[s]]), remedy)
+        values[name] = series.iloc[rows[filled]].reset_index(drop=True)
+    return pd.DataFrame(values)
+
+
+def subgroup(fit: Fit, subgroup: Any) -> Printout:
+    """Fit each subgroup of studies by the fit's own method, and test for differences.
+
+    Parameters
+    ----------
+    fit : NetworkFit
+    subgroup : str
+        A column of the fit's data with one value a study. Each subgroup has its own tau.
+
+    Returns
+    -------
+    Result
+        ``to_frame()`` has the columns of the fit's own, after ``subgroup``, with ``k`` and
+        ``tau2``. ``tests`` has ``Q``, ``df`` and ``pval`` for each treatment and model.
+
+    Examples
+    --------
+    >>> from netmetabin import load_dataset, netmetabin
+    >>> data = load_dataset("Dong2013")
+    >>> data["large"] = data.groupby("id")["randomized"].transform("sum") > 1000
+    >>> netmetabin(data).subgroup("large").tests.columns.tolist()
+    ['treatment', 'reference', 'model', 'Q', 'df', 'pval']
+    """
+    model, (first, second) = fit._model, fit._against_reference()
+    fitted = np.isin(fit._arms.study[model.source.arm], fit._arms.study[model.registry.arm])
+    source = model.source.take(np.flatnonzero(fitted))
+    codes, levels = encode(_study_rows(fit, source, [subgroup])[subgroup])
+    if len(levels) < 2:
+        raise DataError(f"Column {subgroup!r} has one value only. Choose one that varies.")
+    about, frames = {"treatment": fit._labels[first], "reference": fit._labels[second]}, []
+    for level in sorted(levels, key=sort_key):
+        rows = np.flatnonzero(codes[source.study] == levels.index(level))
+        reference = model.registry.treatments[[fit._view.reference]]
+        parts = model.refit(source.take(rows), holding=reference)
+        size = {"k": parts[0].registry.k, "tau2": parts[0].estimate.tau2} if parts else {"k": 0}
+        frames += [
+            {"subgroup": level, **about, "model": name, **fit._refitted(parts, name, first, second), **size}
+            for name in model.names
+        ]
+    frame = pd.concat(map(pd.DataFrame, frames), ignore_index=True)
+    groups = frame.groupby(["treatment", "reference", "model"], sort=False)
+    tests = {key: homogeneity(x["TE"].to_numpy(), x["seTE"].to_numpy()) for key, x in groups}
+    records = [(*key, test.Q, test.df, test.pval) for key, test in tests.items()]
+    table = pd.DataFrame(records, columns=["treatment", "reference", "model", "Q", "df", "pval"])
+    return Printout(frame, _subgroup_document(fit, subgroup, frame, tests), {"tests": table})
+
+
+def _subgroup_document(fit: Fit, name: Any, frame: pd.DataFrame, tests: dict) -> Document:
+    document: Document = [Heading(f"Subgroups by {name}")]
+    for model in fit._model.names:
+        labels = ["subgroup", "k", "treatment", "reference"]
+        own = {f"{a} vs {b}": test for (a, b, each), test in tests.items() if each == model}
+        document += [
+            model_heading(fit, model),
+            effect_table(frame[frame["model"] == model], labels, fit.sm, fit.level_ma),
+            test_table(own, "Tests for differences between subgroups:"),
+        ]
+    key = "Treatment versus reference. A dot: the subgroup does not link the two, or has no estimate."
+    return [*document, Text([key])]
+
+
+def _design_matrix(fit: Fit, formula: object) -> pd.DataFrame:
+    from formulaic import Formula
+    from formulaic.errors import FormulaicError
+
+    problem = f"The formula {formula!r} cannot be used. Name study-level columns, as in '~ year'."
+    try:
+        parsed: Any = Formula(formula)  # type: ignore[arg-type]
+        if hasattr(parsed, "lhs") or "1" not in [str(term) for term in parsed]:
+            raise DataError(problem)
+        rows = _study_rows(fit, fit._model.registry, sorted(map(str, parsed.required_variables)))
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            matrix = parsed.get_model_matrix(rows, na_action="raise", context={})
+    except DataError:
+        raise
+    except (FormulaicError, SyntaxError, ValueError, TypeError) as error:
+        raise DataError(f"{problem} ({str(error).splitlines()[0]})") from error
+    matrix = pd.DataFrame(matrix).drop(columns="Intercept").astype(float)
+    if matrix.empty or not np.isfinite(matrix.to_numpy()).all():
+        raise DataError(f"{problem} They must vary, and be finite.")
+    return matrix
+
+
+def netmetareg(
+    fit: Fit, formula: str, *, assumption: str = "independent", method_tau: str | None = None
+) -> Printout:
+    """Network meta-regression on study-level covariates, for inverse-variance and Peto fits.
+
+    Parameters
+    ----------
+    fit : NetworkFit
+    formula : str
+        Such as "~ year + C(region)". Covariates are not centred: write "~ center(year)".
+    assumption : {"independent", "common"}
+        A slope for each treatment against the reference, or one that they share.
+    method_tau : {"REML", "ML", "DL", "PM"}, optional
+        By default what the fit was told, else REML.
+
+    Returns
+    -------
+    Result
+        ``to_frame()`` has a row for each ``treatment``, ``term`` and ``model``, on the log scale
+        for ratios; the term "(effect)" is the effect where all covariates are 0. ``tau2`` is the
+        residual heterogeneity, and ``tests`` holds the tests of the slopes and of the residuals.
+
+    Examples
+    --------
+    >>> from netmetabin import load_dataset, netmetabin
+    >>> data = load_dataset("smokingcessation")
+    >>> data["size"] = data.groupby("study")["n"].transform("sum") / 1000
+    >>> result = netmetabin(data, method="IV").netmetareg("~ size", assumption="common")
+    >>> result.to_frame()["term"].unique().tolist()
+    ['(effect)', 'size']
+    """
+    shared = choose("assumption", assumption, ["independent", "common"]) == "common"
+    covariates, model = _design_matrix(fit, formula), fit._model
+    terms = interactions(model, covariates.to_numpy(), fit._view.reference, shared)
+    regression, base = terms.regression, fit.n - 1
+    if regression.X.shape[1] == base:
+        raise DataError(f"No slope in {formula!r} is estimable: it does not vary within comparisons.")
+    tau2, how = _residual_tau2(fit, regression, method_tau)
+    others = np.delete(fit._labels, fit._view.reference).tolist()
+    rows = [(treatment, "(effect)") for treatment in others]
+    rows += [(t, term) for term in covariates for t in (["(all)"] if shared else others)]
+    frames, tests = {}, {"Residual heterogeneity": Test(regression.solve().Q, regression.df)}
+    for name in model.names:
+        extra = tau2 if name == "random" and tau2 > 0 else 0.0
+        solution = regression.solve(extra)
+        frames[name] = _coefficients(fit, rows, name, *terms.coefficients(solution))
+        plain = model.estimate.evidence.regression.solve(extra)  # type: ignore[union-attr]
+        tests[f"Slopes ({name})"] = Test(plain.Q - solution.Q, regression.X.shape[1] - base)
+    notes = [f"Residual tau^2 = {number(tau2)} ({how})"] if fit.random else []
+    if not terms.estimable.all():
+        missing = (" x ".join(row) for row, ok in zip(rows, terms.estimable, strict=True) if not ok)
+        notes.append(f"Not estimable, as the covariates vary too little: {listing(missing)}.")
+    table = pd.DataFrame([(*test, test.pval) for test in tests.values()], list(tests), ["Q", "df", "pval"])
+    document = _regression_document(fit, f"{formula} ({assumption} slopes)", frames, tests, notes)
+    return Printout(pd.concat(frames.values(), ignore_index=True), document, {"tau2": tau2, "tests": table})
+
+
+def _residual_tau2(fit: Fit, regression: Any, method_tau: str | None) -> tuple[float, str]:
+    options = fit._model.options
+    if method_tau is not None and not fit.random:
+        raise DataError("This fit has no random effects. Leave out method_tau, or set random=True.")
+    if method_tau is None and options.tau_preset is not None:
+        return options.tau_preset**2, "preset"
+    method = choose("method_tau", method_tau or fit._origin.arguments.get("method_tau", "REML"), TAU_METHODS)
+    return regression.tau2(method, regression.solve()) if fit.random else np.nan, TAU_METHODS[method]
+
+
+def _coefficients(fit: Fit, rows: list, name: str, beta: Floats, cov: Floats) -> pd.DataFrame:
+    frame = pd.DataFrame(rows, columns=["treatment", "term"])
+    frame.insert(1, "reference", fit.reference_group)
+    se = np.sqrt(cov.diagonal())
+    margin = critical(fit.level_ma) * se
+    limits = {"lower": beta - margin, "upper": beta + margin}
+    return frame.assign(model=name, TE=beta, seTE=se, **limits, statistic=beta / se, pval=two_sided(beta / se))
+
+
+def _regression_document(fit: Fit, title: str, frames: dict, tests: dict, notes: list[str]) -> Document:
+    document: Document = [Heading(f"Network meta-regression: {title}")]
+    scale = f"log {fit.sm}" if fit.sm in RATIOS else fit.sm
+    for name, frame in frames.items():
+        table = effect_table(frame.assign(estimate=frame["TE"]), ["treatment", "term"], scale, fit.level_ma)
+        caption = f"Treatments vs {fit.reference_group!r}; (effect) is at covariates of 0:"
+        document += [model_heading(fit, name), table._replace(caption=caption)]
+    return [*document, test_table(tests, "Tests:"), Text(notes)]
