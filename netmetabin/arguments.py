@@ -45,7 +45,9 @@ def whole(name: str, value: Any, least: int = 0) -> int:
 
 def either(name: str, value: Any, **other_spellings: Any) -> Any:
     """The value of an argument that has several spellings."""
-    given = {key: each for key, each in {name: value, **other_spellings}.items() if each is not None}
+    given = {
+        key: each for key, each in {name: value, **other_spellings}.items() if each is not None
+    }
     if len(set(map(repr, given.values()))) > 1:
         raise DataError(f"{' and '.join(given)} mean the same but differ. Give only {name}.")
     return next(iter(given.values()), None)

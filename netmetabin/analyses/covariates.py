@@ -22,7 +22,9 @@ class Interactions(NamedTuple):
 
     def coefficients(self, fit: Solution) -> tuple[Floats, Floats]:
         known = np.where(self.estimable, 1, np.nan)
-        return self.back @ fit.beta * known, self.back @ fit.cov @ self.back.T * np.outer(known, known)
+        return self.back @ fit.beta * known, self.back @ fit.cov @ self.back.T * np.outer(
+            known, known
+        )
 
 
 def interactions(model: Model, covariates: Floats, reference: int, common: bool) -> Interactions:

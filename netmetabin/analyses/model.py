@@ -9,6 +9,7 @@ import numpy as np
 from netmetabin.arrays import Ints
 from netmetabin.data.arms import Arms
 from netmetabin.data.labels import match
+from netmetabin.data.validate import fractional
 from netmetabin.errors import DataError, DisconnectedNetworkError, EstimationError, listing
 from netmetabin.estimators.estimate import Direct, Effects, Estimate, Method, Options
 from netmetabin.estimators.table import remedies
@@ -40,21 +41,8 @@ class Model:
         return available.get(name) or Direct(nothing, nothing)
 
     def refit(self, registry: Registry, holding: Ints | None = None) -> list["Model"]:
-        """The same method on other arms: a model for each connected part that can be fitted.
-
-        With ``holding``, only a part that has all those treatments, by their original codes.
-        """
-        kept = self.method.prepare(replace(registry, label=None), self.options)
-        if not kept.k:
-            return []
-        part, models = components(kept.adjacency), []
-        for each in range(part.max() + 1):
-            piece = kept.keep(part[kept.treat] == each) if part.any() else kept
-            if holding is None or set(holding.tolist()) <= set(piece.treatments.tolist()):
-                with suppress(EstimationError):
-                    estimate = self.method.estimate(piece, self.options)
-                    models.append(Model(self.method, self.options, registry, piece, estimate))
-        return models
+        """The same method on other arms; see `fit_parts`."""
+        return fit_parts(self.method, self.options, replace(registry, label=None), holding)
 
     def aligned(self, parts: list["Model"], name: str) -> Effects:
         """The effects of refitted parts, laid out like this model's; NaN where they have none."""
@@ -69,9 +57,35 @@ class Model:
         return Direct(TE, seTE)
 
 
+def fit_parts(
+    method: Method, options: Options, source: Registry, holding: Ints | None
+) -> list[Model]:
+    """A model for each connected part that can be fitted.
+
+    With ``holding``, only a part that has all those treatments, by their original codes.
+    """
+    kept = method.prepare(source, options)
+    if not kept.k:
+        return []
+    part, models = components(kept.adjacency), []
+    for each in range(part.max() + 1):
+        piece = kept.keep(part[kept.treat] == each) if part.any() else kept
+        if holding is None or set(holding.tolist()) <= set(piece.treatments.tolist()):
+            with suppress(EstimationError):
+                models.append(
+                    Model(method, options, source, piece, method.estimate(piece, options))
+                )
+    return models
+
+
 def fit_model(
     arms: Arms, source: Registry, method: Method, options: Options, subnetwork: object = None
 ) -> Model:
+    if method.whole_counts(options) and (bad := fractional(source.event, source.n)).any():
+        raise DataError(
+            f"method={method.name!r} with exact=True needs whole counts, unlike those in "
+            f'{arms.name_studies(source.arm[bad])}. Round them, or use method="MH" or "LRP".'
+        )
     registry = method.prepare(source, options)
     if not registry.k:
         reasons = listing(dict.fromkeys(change.reason for change in registry.changes), sep="; ")
@@ -118,7 +132,9 @@ def _choose_part(arms: Arms, registry: Registry, part: Ints, subnetwork: object)
 
 def _describe_parts(arms: Arms, registry: Registry, part: Ints) -> str:
     names = np.array(labels(arms, registry), dtype=object)
-    parts = listing((f"{{{listing(names[part == each])}}}" for each in np.unique(part)), sep=" and ")
+    parts = listing(
+        (f"{{{listing(names[part == each])}}}" for each in np.unique(part)), sep=" and "
+    )
     # An exclusion cut the network if its study reaches beyond one part.
     of_treat = part.max() + 1 + np.arange(len(arms.treatments))
     of_treat[registry.treatments] = part

@@ -21,7 +21,7 @@ SPELLINGS = {
     "random": ("comb_random",),
     "level_ma": ("level_comb",),
 }
-ESTIMATING = tuple(field.name for field in fields(Options))
+ESTIMATING = tuple(field.name for field in fields(Options) if field.name != "anchor")
 
 
 def respell(arguments: dict[str, Any]) -> dict[str, Any]:

@@ -1,12 +1,15 @@
 """From the arguments that describe counts to validated arms."""
 
+import os
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from netmetabin.data.arms import Arms
 from netmetabin.data.cells import as_frame, select_rows
 from netmetabin.data.columns import Columns, find_columns
+from netmetabin.data.files.table import FILE_OPTIONS, File
 from netmetabin.data.formula import parse_formula
 from netmetabin.data.layouts import stack
 from netmetabin.data.validate import validate
@@ -37,7 +40,9 @@ def name_columns(arguments: dict[str, Any]) -> dict[str, Any]:
             raise DataError("The formula and other arguments both name columns. Give one of them.")
         named = parse_formula(formula)
     if twice := [role for role in named if result.get(role) is not None]:
-        raise DataError(f"{twice[0]}= is given twice, also by the formula or as {twice[0]}1=. Give one.")
+        raise DataError(
+            f"{twice[0]}= is given twice, also by the formula or as {twice[0]}1=. Give one."
+        )
     return result | named
 
 
@@ -45,9 +50,41 @@ def wants_rates(arguments: dict[str, Any]) -> bool:
     return "time" in arguments or str(arguments.get("sm")).upper() == "IRR"
 
 
-def columns_of(data: pd.DataFrame, arguments: dict[str, Any]) -> Columns:
-    counts = ("event", "time" if wants_rates(arguments) else "n")
-    return find_columns(data, {role: arguments.get(role) for role in ROLES}, counts)
+def private(data: Any) -> pd.DataFrame | File:
+    """A copy of the data that later changes cannot reach."""
+    if isinstance(data, File):
+        return data
+    if isinstance(data, str | os.PathLike) or (
+        not isinstance(data, pd.DataFrame) and hasattr(data, "read")
+    ):
+        return File.open(data)
+    return as_frame(data).copy()
+
+
+def table_of(
+    data: pd.DataFrame | File, arguments: dict[str, Any], counts: tuple[str, ...] | None = None
+) -> tuple[pd.DataFrame, Columns, list[str]]:
+    """The table, its columns, and a record of how it was read."""
+    named = {role: arguments.get(role) for role in ROLES}
+    options = {name: arguments[name] for name in FILE_OPTIONS if name in arguments}
+    if counts is None:
+        counts = ("event", "time" if wants_rates(arguments) else "n")
+    if isinstance(data, File):
+        table, columns, reading = data.read(named, counts, options)
+    elif options:
+        raise DataError(f"{min(options)}= is for files, not for a DataFrame. Leave it out.")
+    else:
+        # read_data() and pairwise() have settled the columns; others with like names stay aside.
+        for role, names in data.attrs.get("columns", {}).items():
+            if (
+                named[role] is None
+                and role in (*counts, *ROLES[:2])
+                and np.isin(names, data.columns).all()
+            ):
+                named[role] = names
+        table, columns = data, find_columns(data, named, counts)
+        reading = list(data.attrs.get("reading", ()))
+    return table, columns, [*reading, f"Columns: {columns}"]
 
 
 def subset_of(data: pd.DataFrame, arguments: dict[str, Any]) -> tuple[pd.DataFrame, list[str]]:
@@ -57,12 +94,11 @@ def subset_of(data: pd.DataFrame, arguments: dict[str, Any]) -> tuple[pd.DataFra
     return rows, [f"subset keeps {len(rows):,} of {len(data):,} rows"]
 
 
-def load(data: pd.DataFrame, arguments: dict[str, Any]) -> Loaded:
-    columns = columns_of(as_frame(data), arguments)
-    rows, subset = subset_of(data, arguments)
+def load(data: pd.DataFrame | File, arguments: dict[str, Any]) -> Loaded:
+    table, columns, reading = table_of(data, arguments)
+    rows, subset = subset_of(table, arguments)
     arms = validate(stack(rows, columns), arguments.get("duplicate_arms", "error"))
-    reading = (*data.attrs.get("reading", ()), f"Columns: {columns}", *subset)
-    return Loaded(arms, columns, rows, reading)
+    return Loaded(arms, columns, rows, (*reading, *subset))
 
 
 def measure(arguments: dict[str, Any]) -> dict[str, Any]:

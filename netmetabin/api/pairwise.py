@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from netmetabin.api.build import estimating, given
-from netmetabin.api.inputs import Loaded, load, measure, name_columns
+from netmetabin.api.inputs import Loaded, load, measure, name_columns, private
 from netmetabin.arguments import flag
 from netmetabin.arrays import Ints
 from netmetabin.data.labels import encode, match
@@ -65,7 +65,7 @@ def pairwise(
     """
     arguments = measure(given(name_columns(dict(locals()))))
     options = configure(iv.METHOD, estimating(arguments))
-    loaded = load(arguments.pop("data"), arguments)
+    loaded = load(private(data), arguments)
     arms, source = loaded.arms, Registry.of(loaded.arms)
     kept = iv.METHOD.prepare(source, options)
     level, variance, added = np.full((3, len(arms.row)), np.nan)
@@ -75,16 +75,29 @@ def pairwise(
     names, studies = (np.array(x, dtype=object) for x in (arms.treatments, arms.studies))
     table = {"studlab": studies[arms.study[first]]}
     table |= {"treat1": names[arms.treat[first]], "treat2": names[arms.treat[second]]}
-    table |= {"TE": level[first] - level[second], "seTE": np.sqrt(variance[first] + variance[second])}
+    table |= {
+        "TE": level[first] - level[second],
+        "seTE": np.sqrt(variance[first] + variance[second]),
+    }
     counts = {"event": arms.event, "n": arms.n if loaded.columns.n else None, "time": arms.time}
     for side, arm in (("1", first), ("2", second)):
         table |= {role + side: values[arm] for role, values in counts.items() if values is not None}
     table |= {"incr1": np.nan_to_num(added[first]), "incr2": np.nan_to_num(added[second])}
     result = Pairwise(table | _other_columns(loaded, first, second, set(table)))
-    result.attrs["pairwise"] = {"sm": options.sm} | {key: arguments[key] for key in CARRIED[1:] if key in arguments}
-    blanked = tuple(c._replace(action="gave no effect to") if c.action == "dropped" else c for c in kept.changes)
+    roles = ("treat", *(role for role, values in counts.items() if values is not None))
+    result.attrs["columns"] = {"studlab": "studlab"} | {
+        role: [f"{role}1", f"{role}2"] for role in roles
+    }
+    result.attrs["pairwise"] = {"sm": options.sm} | {
+        key: arguments[key] for key in CARRIED[1:] if key in arguments
+    }
+    blanked = tuple(
+        c._replace(action="gave no effect to") if c.action == "dropped" else c for c in kept.changes
+    )
     result.attrs["notes"] = [*arms.notes, *describe_changes(arms, (*arms.changes, *blanked))]
-    result.attrs["reading"] = [f"Before pairwise(): {note}" for note in describe_changes(arms, arms.changes)]
+    result.attrs["reading"] = [
+        f"Before pairwise(): {note}" for note in describe_changes(arms, arms.changes)
+    ]
     for note in result.attrs["notes"] if flag("warn", warn) else ():
         give_warning(note)
     return result

@@ -91,5 +91,7 @@ def _measure(data: pd.DataFrame, sm: str | None) -> str:
     computed = data.attrs.get("pairwise", {}).get("sm")
     sm = named_measure(computed if sm is None else sm)
     if computed and sm != computed:
-        raise DataError(f"pairwise() computed sm={computed!r}. Give sm={sm!r} to pairwise() instead.")
+        raise DataError(
+            f"pairwise() computed sm={computed!r}. Give sm={sm!r} to pairwise() instead."
+        )
     return sm

@@ -76,7 +76,13 @@ def metabin(
     -2.3702
     """
     names = {"event_e": event_e, "n_e": n_e, "event_c": event_c, "n_c": n_c}
-    choices = {"studlab": studlab, "sm": sm, "method": method, "incr": incr, "allstudies": allstudies}
+    choices = {
+        "studlab": studlab,
+        "sm": sm,
+        "method": method,
+        "incr": incr,
+        "allstudies": allstudies,
+    }
     again = partial(metabin, data=as_frame(data).copy(), **names, **choices, **options)
     choices["sm"] = choose("sm", sm, ["OR", "RR", "RD"])
     return _from_counts(data, list(names.values()), given(choices) | _checked(options), again)
@@ -106,7 +112,13 @@ def metainc(
     1.0644
     """
     names = {"event_e": event_e, "time_e": time_e, "event_c": event_c, "time_c": time_c}
-    choices = {"studlab": studlab, "sm": sm, "method": method, "incr": incr, "allstudies": allstudies}
+    choices = {
+        "studlab": studlab,
+        "sm": sm,
+        "method": method,
+        "incr": incr,
+        "allstudies": allstudies,
+    }
     again = partial(metainc, data=as_frame(data).copy(), **names, **choices, **options)
     choices["sm"] = choose("sm", sm, ["IRR"])
     return _from_counts(data, list(names.values()), given(choices) | _checked(options), again)
@@ -158,15 +170,21 @@ def metagen(
     if missing.all():
         raise DataError(f"No row has both {TE!r} and {seTE!r}. Check the column names.")
     arms = _arms(rows, names, blank, blank, None, arguments)
-    changes = [_change(np.flatnonzero(missing), "dropped", "its effect or standard error is missing")]
+    changes = [
+        _change(np.flatnonzero(missing), "dropped", "its effect or standard error is missing")
+    ]
     synthesis = twoarm.inverse_variance(y[~missing], se[~missing] ** 2, *_tau(arguments))
-    return _result(synthesis, arms, np.flatnonzero(~missing), None, changes, arguments, subset, again)
+    return _result(
+        synthesis, arms, np.flatnonzero(~missing), None, changes, arguments, subset, again
+    )
 
 
 def _checked(options: dict[str, Any]) -> dict[str, Any]:
     options = given(respell(options))
     if unknown := options.keys() - SHARED:
-        raise DataError(f"{min(unknown)}= is not an option here. Choose from {', '.join(sorted(SHARED))}.")
+        raise DataError(
+            f"{min(unknown)}= is not an option here. Choose from {', '.join(sorted(SHARED))}."
+        )
     return options
 
 
@@ -186,11 +204,16 @@ def _study_names(rows: pd.DataFrame, studlab: Any) -> list[str]:
     return clean(values.astype(object).where(values.notna(), ""))
 
 
-def _arms(rows: pd.DataFrame, names: list[str], event: Any, n: Any, time: Any, arguments: dict) -> Arms:
+def _arms(
+    rows: pd.DataFrame, names: list[str], event: Any, n: Any, time: Any, arguments: dict
+) -> Arms:
     """Two arms a row, experimental first."""
     row = np.arange(len(rows)).repeat(2)
     study = np.where(np.array(names)[row] == "", -1, row)
-    sides = [str(arguments.get("label_e", "experimental")), str(arguments.get("label_c", "control"))]
+    sides = [
+        str(arguments.get("label_e", "experimental")),
+        str(arguments.get("label_c", "control")),
+    ]
     if sides[0].casefold() == sides[1].casefold():
         raise DataError("label_e and label_c are the same. Give the two arms different labels.")
     treat = np.tile([0, 1], len(rows))
@@ -201,7 +224,9 @@ def _change(studies: Ints, action: str, reason: str) -> Change:
     return Change((2 * studies[:, None] + [0, 1]).ravel(), action, reason)
 
 
-def _from_counts(data: pd.DataFrame, names: list[Any], arguments: dict[str, Any], again: Any) -> MetaFit:
+def _from_counts(
+    data: pd.DataFrame, names: list[Any], arguments: dict[str, Any], again: Any
+) -> MetaFit:
     rows, subset = subset_of(data, arguments)
     rates, cells = arguments["sm"] == "IRR", np.array([numbers(rows, name) for name in names])
     event, size = cells[0::2].T.ravel(), cells[1::2].T.ravel()
@@ -216,15 +241,32 @@ def _from_counts(data: pd.DataFrame, names: list[Any], arguments: dict[str, Any]
     tables = Tables(cells[0, used], cells[1, used], cells[2, used], cells[3, used], rates)
     synthesis, records = _pool(tables, arguments)
     changes = [*checked.changes, *(_change(used[mask], *why) for mask, *why in records)]
-    return _result(synthesis, replace(arms, notes=checked.notes), used, tables, changes, arguments, subset, again)
+    return _result(
+        synthesis,
+        replace(arms, notes=checked.notes),
+        used,
+        tables,
+        changes,
+        arguments,
+        subset,
+        again,
+    )
 
 
-def _pool(tables: Tables, arguments: dict[str, Any]) -> tuple[Synthesis, list[tuple[Mask, str, str]]]:
-    sm, method, incr = arguments["sm"], arguments["method"], amount("incr", arguments.get("incr", 0.5))
+def _pool(
+    tables: Tables, arguments: dict[str, Any]
+) -> tuple[Synthesis, list[tuple[Mask, str, str]]]:
+    sm, method, incr = (
+        arguments["sm"],
+        arguments["method"],
+        amount("incr", arguments.get("incr", 0.5)),
+    )
     allstudies = flag("allstudies", arguments.get("allstudies", sm == "RD" and method == "IV"))
     if method == "Peto":
         if arguments.get("incr") or allstudies:
-            raise DataError("Peto's method takes no continuity correction. Leave out incr and allstudies.")
+            raise DataError(
+                "Peto's method takes no continuity correction. Leave out incr and allstudies."
+            )
         (y, v), incr = twoarm.peto_effects(tables), 0.0
     else:
         y, v = twoarm.corrected_effects(tables, sm, incr, allstudies)
@@ -244,7 +286,11 @@ def _pool(tables: Tables, arguments: dict[str, Any]) -> tuple[Synthesis, list[tu
     tests = {"cmh": twoarm.cmh(tables)} | ({"tarone": twoarm.tarone(tables)} if sm == "OR" else {})
     empty = np.isnan(v) & tables.uninformative
     records = [
-        (empty, "dropped", f"nobody, or everybody, had the event{lost * (sm != 'OR' and sm != 'IRR')}"),
+        (
+            empty,
+            "dropped",
+            f"nobody, or everybody, had the event{lost * (sm != 'OR' and sm != 'IRR')}",
+        ),
         (np.isnan(v) & ~empty, "dropped", f"a zero cell, and incr is 0{lost}"),
         (corrected, "corrected", f"{incr:g} added for a zero cell{scope}"),
     ]
@@ -253,24 +299,34 @@ def _pool(tables: Tables, arguments: dict[str, Any]) -> tuple[Synthesis, list[tu
 
 def _setting(arms: Arms, arguments: dict[str, Any], reading: list[str]) -> Setting:
     models = [name for name in ("common", "random") if flag(name, arguments.get(name, True))]
-    interval = arguments.get("method_random_ci", "HK" if flag("hakn", arguments.get("hakn", False)) else "classic")
+    interval = arguments.get(
+        "method_random_ci", "HK" if flag("hakn", arguments.get("hakn", False)) else "classic"
+    )
     hk = choose("method_random_ci", interval, ["classic", "HK"]) == "HK"
     prediction = flag("prediction", arguments.get("prediction", False))
     if arguments.get("hakn", hk) != hk:
         raise DataError("hakn and method_random_ci disagree. Give only method_random_ci.")
     if "random" not in models and (hk or prediction or not models):
-        raise DataError("Hartung-Knapp and prediction intervals need random=True, as does common=False.")
+        raise DataError(
+            "Hartung-Knapp and prediction intervals need random=True, as does common=False."
+        )
     method, (tau, preset) = arguments["method"], _tau(arguments)
     details = [f"{TITLES[method]} (common effects model)"] * ("common" in models)
     if "random" in models:
         details.append("Inverse variance method (random effects model)")
-        details.append(f"{TAU_METHODS[tau]} estimator for tau^2" if preset is None else f"Preset tau = {preset:g}")
+        details.append(
+            f"{TAU_METHODS[tau]} estimator for tau^2"
+            if preset is None
+            else f"Preset tau = {preset:g}"
+        )
     details += ["Hartung-Knapp interval for random effects"] * hk
     level = proportion("level", arguments.get("level", 0.95))
     level_ma = proportion("level_ma", arguments.get("level_ma", level))
     levels = level, level_ma, proportion("level_predict", arguments.get("level_predict", level_ma))
     sides, title = (arms.treatments[0], arms.treatments[1]), str(arguments.get("title", ""))
-    return Setting(arguments["sm"], method, models, details + reading, sides, *levels, hk, prediction, title)
+    return Setting(
+        arguments["sm"], method, models, details + reading, sides, *levels, hk, prediction, title
+    )
 
 
 def _result(
@@ -284,7 +340,10 @@ def _result(
     again: Any,
 ) -> MetaFit:
     made = tuple(change for change in changes if len(change.arms))
-    notes, setting = (*arms.notes, *describe_changes(arms, made)), _setting(arms, arguments, reading)
+    notes, setting = (
+        (*arms.notes, *describe_changes(arms, made)),
+        _setting(arms, arguments, reading),
+    )
     for note in notes if flag("warn", arguments.get("warn", True)) else ():
         warn(note)
     names = [arms.studies[study] for study in used]

@@ -9,14 +9,13 @@ import numpy as np
 
 from netmetabin.api.binary import netmetabin
 from netmetabin.api.build import given, respell
-from netmetabin.api.inputs import name_columns
-from netmetabin.data.cells import as_frame
-from netmetabin.data.columns import find_columns
+from netmetabin.api.inputs import ROLES, load, measure, name_columns, private, table_of
+from netmetabin.data.files.table import FILE_OPTIONS
 from netmetabin.data.layouts import stack
 from netmetabin.data.validate import validate
-from netmetabin.errors import DataError
+from netmetabin.errors import DataError, warn
 from netmetabin.network.registry import Registry
-from netmetabin.results import comparison, connection
+from netmetabin.results import advice, comparison, connection
 from netmetabin.results.base import Printout
 from netmetabin.results.fit import Fit, describe_changes
 
@@ -48,7 +47,9 @@ def compare_methods(
         if formula or options:
             raise DataError("A fit brings its own options. Change them with update() first.")
         return comparison.compare_fit(data, methods)
-    return comparison.compare(partial(netmetabin, data, formula), given(respell(options)), methods)
+    return comparison.compare(
+        partial(netmetabin, private(data), formula), given(respell(options)), methods
+    )
 
 
 def netconnection(
@@ -74,15 +75,54 @@ def netconnection(
     >>> netconnection(load_dataset("Dong2013")).n_subnets
     1
     """
-    named = given(name_columns({"treat": treat, "studlab": studlab, "treat1": treat1, "treat2": treat2}))
+    named = given(
+        name_columns({"treat": treat, "studlab": studlab, "treat1": treat1, "treat2": treat2})
+    )
     if isinstance(data, Fit):
         if named:
             raise DataError("A fit brings its own columns. Leave the column names out.")
         return connection.of_fit(data)
-    arms = stack(data, find_columns(as_frame(data), named, counts=()))
+    arms = stack(*table_of(private(data), named, counts=())[:2])
     ones = np.ones(len(arms.row))
     arms = validate(replace(arms, event=ones, n=ones), "merge")
     return connection.connection(arms, Registry.of(arms), describe_changes(arms, arms.changes))
+
+
+def recommend(data: Any, formula: str | None = None, **columns: Any) -> Printout:
+    """Which method suits the data, which to run as a check, and why.
+
+    The advice follows Daly et al. (2021) and Efthimiou et al. (2019), from the zero cells, the
+    risk, the balance of the arms, and what the Mantel-Haenszel method would exclude.
+
+    Parameters
+    ----------
+    data : DataFrame, path or NetworkFit
+    formula, **columns
+        The arguments of `netmetabin` that describe the data.
+
+    Returns
+    -------
+    Result
+        ``method``, its ``arguments`` for `netmetabin`, and the ``checks``. ``to_frame()`` has
+        each ``role``, ``method`` and ``reason``.
+
+    Examples
+    --------
+    >>> from netmetabin import load_dataset
+    >>> advice = recommend(load_dataset("Gurusamy2011"))
+    >>> advice.method, advice.checks
+    ('MH', ['LRP', 'NCH'])
+    """
+    arguments = measure(given(name_columns({"formula": formula, **columns})))
+    known = {*ROLES, *FILE_OPTIONS, "subset", "duplicate_arms", "sm"}
+    if unknown := arguments.keys() - (set() if isinstance(data, Fit) else known):
+        raise DataError(f"recommend() has no use for {min(unknown)}= here. Leave it out.")
+    if isinstance(data, Fit):
+        return advice.of_fit(data)
+    arms = load(private(data), arguments).arms
+    for note in (*arms.notes, *describe_changes(arms, arms.changes)):
+        warn(note)
+    return advice.advise(arms, Registry.of(arms))
 
 
 def forest(result: Any, **options: Any) -> Any:

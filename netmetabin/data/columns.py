@@ -179,6 +179,8 @@ def _could_be_events(data: pd.DataFrame, name: Any, columns: Columns) -> bool:
     size = coerce(column(data, columns.n[0]))[0] if columns.n else np.inf
     if (values < 0).any() or (values > size).any():
         return False
+    if len(values) > 4 and (np.diff(values) > 0).all():  # row numbers
+        return False
     # A code for the study or the treatment, or a study's year, is no outcome.
     series = pd.Series(values)
     groups = [encode(column(data, key))[0] for key in (*columns.studlab, *columns.treat)]

@@ -45,7 +45,9 @@ def read_contrasts(
     changes = [c._replace(arms=np.unique(arm[c.arms])) for c in sides.changes]
     arms, pairs = replace(sides.take(kept), changes=()), arm.reshape(-1, 2)[known]
     used = np.bincount(pairs.ravel(), minlength=len(kept)) > 0
-    changes.append(Change(np.flatnonzero(~used), "dropped", "its effect or standard error is missing"))
+    changes.append(
+        Change(np.flatnonzero(~used), "dropped", "its effect or standard error is missing")
+    )
     sizes = np.bincount(arms.study[used], minlength=len(arms.studies))
     rows = np.bincount(arms.study[pairs[:, 0]], minlength=len(arms.studies))
     refuse(

@@ -78,5 +78,5 @@ def load_dataset(name: str) -> pd.DataFrame:
     # A wheel carries the files inside the package; a checkout has them at the top.
     folder = here / "bundled" if (here / "bundled").is_dir() else here.parents[1] / "datasets"
     data = pd.read_csv(folder / f"{name}.csv")
-    data.attrs["outcome"], data.attrs["citation"] = SOURCES[name]
+    data.attrs = {"name": name, "outcome": SOURCES[name][0], "citation": SOURCES[name][1]}
     return data

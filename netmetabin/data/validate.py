@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from netmetabin.arguments import choose
 from netmetabin.arrays import Floats, Ints, Mask
 from netmetabin.data.arms import Arms, Change
 from netmetabin.data.cells import fault
 from netmetabin.data.labels import sort_key
 from netmetabin.data.layouts import check_size
-from netmetabin.arguments import choose
 from netmetabin.errors import DataError, listing
 
 MAX_TREATMENTS = 2_000

@@ -5,6 +5,7 @@ import os
 import re
 import uuid
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -38,6 +39,18 @@ def write(path: FilePath, content: str | bytes) -> Path:
     return target
 
 
+def refuse_overwrite(path: FilePath, source: Any) -> None:
+    """An output never replaces its input, under whatever name, even as standard input."""
+    same = False
+    with suppress(OSError, TypeError, ValueError):  # one of the two is no file
+        read = os.fstat(0) if source == "-" else Path(source).expanduser().stat()
+        same = os.path.samestat(read, Path(path).expanduser().stat())
+    if same:
+        raise DataError(
+            f"{os.fspath(path)!r} is the input file. Choose another name for the output."
+        )
+
+
 def _map_text(frame: pd.DataFrame, change: Callable[[str], str]) -> pd.DataFrame:
     def cell(value: Any) -> Any:
         return change(value) if isinstance(value, str) else value
@@ -59,7 +72,9 @@ def as_workbook(sheets: Mapping[str, pd.DataFrame]) -> bytes:
             _map_text(frame, one_line).to_excel(writer, sheet_name=name[:31], index=False)
             for cells in writer.sheets[name[:31]].columns:
                 longest = max(len(c.value) if isinstance(c.value, str) else 10 for c in cells)
-                cells[0].parent.column_dimensions[cells[0].column_letter].width = min(longest + 2, 80)
+                cells[0].parent.column_dimensions[cells[0].column_letter].width = min(
+                    longest + 2, 80
+                )
                 for cell in cells:
                     if isinstance(cell.value, str):
                         cell.data_type = "s"

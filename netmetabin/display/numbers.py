@@ -50,7 +50,9 @@ def intervals(
     if pad:
         low, high = _padded(low), _padded(high)
     return [
-        MISSING if a.strip() == b.strip() == MISSING else f"{bracket}{a}{separator}{b}{CLOSING[bracket]}"
+        MISSING
+        if a.strip() == b.strip() == MISSING
+        else f"{bracket}{a}{separator}{b}{CLOSING[bracket]}"
         for a, b in zip(low, high, strict=True)
     ]
 

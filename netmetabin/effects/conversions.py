@@ -50,7 +50,10 @@ def _from_arms(given: Inputs, sm: str, arms: list[tuple[Floats, Floats]], incr: 
     parts = [arm_effects(sm, a + added, size + grown, 0 * added) for a, size in arms]
     variance = np.sum([part[1] for part in parts], axis=0)
     known = np.isfinite(variance) & (variance > 0)
-    given.note(zero & ~known, "A zero cell leaves {} without an estimate. Pool the counts instead, or set incr.")
+    given.note(
+        zero & ~known,
+        "A zero cell leaves {} without an estimate. Pool the counts instead, or set incr.",
+    )
     levels = [np.where(known, part[0], np.nan) for part in parts]
     TE = levels[0] - sum(levels[1:])
     return Effect(given.wrap(TE), given.wrap(np.sqrt(np.where(known, variance, np.nan))), sm)
@@ -132,7 +135,9 @@ def effect_from_survival(p_e: Any, se_e: Any, p_c: Any, se_c: Any, sm: str = "OR
     given.positive("se_e", "se_c")
     for name in ("p_e", "p_c"):
         bad = (given[name] <= 0) | (given[name] >= 1)
-        given.check(bad, "A probability must lie between 0 and 1", name, remedy="Write 25% as 0.25.")
+        given.check(
+            bad, "A probability must lie between 0 and 1", name, remedy="Write 25% as 0.25."
+        )
     p, se = np.array([given["p_e"], given["p_c"]]), np.array([given["se_e"], given["se_c"]])
     rest = 1 - p if sm == "OR" else 1
     level, error = np.log(p / rest), se / (p * rest)
@@ -161,5 +166,7 @@ def condition_outcomes(event1: Any, event2: Any, n: Any) -> Conditioned:
     given.counts("event2", "n")
     first, second, total = given["event1"], given["event2"], given["n"]
     remedy = "Competing outcomes exclude each other; check the counts."
-    given.check(first + second > total, "The competing events exceed n", *given.values, remedy=remedy)
+    given.check(
+        first + second > total, "The competing events exceed n", *given.values, remedy=remedy
+    )
     return Conditioned(*map(given.wrap, (first, total, second, total - first)))

@@ -20,9 +20,13 @@ class Inputs:
         try:
             arrays = np.broadcast_arrays(*map(np.asarray, arguments.values()))
         except ValueError as error:
-            raise DataError(f"{listing(arguments)} differ in length. Give one value a study.") from error
+            raise DataError(
+                f"{listing(arguments)} differ in length. Give one value a study."
+            ) from error
         self.shape, self.index = arrays[0].shape, indexes[0] if indexes else None
-        self.values: dict[str, Any] = {name: x.ravel() for name, x in zip(arguments, arrays, strict=True)}
+        self.values: dict[str, Any] = {
+            name: x.ravel() for name, x in zip(arguments, arrays, strict=True)
+        }
         for name, raw in self.values.items():
             parsed, text = coerce(pd.Series(raw))
             self.check(text | np.isinf(parsed), f"{name} must be a finite number", name)

@@ -50,12 +50,16 @@ def se_from_ci(
     given.check(low >= high, "The lower limit must be below the upper", "lower", "upper")
     remedy = "Check that all three are on one scale."
     missed = (point < low) | (point > high)
-    given.check(missed, "The interval misses its estimate", "estimate", "lower", "upper", remedy=remedy)
+    given.check(
+        missed, "The interval misses its estimate", "estimate", "lower", "upper", remedy=remedy
+    )
     if ratio:
         given.positive("lower")
         low, high, point = np.log([low, high, point])
     lopsided = np.abs(point - (low + high) / 2) > 0.15 * (high - low)
-    given.note(lopsided, "The estimate is far from the middle of its interval in {}. Check the scale.")
+    given.note(
+        lopsided, "The estimate is far from the middle of its interval in {}. Check the scale."
+    )
     return given.wrap((high - low) / (2 * _quantile(given, (1 - given["level"]) / 2)))
 
 
@@ -74,7 +78,9 @@ def se_from_statistic(TE: Any, statistic: Any) -> Any:
 def _divided(given: Inputs, statistic: Floats, source: str) -> Any:
     bad = ((given["TE"] == 0) & ~np.isnan(statistic)) | (statistic == 0)
     remedy = "Use its confidence interval."
-    given.check(bad, "No effect at all tells nothing of the standard error", "TE", source, remedy=remedy)
+    given.check(
+        bad, "No effect at all tells nothing of the standard error", "TE", source, remedy=remedy
+    )
     return given.wrap(np.abs(given["TE"] / statistic))
 
 

@@ -41,7 +41,9 @@ def _reported(name: str, column: str, limits: tuple[str, str], effect: Callable)
 
     def interval(rows: pd.DataFrame) -> Any:
         scale = {"ratio": column == "ratio", "estimate": rows[column], "df": rows["df"]}
-        return effect(rows), precision.se_from_ci(rows[limits[0]], rows[limits[1]], rows["level"], **scale)
+        return effect(rows), precision.se_from_ci(
+            rows[limits[0]], rows[limits[1]], rows["level"], **scale
+        )
 
     def statistic(rows: pd.DataFrame) -> Any:
         return effect(rows), precision.se_from_statistic(effect(rows), rows["statistic"])
@@ -58,18 +60,28 @@ def _reported(name: str, column: str, limits: tuple[str, str], effect: Callable)
 
 
 def _forms(sm: str, incr: float) -> list[Form]:
-    def from_columns(name: str, columns: tuple[str, ...], function: Callable, **options: Any) -> Form:
+    def from_columns(
+        name: str, columns: tuple[str, ...], function: Callable, **options: Any
+    ) -> Form:
         return Form(name, columns, lambda rows: function(*(rows[c] for c in columns), **options))
 
     logged = _reported("log ratio", "TE", ("lower_TE", "upper_TE"), lambda rows: rows["TE"])
     plain = _reported("ratio", "ratio", ("lower", "upper"), _log)
-    reported = [Form("log ratio and standard error", ("TE", "seTE"), _with_error), logged[0], plain[0]]
+    reported = [
+        Form("log ratio and standard error", ("TE", "seTE"), _with_error),
+        logged[0],
+        plain[0],
+    ]
     reported += [logged[1], plain[1], logged[2], plain[2]]
     counts = from_columns("2x2 table", COUNTS, conversions.effect_from_counts, sm=sm, incr=incr)
     if sm == "HR":
-        rates = from_columns("events and person-time", RATES, conversions.effect_from_rates, incr=incr)
+        rates = from_columns(
+            "events and person-time", RATES, conversions.effect_from_rates, incr=incr
+        )
         return [*reported, rates, counts]
-    survival = from_columns("survival probabilities", SURVIVAL, conversions.effect_from_survival, sm=sm)
+    survival = from_columns(
+        "survival probabilities", SURVIVAL, conversions.effect_from_survival, sm=sm
+    )
     return [counts, *reported, survival]
 
 
@@ -79,10 +91,14 @@ def _blocked(form: Form, rows: pd.DataFrame, sm: str) -> pd.Series:
         return pd.Series(False, rows.index)
     event, size = (rows[list(form.columns[side::2])].to_numpy() for side in (0, 1))
     full = (event == size) & (form.columns == COUNTS)
-    return pd.Series((event == 0).any(axis=1) | (full.all if sm == "RR" else full.any)(axis=1), rows.index)
+    return pd.Series(
+        (event == 0).any(axis=1) | (full.all if sm == "RR" else full.any)(axis=1), rows.index
+    )
 
 
-def convert_trials(data: pd.DataFrame, sm: str = "OR", *, incr: float = 0.0, **columns: Any) -> pd.DataFrame:
+def convert_trials(
+    data: pd.DataFrame, sm: str = "OR", *, incr: float = 0.0, **columns: Any
+) -> pd.DataFrame:
     """Give each trial an effect and standard error, from the best form in which it reports.
 
     For "OR" and "RR" the order is: the 2x2 table; the reported effect; Kaplan-Meier
@@ -134,12 +150,23 @@ def convert_trials(data: pd.DataFrame, sm: str = "OR", *, incr: float = 0.0, **c
     return result
 
 
-def _standard_columns(data: pd.DataFrame, forms: list[Form], renamed: dict[str, Any]) -> pd.DataFrame:
+def _standard_columns(
+    data: pd.DataFrame, forms: list[Form], renamed: dict[str, Any]
+) -> pd.DataFrame:
     known = [*dict.fromkeys(name for form in forms for name in form.columns), *DEFAULTS]
     if unknown := renamed.keys() - set(known):
-        raise DataError(f"{min(unknown)}= is not a column that this measure uses. Choose from {', '.join(known)}.")
-    sources = {name: name for name in known if name in data.columns and name not in renamed.values()} | renamed
+        raise DataError(
+            f"{min(unknown)}= is not a column that this measure uses. Choose from "
+            f"{', '.join(known)}."
+        )
+    sources = {
+        name: name for name in known if name in data.columns and name not in renamed.values()
+    } | renamed
     if not any(sources.keys() >= set(form.columns) for form in forms):
-        raise DataError(f"No form of reporting is complete. Name the columns among {', '.join(known)}.")
-    table = pd.DataFrame({name: numbers(data, source) for name, source in sources.items()}, data.index)
+        raise DataError(
+            f"No form of reporting is complete. Name the columns among {', '.join(known)}."
+        )
+    table = pd.DataFrame(
+        {name: numbers(data, source) for name, source in sources.items()}, data.index
+    )
     return table.reindex(columns=known).fillna(DEFAULTS)

@@ -9,6 +9,7 @@ import numpy as np
 from netmetabin.arrays import Floats, Ints
 from netmetabin.errors import EstimationError
 from netmetabin.estimators.evidence import Share
+from netmetabin.estimators.profile import Pair, holding
 from netmetabin.network.graph import invert, laplacian, scatter
 from netmetabin.network.registry import Registry
 
@@ -66,16 +67,21 @@ class Conditional:
 
 
 def maximise(
-    likelihood: Callable[[Floats], Slope], theta: Floats, part: Ints | None = None
+    likelihood: Callable[[Floats], Slope],
+    theta: Floats,
+    part: Ints | None = None,
+    held: Pair | None = None,
+    tolerance: float = 1e-10,
 ) -> tuple[Floats, Slope]:
-    """Newton's method with step halving."""
+    """Newton's method, with step halving until it is near. A ``held`` contrast stays as it is."""
     here = likelihood(theta)
     for _ in range(MAX_STEPS):
-        step = invert(here.information, part) @ here.score
-        if (longest := np.ptp(step)) < 1e-10:
+        cov = invert(here.information, part)
+        step = holding(cov @ here.score, cov, held)
+        if (longest := np.ptp(step)) < tolerance:
             return theta, here
         step *= min(1.0, 4 / longest)
-        while not (there := likelihood(theta + step)).value >= here.value - 1e-9 * (1 - here.value):
+        while not (there := likelihood(theta + step)).value >= here.value and np.ptp(step) > 0.02:
             step /= 2
         theta, here = theta + step, there
     raise EstimationError('The likelihood did not converge. Try method="MH" or method="LRP".')

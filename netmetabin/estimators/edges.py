@@ -6,36 +6,38 @@ from dataclasses import replace
 
 import numpy as np
 
-from netmetabin.arrays import Floats, Ints
+from netmetabin.arrays import Floats
 from netmetabin.estimators import twoarm
 from netmetabin.estimators.estimate import Method, Options, Test
 from netmetabin.estimators.twoarm import Pooled, Synthesis, Tables
 from netmetabin.network.registry import Registry
 
 
-def tables_of(registry: Registry, first: Ints, second: Ints) -> Tables:
-    event, size = registry.event, registry.exposure
-    return Tables(event[first], size[first], event[second], size[second], registry.time is not None)
-
-
 def study_effects(method: Method, registry: Registry, options: Options) -> tuple[Floats, Floats]:
     """For each of ``registry.pairs``: the effect that the method pools, or else one to show."""
     if method.contrasts:
         return method.contrasts(registry, options)
-    return twoarm.corrected_effects(tables_of(registry, *registry.pairs), options.sm, 0.5, False)
+    return twoarm.corrected_effects(Tables.of(registry, *registry.pairs), options.sm, 0.5, False)
 
 
 def synthesise(
-    method: Method, options: Options, y: Floats, v: Floats, tables: Tables, direct: Mapping[str, tuple]
+    method: Method,
+    options: Options,
+    y: Floats,
+    v: Floats,
+    tables: Tables,
+    direct: Mapping[str, tuple],
 ) -> Synthesis:
     """One comparison by the network's own method; ``direct`` is its estimate under each model."""
-    plain = twoarm.inverse_variance(y, v, options.method_tau if method.contrasts else "DL", options.tau_preset)
+    plain = twoarm.inverse_variance(
+        y, v, "REML" if "covariance" in method.options else options.method_tau, options.tau_preset
+    )
     if method.contrasts:
         return plain
     unknown = np.full(len(y), np.nan)
     common, random = (Pooled(*direct[name], unknown) for name in ("common", "random"))
     own = Synthesis(y, v, common, random, math.nan, Test(), math.nan)
-    if not method.mh_direct or options.cc_pooled or tables.rates:
+    if not method.mh_direct or options.cc_pooled or options.exact or tables.rates:
         return own
     pooled = twoarm.around(plain, twoarm.mantel_haenszel("OR", tables))
     tests = {"cmh": twoarm.cmh(tables), "tarone": twoarm.tarone(tables)}

@@ -2,17 +2,21 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from netmetabin.arrays import Floats, Ints
+from netmetabin.data.arms import Change
 from netmetabin.effects.tails import chi2_tail, critical, two_sided
 from netmetabin.estimators.evidence import Evidence, Share
+from netmetabin.estimators.priors import Prior
 from netmetabin.network.graph import contrast_variance, diagonal
 from netmetabin.network.registry import Registry
+
+BASELINE, TAU = Prior("normal", (0.0, 10.0)), Prior("halfnormal", (1.0,))
 
 
 @dataclass(frozen=True)
@@ -30,6 +34,18 @@ class Options:
     tau_preset: float | None = None
     exact: bool = False
     method_ci: str = "Wald"
+    covariance: Any = None  # a structure's name, or a matrix over the data's treatments
+    adaptive: Any = None  # two of the data's treatments, by code
+    heterogeneity: str | None = None
+    prior_effect: Prior | None = None
+    prior_baseline: Prior = BASELINE
+    prior_tau: Prior = TAU
+    seed: int = 0
+    draws: int = 2_000
+    warmup: int = 1_000
+    chains: int = 4
+    progress: bool | None = None
+    anchor: int | None = None  # the reference_group, by code, for priors that need one
 
 
 @dataclass(frozen=True)
@@ -131,6 +147,12 @@ class Estimate:
     phi: float = math.nan
     evidence: Evidence | None = None  # the normal summaries that the method pooled, if any
     notes: tuple[Note, ...] = ()
+    changes: tuple[Change, ...] = ()  # arms that the estimation itself set aside
+    tau2_limits: Callable[[float], tuple[float, float]] | None = None  # from the level
+    facts: Mapping[str, Any] = field(default_factory=dict)  # what only some methods have
+
+    def noting(self, *notes: Note) -> "Estimate":
+        return replace(self, notes=(*self.notes, *notes))
 
 
 @dataclass(frozen=True)
@@ -146,7 +168,11 @@ class Method:
     defaults: Options = field(default_factory=Options)
     measures: tuple[str, ...] = ("OR",)
     splits: tuple[str, ...] = ("SIDDE",)  # the first is the default
-    contrasts: Callable[[Registry, Options], tuple[Floats, Floats]] | None = None  # if it pools them
+    contrasts: Callable[[Registry, Options], tuple[Floats, Floats]] | None = (
+        None  # if it pools them
+    )
     mh_direct: bool = False  # its direct common effects are Mantel-Haenszel's
     predicts: bool = False  # its random effects have one tau2
-    check: Callable[[Options, set[str]], None] | None = None  # refuses options that conflict
+    settle: Callable[[Options, set[str]], Options] | None = None  # from the names that were given
+    whole_counts: Callable[[Options], bool] = lambda options: False
+    sources: tuple[str, ...] = ()  # to cite

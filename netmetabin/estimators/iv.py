@@ -96,12 +96,18 @@ def synthesise(evidence: Evidence, design: Ints, options: Options) -> Estimate:
 
 
 def direct(registry: Registry, options: Options, fit: Estimate) -> dict[str, Direct]:
+    return pool_comparisons(registry, *contrasts(registry, options), fit.tau2)
+
+
+def pool_comparisons(
+    registry: Registry, effect: Floats, variance: Floats, tau2: float
+) -> dict[str, Direct]:
     """Two-treatment analyses; random effects take the network's tau2."""
-    effect, variance = contrasts(registry, options)
-    result = {}
-    for name, tau2 in (("common", 0.0), ("random", np.nan_to_num(fit.tau2))):
-        weights = 1 / (variance + tau2)
+    result, effect = {}, np.nan_to_num(effect)
+    for name, extra in (("common", 0.0), ("random", np.nan_to_num(tau2))):
+        weights = np.nan_to_num(1 / (variance + extra))
         total = registry.by_edge(weights)
+        total[total == 0] = np.nan
         result[name] = Direct.of(registry, registry.by_edge(weights * effect) / total, total**-0.5)
     return result
 
@@ -110,19 +116,27 @@ def _prepare(registry: Registry, options: Options) -> Registry:
     return registry if registry.reported else correct_studies(registry, options)
 
 
-def _details(options: Options, fit: Estimate) -> list[str]:
+def tau_details(options: Options) -> list[str]:
     tau = f"{TAU_METHODS[options.method_tau]} estimator for tau^2"
     if options.tau_preset is not None:
         tau = f"Preset square root of between-study variance: tau = {options.tau_preset:g}"
-    title = "Inverse variance method"
-    return [title, "Frequentist graph-theoretical approach", tau, "Calculation of I^2 based on Q"]
+    return [tau, "Calculation of I^2 based on Q"]
 
 
-def _check(options: Options, given: set[str]) -> None:
+def _details(options: Options, fit: Estimate) -> list[str]:
+    return [
+        "Inverse variance method",
+        "Frequentist graph-theoretical approach",
+        *tau_details(options),
+    ]
+
+
+def settle(options: Options, given: set[str]) -> Options:
     if {"tau_preset", "method_tau"} <= given:
         raise DataError("tau_preset fixes tau, so method_tau has no effect. Give one of them.")
     if options.sm == "ASD" and options.incr and given & {"incr", "method_incr"}:
         raise DataError('sm="ASD" needs no continuity correction. Leave out incr and method_incr.')
+    return options
 
 
 METHOD = Method(
@@ -137,5 +151,6 @@ METHOD = Method(
     splits=("Back-calculation", "SIDDE"),
     contrasts=contrasts,
     predicts=True,
-    check=_check,
+    settle=settle,
+    sources=("Rücker 2012",),
 )

@@ -14,6 +14,8 @@ from netmetabin.arrays import Floats
 from netmetabin.errors import EstimationError
 from netmetabin.estimators.estimate import Direct, Effects, Estimate, Method, Options
 from netmetabin.estimators.evidence import Share
+from netmetabin.estimators.profile import PROFILED, Pair, Profiled, along, holding
+from netmetabin.estimators.star import Star
 from netmetabin.estimators.zeros import keep_all
 from netmetabin.network.graph import contrast_variance, invert, laplacian
 from netmetabin.network.registry import Registry
@@ -60,7 +62,7 @@ class Penalised:
         mean += np.bincount(second, share[first] * distance, len(share))
         return share + point.weights * (mean - registry.study_total(share * mean) / 2)
 
-    def _step(self, point: Point) -> tuple[Floats, Floats]:
+    def _step(self, point: Point, held: Pair | None) -> tuple[Floats, Floats]:
         """Newton's step for the data plus half a leverage in each cell."""
         registry, leverage = self.registry, self._leverage(point)
         score = registry.event + leverage / 2
@@ -69,7 +71,7 @@ class Penalised:
         total = registry.study_total(weights)
         own = registry.study_total(score) / total
         cov = invert(self._information(weights))
-        theta = cov @ np.bincount(registry.treat, score - weights * own)
+        theta = holding(cov @ np.bincount(registry.treat, score - weights * own), cov, held)
         moved = theta[registry.treat]
         return own + moved - registry.study_total(weights * moved) / total, theta
 
@@ -77,13 +79,29 @@ class Penalised:
         registry = self.registry
         events, others = (registry.study_total(x) for x in (registry.event, registry.nonevent))
         point = self.at(np.log((events + 0.5) / (others + 0.5)), np.zeros(registry.size))
+        return self._climb(point, None)
+
+    def deviance(self, top: Point, phi: float, pair: Pair, shift: float) -> float:
+        """The penalty stays that of the full model, as in Heinze and Schemper (2002)."""
+        registry, theta = self.registry, shift * along(top.cov, pair)
+        moved = theta[registry.treat]
+        moved -= registry.study_total(top.weights * moved) / registry.study_total(top.weights)
+        return (
+            2
+            * (top.value - self._climb(self.at(top.eta + moved, top.theta + theta), pair).value)
+            / phi
+        )
+
+    def _climb(self, point: Point, held: Pair | None) -> Point:
         for _ in range(MAX_STEPS):
-            eta, theta = self._step(point)
+            eta, theta = self._step(point, held)
             if (longest := np.abs(eta).max()) < 1e-10:
                 return point
             length = min(1.0, 3 / longest)
             floor = point.value - 1e-12 * (1 + abs(point.value))
-            while (new := self.at(point.eta + length * eta, point.theta + length * theta)).value < floor:
+            while (
+                new := self.at(point.eta + length * eta, point.theta + length * theta)
+            ).value < floor:
                 length /= 2
             point = new
         raise EstimationError(
@@ -95,11 +113,18 @@ def estimate(registry: Registry, options: Options) -> Estimate:
     """Maximise log L + log det(information) / 2; random effects scale the covariance by phi."""
     point = Penalised(registry).maximise()
     phi = _dispersion(registry, point)
-    models = {
-        name: Effects(point.theta, by * point.cov, shares=partial(_shares, registry, point, by))
-        for name, by in (("common", 1.0), ("random", phi))
-    }
-    return Estimate(models, phi=phi)
+    return Estimate(_models(registry, options, point, phi), phi=phi)
+
+
+def _models(registry: Registry, options: Options, point: Point, phi: float) -> dict[str, Effects]:
+    def scaled(by: float) -> Effects:
+        shares = partial(_shares, registry, point, by)
+        if options.method_ci == "Wald":
+            return Effects(point.theta, by * point.cov, shares=shares)
+        deviance = partial(Penalised(registry).deviance, point, by)
+        return Profiled(point.theta, by * point.cov, shares=shares, deviance=deviance)
+
+    return {"common": scaled(1.0), "random": scaled(phi)}
 
 
 def _shares(registry: Registry, point: Point, phi: float) -> list[Share]:
@@ -124,18 +149,16 @@ def _dispersion(registry: Registry, point: Point) -> float:
 
 
 def direct(registry: Registry, options: Options, fit: Estimate) -> dict[str, Direct]:
-    points = [Penalised(pair).maximise() for pair in registry.comparisons()]
-    effect = np.array([point.theta[0] - point.theta[1] for point in points])
-    error = np.sqrt([contrast_variance(point.cov)[0, 1] for point in points])
-    scales = {"common": 1.0, "random": np.sqrt(fit.phi)}
-    return {name: Direct.of(registry, effect, scale * error) for name, scale in scales.items()}
+    star = Star.of(registry)
+    models = _models(star.registry, options, Penalised(star.registry).maximise(), fit.phi)
+    return {name: star.read(effects) for name, effects in models.items()}
 
 
 def _details(options: Options, fit: Estimate) -> list[str]:
     lines = ["Penalised logistic regression model"]
     if options.random:
         lines.append(f"Multiplicative heterogeneity: sqrt(phi) = {np.sqrt(fit.phi):.4g}")
-    return lines
+    return lines + [PROFILED] * (options.method_ci == "profile")
 
 
 METHOD = Method(
@@ -144,7 +167,8 @@ METHOD = Method(
     estimate=estimate,
     direct=direct,
     details=_details,
-    options=frozenset({"random"}),
+    options=frozenset({"random", "method_ci"}),
+    sources=("Evrenoglou et al. 2022",),
     defaults=Options(random=True, allstudies=True),
     splits=("Back-calculation", "SIDDE"),
 )

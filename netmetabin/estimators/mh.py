@@ -9,7 +9,7 @@ from netmetabin.arrays import Floats, Ints
 from netmetabin.estimators.estimate import Direct, Effects, Estimate, Method, Options, Test
 from netmetabin.estimators.evidence import Block, DesignSums, Evidence
 from netmetabin.estimators.greenland import sum_covariance
-from netmetabin.estimators.zeros import check_pooled, corrected, set_up_designs
+from netmetabin.estimators.zeros import corrected, set_up_designs, settle_pooled
 from netmetabin.network.graph import diagonal
 from netmetabin.network.registry import Registry
 
@@ -78,5 +78,6 @@ METHOD = Method(
     details=lambda options, fit: ["Mantel-Haenszel method"],
     mh_direct=True,
     options=frozenset({"cc_pooled", "incr"}),
-    check=check_pooled,
+    settle=settle_pooled,
+    sources=("Efthimiou et al. 2019",),
 )

@@ -116,4 +116,5 @@ METHOD = Method(
     ],
     mh_direct=True,
     options=frozenset(),
+    sources=("Rücker 2025",),
 )

@@ -1,26 +1,120 @@
 """The non-central hypergeometric model of Stijnen et al. (2010)."""
 
 import warnings
+from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from netmetabin.arrays import Floats
-from netmetabin.errors import EstimationError
+from netmetabin.arrays import Floats, Ints
+from netmetabin.errors import DataError, EstimationError
 from netmetabin.estimators import mh
 from netmetabin.estimators.conditional import Conditional, maximise, multinomial
-from netmetabin.estimators.estimate import Effects, Estimate, Method, Note, Options
-from netmetabin.estimators.zeros import check_pooled, corrected, set_up_designs
-from netmetabin.network.registry import Registry
+from netmetabin.estimators.estimate import Direct, Effects, Estimate, Method, Note, Options
+from netmetabin.estimators.hypergeometric import hypergeometric
+from netmetabin.estimators.profile import PROFILED, Pair, Profiled, along
+from netmetabin.estimators.quadrature import Marginal
+from netmetabin.estimators.star import Star
+from netmetabin.estimators.zeros import (
+    corrected,
+    drop_uninformative,
+    reachable,
+    set_up_designs,
+    settle_pooled,
+)
+from netmetabin.network.graph import invert
+from netmetabin.network.registry import Registry, run_codes
 
 RARE = 0.1
 
 
+def _is_exact(options: Options) -> bool:
+    """With person-time, the multinomial likelihood is no approximation."""
+    return options.exact or options.sm == "IRR"
+
+
+def prepare(registry: Registry, options: Options) -> Registry:
+    return (drop_uninformative if _is_exact(options) else set_up_designs)(registry, options)
+
+
 def estimate(registry: Registry, options: Options) -> Estimate:
-    """Breslow's approximation: given their total, events are multinomial in n exp(effect)."""
+    """Maximise the likelihood of each study's events given their total.
+
+    That is non-central hypergeometric, or by Breslow's approximation multinomial in n exp(effect).
+    """
     registry = corrected(registry, options)
-    start, _ = maximise(Conditional(registry, multinomial), np.zeros(registry.size))
-    return Estimate({"common": _poisson_glm(registry, start)}, notes=_rarity(registry))
+    likelihood, common = _common(registry, options)
+    fit = Estimate({"common": common}, notes=() if _is_exact(options) else _rarity(registry))
+    if not options.random:
+        return fit
+    marginal, tau = Marginal(likelihood, common.theta, common.part), options.tau_preset
+    if tau is not None:
+        return replace(
+            fit, models={"common": common, "random": marginal.effects(tau, False)}, tau2=tau**2
+        )
+    if not registry.spare:
+        return replace(fit, models={"common": common, "random": common})
+    tau = marginal.best_tau()
+    models = {"common": common, "random": marginal.effects(tau, True) if tau else common}
+    return replace(fit, models=models, tau2=tau**2, tau2_limits=partial(marginal.tau2_limits, tau))
+
+
+def _common(registry: Registry, options: Options) -> tuple[Conditional, Effects]:
+    if not _is_exact(options):
+        likelihood = Conditional(registry, multinomial)
+        return likelihood, _poisson_glm(registry, maximise(likelihood, np.zeros(registry.size))[0])
+    part = reachable(registry)
+    if len(np.unique(part)) == registry.size:
+        raise EstimationError(
+            "No comparison has a finite estimate: in each, one side has no events, or nothing "
+            'else. Use method="LRP" for counts, or method="IV" for rates.'
+        )
+    kernel = multinomial if options.sm == "IRR" else hypergeometric
+    likelihood = Conditional(_within_parts(registry, part), kernel)
+    theta, top = maximise(likelihood, np.zeros(registry.size), part)
+    cov, shares = invert(top.information, part), partial(likelihood.shares, theta)
+    if options.method_ci == "Wald":
+        return likelihood, Effects(theta, cov, part, shares=shares)
+
+    def deviance(pair: Pair, shift: float) -> float:
+        moved = maximise(likelihood, theta + shift * along(cov, pair), part, pair, 1e-7)[1]
+        return 2 * float(top.value - moved.value)
+
+    return likelihood, Profiled(theta, cov, part, shares=shares, deviance=deviance)
+
+
+def _within_parts(registry: Registry, part: Ints) -> Registry:
+    """Infinitely far apart, the parts split each study; only pieces that can vary are kept."""
+    piece = registry.study * registry.size + part[registry.treat]
+    order = np.argsort(piece, kind="stable")
+    piece, columns = run_codes(piece[order]), (registry.event, registry.nonevent)
+    varies = [np.bincount(piece, values[order]) > 0 for values in columns]
+    keep = ((np.bincount(piece) > 1) & varies[0] & varies[1])[piece]
+    kept = registry.take(order[keep])
+    codes = {"treat": registry.treat[order[keep]], "treatments": registry.treatments}
+    return replace(kept, study=run_codes(piece[keep]), **codes)
+
+
+def direct(registry: Registry, options: Options, fit: Estimate) -> dict[str, Direct]:
+    """Breslow's common effects are set against Mantel-Haenszel's, as in R.
+
+    The others are by the fit's own likelihood; random effects take the network's tau.
+    """
+    result = {} if _is_exact(options) else mh.direct(registry, options, fit)
+    if _is_exact(options) or options.random:
+        star = Star.of(corrected(registry, options))
+        # Breslow's likelihood is that of rates, with patients for person-time.
+        settings = replace(options, sm=options.sm if options.exact else "IRR")
+        with suppress(EstimationError):  # no comparison may have a finite estimate by itself
+            own, common = _common(star.registry, settings)
+            result.setdefault("common", star.read(common))
+            if options.random:
+                marginal = Marginal(own, common.theta, common.part)
+                result["random"] = star.read(
+                    marginal.effects(np.nan_to_num(fit.tau2) ** 0.5, False)
+                )
+    return result
 
 
 def _poisson_glm(registry: Registry, start: Floats) -> Effects:
@@ -65,21 +159,49 @@ def _rarity(registry: Registry) -> tuple[Note, ...]:
     text = (
         f"Events are not rare ({overall:.0%} of patients; {weighted:.0%} in the study of an "
         "average event). Breslow's approximation estimates a risk ratio, which is nearer 1 than "
-        'the odds ratio. Use method="MH".'
+        'the odds ratio. Use exact=True, or method="MH".'
     )
     return (Note(text),)
 
 
+def _details(options: Options, fit: Estimate) -> list[str]:
+    lines = ["Non-central hypergeometric distribution"]
+    if options.sm == "IRR":
+        lines.append("Exact conditional likelihood for person-time")
+    elif options.exact:
+        lines.append("Exact conditional likelihood")
+    else:
+        lines.append("Breslow's approximation; direct common effects by Mantel-Haenszel")
+    if options.random:
+        tau = "tau^2 by maximum likelihood, with a profile interval"
+        tau = tau if options.tau_preset is None else f"preset tau = {options.tau_preset:g}"
+        lines.append(f"Normal random effects by adaptive quadrature; {tau}")
+    return lines + [PROFILED] * (options.method_ci == "profile")
+
+
+def _settle(options: Options, given: set[str]) -> Options:
+    if _is_exact(options) and options.cc_pooled:
+        raise DataError("The exact likelihood keeps every informative arm. Leave out cc_pooled.")
+    if options.sm == "IRR" and "exact" in given and not options.exact:
+        raise DataError("With person-time the likelihood is always exact. Leave out exact=False.")
+    if options.method_ci == "profile" and (options.random or not _is_exact(options)):
+        raise DataError('With method="NCH", profile intervals need exact=True and random=False.')
+    if "tau_preset" in given and not options.random:
+        raise DataError("tau_preset needs random=True.")
+    return settle_pooled(options, given)
+
+
 METHOD = Method(
     name="NCH",
-    prepare=set_up_designs,
+    prepare=prepare,
     estimate=estimate,
-    direct=mh.direct,
-    details=lambda options, fit: [
-        "Non-central hypergeometric distribution",
-        "Breslow's approximation; direct estimates by Mantel-Haenszel",
-    ],
+    direct=direct,
+    details=_details,
     mh_direct=True,
-    options=frozenset({"cc_pooled", "incr"}),
-    check=check_pooled,
+    options=frozenset({"cc_pooled", "incr", "exact", "random", "tau_preset", "method_ci"}),
+    measures=("OR", "IRR"),
+    predicts=True,
+    settle=_settle,
+    whole_counts=lambda options: options.exact and options.sm == "OR",
+    sources=("Stijnen et al. 2010",),
 )

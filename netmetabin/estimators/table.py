@@ -4,26 +4,41 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from netmetabin.arguments import amount, choose, flag
+from netmetabin.arguments import amount, choose, flag, whole
 from netmetabin.errors import DataError, listing
-from netmetabin.estimators import iv, lrp, mh, mh2025, nch
+from netmetabin.estimators import bayes, cd, iv, lrp, mh, mh2025, nch, peto
 from netmetabin.estimators.estimate import Method, Options
+from netmetabin.estimators.priors import FAMILIES, read_prior
 from netmetabin.estimators.regression import TAU_METHODS
 
-METHODS = {module.METHOD.name: module.METHOD for module in (mh, nch, iv, mh2025, lrp)}
-FREQUENTIST = tuple(METHODS)
-ALIASES = {"inverse": "IV"}
+METHODS = {
+    module.METHOD.name: module.METHOD for module in (mh, nch, iv, mh2025, lrp, peto, cd, bayes)
+}
+VARIANTS: dict[str, tuple[str, dict[str, Any]]] = {name: (name, {}) for name in METHODS}
+VARIANTS["NCH-exact"] = ("NCH", {"exact": True})
+FREQUENTIST = ("MH", "NCH", "NCH-exact", "IV", "MH2025", "LRP", "Peto", "CD")
 CHOICES = {
     "method_incr": ("only0", "if0all", "all"),
     "method_tau": tuple(TAU_METHODS),
     "method_ci": ("Wald", "profile"),
+    "heterogeneity": ("HOM", "HET"),
 }
+LEAST = {"seed": 0, "draws": 10, "warmup": 10, "chains": 1}
 FLAGS = ("common", "random", "cc_pooled", "allstudies", "exact")
 AMOUNTS = ("incr", "tau_preset")
 
 
-def find_method(name: object) -> Method:
-    return METHODS[choose("method", ALIASES.get(str(name).casefold(), name), METHODS)]
+def variant_name(name: object) -> str:
+    return choose("method", "IV" if str(name).casefold() == "inverse" else name, VARIANTS)
+
+
+def find_method(name: object, given: Mapping[str, Any]) -> tuple[Method, dict[str, Any]]:
+    """The method, and the given options with those that its name implies."""
+    method, implied = VARIANTS[variant_name(name)]
+    for key, value in implied.items():
+        if given.get(key, value) != value:
+            raise DataError(f"method={name!r} means {key}={value}. Leave out {key}=.")
+    return METHODS[method], {**given, **implied}
 
 
 def configure(method: Method, given: Mapping[str, Any]) -> Options:
@@ -32,18 +47,19 @@ def configure(method: Method, given: Mapping[str, Any]) -> Options:
     sm = _measure(method, chosen.pop("sm", method.defaults.sm))
     for name, value in chosen.items():
         if not accepts(method, name, value):
-            able = [repr(other.name) for other in METHODS.values() if name in other.options]
+            able = [repr(other.name) for other in METHODS.values() if accepts(other, name, value)]
             raise DataError(
-                f"method={method.name!r} cannot honour {name}={value!r}. Leave it out, or use "
+                f"method={method.name!r} cannot honour {name}={_shown(value)}. Leave it "
+                "out, or use "
                 f"method={' or '.join(able)}."
             )
     if sm in ("RD", "ASD"):  # differences are defined without any event
         chosen.setdefault("allstudies", True)
     options = replace(method.defaults, sm=sm, **chosen)
+    if method.settle:
+        options = method.settle(options, set(chosen))
     if not (options.common or options.random):
         raise DataError("Both models are switched off. Set common=True or random=True.")
-    if method.check:
-        method.check(options, set(chosen))
     return options
 
 
@@ -63,8 +79,10 @@ def remedies(method: Method, options: Options) -> list[tuple[str, Method, Option
     found = [
         (f"{name}=True", method, replace(options, **{name: True}))  # type: ignore[arg-type]
         for name in ("cc_pooled", "allstudies")
-        if name in method.options and not (getattr(options, name) or options.exact)
+        if name in method.options and not getattr(options, name)
     ]
+    if options.exact or (options.sm == "IRR" and "exact" in method.options):
+        found = []
     if options.sm == "OR":
         found.append(('method="LRP"', lrp.METHOD, lrp.METHOD.defaults))
     return found
@@ -84,8 +102,18 @@ def _measure(method: Method, sm: object) -> str:
 def _valid(name: str, value: Any) -> Any:
     if name in CHOICES:
         return choose(name, value, CHOICES[name])
-    if name in FLAGS:
+    if name in FAMILIES:
+        return read_prior(name, value)
+    if name in LEAST:
+        return whole(name, value, LEAST[name])
+    if name == "covariance" and isinstance(value, str):
+        return choose(name, value, cd.STRUCTURES)
+    if name in (*FLAGS, "progress"):
         return flag(name, value)
     if name in AMOUNTS:
         return amount(name, value)
     return value
+
+
+def _shown(value: Any) -> str:
+    return repr(value) if isinstance(value, str | float | int) else "..."

@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netmetabin.arrays import Floats, Mask
+from netmetabin.arrays import Floats, Ints, Mask
 from netmetabin.effects.measures import arm_effects
 from netmetabin.estimators.estimate import Test
 from netmetabin.estimators.mh import odds_ratio
 from netmetabin.estimators.regression import Regression
+from netmetabin.network.registry import Registry
 
 
 class Tables(NamedTuple):
@@ -21,6 +22,13 @@ class Tables(NamedTuple):
     c: Floats
     n2: Floats
     rates: bool = False
+
+    @classmethod
+    def of(cls, registry: Registry, first: Ints, second: Ints) -> "Tables":
+        event, size = registry.event, registry.exposure
+        return cls(
+            event[first], size[first], event[second], size[second], registry.time is not None
+        )
 
     @property
     def zero(self) -> Mask:
@@ -152,7 +160,9 @@ def tarone(tables: Tables) -> Test:
     return Test(max(float(statistic), 0.0), len(a) - 1)
 
 
-def corrected_effects(tables: Tables, sm: str, incr: float, allstudies: bool) -> tuple[Floats, Floats]:
+def corrected_effects(
+    tables: Tables, sm: str, incr: float, allstudies: bool
+) -> tuple[Floats, Floats]:
     """The studies' effects, with the increment in every cell of those that have a zero."""
     y, v = tables.plus(incr * tables.zero).effects(sm)
     hidden = tables.uninformative & (not allstudies)

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from netmetabin.arrays import Floats, Mask
+from netmetabin.arrays import Floats, Ints, Mask
 from netmetabin.errors import DataError
 from netmetabin.estimators.estimate import Options
 from netmetabin.estimators.evidence import DesignSums
-from netmetabin.network.graph import diagonal
+from netmetabin.network.graph import components, diagonal
 from netmetabin.network.registry import Registry
 
 NO_EVENTS = "no events in the study"
@@ -78,7 +78,7 @@ def corrected(registry: Registry, options: Options) -> Registry:
     return replace(registry, event=registry.event + incr, n=registry.n + 2 * incr)
 
 
-def check_pooled(options: Options, given: set[str]) -> None:
+def settle_pooled(options: Options, given: set[str]) -> Options:
     if "incr" in given and options.incr and not options.cc_pooled:
         raise DataError(
             "This method needs no continuity correction, so incr= has no effect by itself. Add "
@@ -86,6 +86,20 @@ def check_pooled(options: Options, given: set[str]) -> None:
         )
     if options.cc_pooled and not options.incr:
         raise DataError("cc_pooled=True needs an incr above 0, such as incr=0.5.")
+    return options
+
+
+def reachable(registry: Registry) -> Ints:
+    """Parts within which a likelihood bounds every contrast.
+
+    A study bounds a versus b from below if a has events and b has non-events.
+    """
+    first, second = registry.pairs
+    event, other = registry.event > 0, registry.nonevent > 0
+    bounds = registry.by_comparison(event[first] & other[second])
+    return components(
+        bounds + registry.by_comparison(event[second] & other[first]).T, directed=True
+    )
 
 
 def increments(registry: Registry, options: Options) -> Floats:

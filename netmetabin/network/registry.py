@@ -174,11 +174,6 @@ class Registry:
         order = np.lexsort((first, self.treat[second], self.treat[first]))
         return np.split(order, self.by_edge().cumsum()[:-1])
 
-    def comparisons(self) -> list[Self]:
-        """For each of `edges`, its two arms in all studies that have both."""
-        arms, plain = np.column_stack(self.pairs), replace(self, label=None)
-        return [plain.take(arms[rows].ravel()) for rows in self.pairs_by_edge()]
-
 
 @cache
 def upper(size: int) -> tuple[Ints, ...]:

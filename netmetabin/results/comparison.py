@@ -6,18 +6,19 @@ from typing import Any
 
 import pandas as pd
 
-from netmetabin.display.document import Document, Heading, Table
-from netmetabin.display.numbers import MISSING, level_name, with_intervals
+from netmetabin.display.document import Document, Heading, Table, Text
+from netmetabin.display.numbers import level_name, with_intervals
 from netmetabin.effects.measures import title
 from netmetabin.errors import DataError, NetmetabinError, listing, warn
+from netmetabin.estimators.bayes import SAMPLING
 from netmetabin.estimators.estimate import Options
-from netmetabin.estimators.table import FREQUENTIST, accepts, find_method
+from netmetabin.estimators.table import FREQUENTIST, accepts, find_method, variant_name
 from netmetabin.results import plots
 from netmetabin.results.base import Result
 from netmetabin.results.fit import Fit
 from netmetabin.results.summary import bullets, direction
 
-METHOD_OPTIONS = {each.name for each in fields(Options)} - {"sm"}
+METHOD_OPTIONS = {each.name for each in fields(Options)} - {"sm", "anchor"}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -52,25 +53,43 @@ class Comparison(Result):
         failures = pd.DataFrame(self.failures.items(), columns=["method", "reason"])
         return {"estimates": self.to_frame(), "exclusions": self.exclusions, "failures": failures}
 
-    def _document(self, notes: bool = True) -> Document:
+    def _document(self) -> Document:
         lead = next(iter(self.fits.values()))
         names, rows, left_out = plots.all_treatments(self.fits), [], []
         names.remove(lead.reference_group)
         for name, fit in self.fits.items():
-            frame = fit.to_frame().set_index("treatment" if fit._view.baseline_reference else "reference")
+            frame = fit.to_frame().set_index(
+                "treatment" if fit._view.baseline_reference else "reference"
+            )
             for model in fit._model.names:
                 own = frame[frame["model"] == model].reindex(names)
                 cells = with_intervals(own["estimate"], own["lower"], own["upper"], 2, pad=False)
                 rows.append([name, model, str(fit.k), *cells])
             left_out += [f"{name}: {note}" for note in fit.notes]
-        columns = {f"{name} ({model})": [*cells, k] for name, model, k, *cells in rows}
-        caption = f"{title(lead.sm).capitalize()} [{level_name(lead.level_ma)}], {direction(lead)}"
-        table = Table.of({"": [*names, "Studies"], **columns}, f"{caption}; {MISSING} marks no estimate:")
+        columns = [(f"{name} ({model})", [*cells, k]) for name, model, k, *cells in rows]
+        # Four columns fit a terminal or a page.
+        tables = [
+            Table.of({"": [*names, "Studies"], **dict(columns[at : at + 4])})
+            for at in range(0, len(rows), 4)
+        ]
+        kinds = "/".join(dict.fromkeys(fit._main.interval for fit in self.fits.values()))
+        caption = (
+            f"{title(lead.sm).capitalize()} [{level_name(lead.level_ma, kinds)}], {direction(lead)}"
+        )
         failed = bullets("No result:", [f"{name}: {why}" for name, why in self.failures.items()])
-        return [Heading("Comparison of methods"), table, failed, bullets("Notes:", left_out * notes)]
+        return [
+            Heading("Comparison of methods"),
+            Text([f"{caption}. A dot: no estimate."]),
+            *tables,
+            failed,
+            bullets("Data:", [*lead._origin.reading]),
+            bullets("Notes:", left_out),
+        ]
 
 
-def netbind(*fits: Fit, name: Sequence[str] | None = None, reference_group: Any = None) -> Comparison:
+def netbind(
+    *fits: Fit, name: Sequence[str] | None = None, reference_group: Any = None
+) -> Comparison:
     """Put fits of one measure side by side, against one reference.
 
     Parameters
@@ -101,19 +120,32 @@ def netbind(*fits: Fit, name: Sequence[str] | None = None, reference_group: Any 
         raise DataError("The fits differ in sm or level_ma. Give them all the same.")
     reference = lead.reference_group if reference_group is None else reference_group
     reference = lead._labels[lead._find(reference, "reference_group")]
-    if lacking := [each for each, fit in zip(names, fits, strict=True) if reference not in fit.trts]:
-        raise DataError(f"{reference!r} is not in {listing(lacking)}. Choose another reference_group.")
+    if lacking := [
+        each for each, fit in zip(names, fits, strict=True) if reference not in fit.trts
+    ]:
+        raise DataError(
+            f"{reference!r} is not in {listing(lacking)}. Choose another reference_group."
+        )
     baseline = lead._view.baseline_reference
-    views = [fit._viewed(reference=fit._find(reference, ""), baseline_reference=baseline) for fit in fits]
+    views = [
+        fit._viewed(reference=fit._find(reference, ""), baseline_reference=baseline) for fit in fits
+    ]
     return Comparison(dict(zip(names, views, strict=True)))
 
 
 def own_options(method: str, arguments: dict[str, Any]) -> dict[str, Any]:
     """The arguments without those that are meant for other methods."""
-    found = find_method(method)
+    found, implied = find_method(method, {})
     own = {k: v for k, v in arguments.items() if k not in METHOD_OPTIONS or accepts(found, k, v)}
+    own |= implied
+    if own.get("exact"):
+        own.pop("cc_pooled", None)
+    elif found.mh_direct:
+        own.pop("method_ci", None)
     if "cc_pooled" in found.options and not own.get("cc_pooled"):
         own.pop("incr", None)
+    if "covariance" in found.options and "covariance" not in own:
+        own = {name: value for name, value in own.items() if name not in SAMPLING}
     if not (found.predicts and own.get("random", found.defaults.random)):
         own.pop("prediction", None)
     return own
@@ -122,7 +154,7 @@ def own_options(method: str, arguments: dict[str, Any]) -> dict[str, Any]:
 def compare(fit_with: Callable[..., Fit], arguments: dict[str, Any], methods: Any) -> Comparison:
     """Fit by each method, carrying on when one fails. The first fit sets the reference."""
     names = FREQUENTIST if methods is None else [methods] if isinstance(methods, str) else methods
-    chosen = {find_method(name).name: own_options(name, arguments) for name in names}
+    chosen = {variant_name(name): own_options(name, arguments) for name in names}
     if not chosen:
         raise DataError('methods is empty. Name at least one, as in methods=["MH"].')
     if unused := [key for key in arguments if not any(key in own for own in chosen.values())]:
@@ -141,16 +173,23 @@ def compare(fit_with: Callable[..., Fit], arguments: dict[str, Any], methods: An
         if errors:
             warn(f"No result from {listing(errors)}; the printout and .failures say why.")
         if noted := [name for name, fit in fits.items() if fit.notes]:
-            warn(f"{listing(noted)} dropped or corrected arms, or need care; the printout has the notes.")
+            warn(
+                f"{listing(noted)} dropped or corrected arms, or need care; the printout "
+                "has the notes."
+            )
     return Comparison(fits, {name: str(error) for name, error in errors.items()})
 
 
-def compare_fit(fit: Fit, methods: Sequence[str] | None = None) -> Comparison:
+def compare_fit(
+    fit: Fit, methods: Sequence[str] | None = None, *, warn: bool | None = None
+) -> Comparison:
     """The fit's data by other methods, each with its default options; see `compare_methods`."""
     origin = fit._origin
     if fit._model.registry.reported:
-        raise DataError("Only the inverse variance method fits reported effects. Start from counts.")
+        raise DataError(
+            "Only the inverse variance method fits reported effects. Start from counts."
+        )
     cleared = dict.fromkeys([*METHOD_OPTIONS, "prediction", "seq"])
     arguments = {"reference_group": fit.reference_group, "sm": fit.sm}
-    arguments["warn"] = origin.arguments.get("warn", True)
+    arguments["warn"] = origin.arguments.get("warn", True) if warn is None else warn
     return compare(lambda **changes: fit.update(**cleared | changes), arguments, methods)

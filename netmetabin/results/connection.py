@@ -22,7 +22,9 @@ def connection(arms: Arms, registry: Registry, notes: list[str]) -> Printout:
     names, part = labels(arms, registry), components(registry.adjacency)
     subnet = np.argsort(np.argsort(-np.bincount(part), kind="stable"))[part] + 1
     frame = pd.DataFrame({"treatment": names, "subnet": subnet, "k": np.bincount(registry.treat)})
-    distance = scipy.sparse.csgraph.shortest_path(scipy.sparse.csr_array(registry.adjacency), unweighted=True)
+    distance = scipy.sparse.csgraph.shortest_path(
+        scipy.sparse.csr_array(registry.adjacency), unweighted=True
+    )
     counts = {
         "k": ("studies", registry.k),
         "m": ("pairwise comparisons", len(registry.pairs[0])),

@@ -11,8 +11,8 @@ from netmetabin.analyses.model import Model
 from netmetabin.arguments import choose
 from netmetabin.data.labels import clean
 from netmetabin.display.document import Document, Heading, Text
-from netmetabin.display.progress import track
 from netmetabin.errors import DataError, listing
+from netmetabin.progress import track
 from netmetabin.results.base import Printout
 from netmetabin.results.fit import Fit
 from netmetabin.results.league import chosen_models
@@ -112,7 +112,9 @@ def _omissions(fit: Fit, studies: Any, progress: bool | None) -> Iterator[tuple[
     codes = {arms.studies[code]: code for code in np.unique(arms.study[model.registry.arm])}
     names = list(codes) if studies is None else clean(np.atleast_1d(studies).tolist())
     if unknown := [name for name in names if name not in codes]:
-        raise DataError(f"Not among the fitted studies: {listing(unknown)}. Choose from {listing(codes)}.")
+        raise DataError(
+            f"Not among the fitted studies: {listing(unknown)}. Choose from {listing(codes)}."
+        )
     study = arms.study[model.source.arm]
     for name in track(names, len(names), "Leaving out studies", progress):
         yield name, model.refit(model.source.take(np.flatnonzero(study != codes[name])))
@@ -185,4 +187,6 @@ def leave_one_out(fit: Fit, *, studies: Any = None, progress: bool | None = None
         for name in model.names
     }
     key = Text(["Treatment versus reference. A dot: no estimate without that study."])
-    return Printout(frame, [Heading("Leaving out one study at a time"), *by_model(fit, tables), key])
+    return Printout(
+        frame, [Heading("Leaving out one study at a time"), *by_model(fit, tables), key]
+    )

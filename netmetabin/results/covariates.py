@@ -1,7 +1,6 @@
 """Subgroup analysis and network meta-regression."""
 
 import warnings
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,11 +8,11 @@ import pandas as pd
 
 from netmetabin.analyses.covariates import homogeneity, interactions
 from netmetabin.arguments import choose
-from netmetabin.arrays import Floats, Ints
+from netmetabin.arrays import Floats
 from netmetabin.data.cells import column, refuse
 from netmetabin.data.labels import encode, sort_key
-from netmetabin.display.document import Document, Heading, Table, Text
-from netmetabin.display.numbers import fixed, number
+from netmetabin.display.document import Document, Heading, Text
+from netmetabin.display.numbers import number
 from netmetabin.effects.measures import RATIOS
 from netmetabin.effects.tails import critical, two_sided
 from netmetabin.errors import DataError, listing
@@ -38,12 +37,18 @@ def _study_rows(fit: Fit, registry: Registry, names: list[Any]) -> pd.DataFrame:
         checks = {
             "is missing": (codes[filled] < 0, "Fill it in, or leave the study out with subset=."),
             "differs between arms": (
-                np.bincount(registry.study, (codes >= 0) & (codes != codes[filled][registry.study])) > 0,
+                np.bincount(registry.study, (codes >= 0) & (codes != codes[filled][registry.study]))
+                > 0,
                 "Give each study one value.",
             ),
         }
         for problem, (bad, remedy) in checks.items():
-            refuse(bad, f"Column {name!r} {problem}", lambda s: arms.where(registry.arm[starts[s]]), remedy)
+            refuse(
+                bad,
+                f"Column {name!r} {problem}",
+                lambda s: arms.where(registry.arm[starts[s]]),
+                remedy,
+            )
         values[name] = series.iloc[rows[filled]].reset_index(drop=True)
     return pd.DataFrame(values)
 
@@ -84,7 +89,13 @@ def subgroup(fit: Fit, subgroup: Any) -> Printout:
         parts = model.refit(source.take(rows), holding=reference)
         size = {"k": parts[0].registry.k, "tau2": parts[0].estimate.tau2} if parts else {"k": 0}
         frames += [
-            {"subgroup": level, **about, "model": name, **fit._refitted(parts, name, first, second), **size}
+            {
+                "subgroup": level,
+                **about,
+                "model": name,
+                **fit._refitted(parts, name, first, second),
+                **size,
+            }
             for name in model.names
         ]
     frame = pd.concat(map(pd.DataFrame, frames), ignore_index=True)
@@ -105,7 +116,9 @@ def _subgroup_document(fit: Fit, name: Any, frame: pd.DataFrame, tests: dict) ->
             effect_table(frame[frame["model"] == model], labels, fit.sm, fit.level_ma),
             test_table(own, "Tests for differences between subgroups:"),
         ]
-    key = "Treatment versus reference. A dot: the subgroup does not link the two, or has no estimate."
+    key = (
+        "Treatment versus reference. A dot: the subgroup does not link the two, or has no estimate."
+    )
     return [*document, Text([key])]
 
 
@@ -168,7 +181,9 @@ def netmetareg(
     terms = interactions(model, covariates.to_numpy(), fit._view.reference, shared)
     regression, base = terms.regression, fit.n - 1
     if regression.X.shape[1] == base:
-        raise DataError(f"No slope in {formula!r} is estimable: it does not vary within comparisons.")
+        raise DataError(
+            f"No slope in {formula!r} is estimable: it does not vary within comparisons."
+        )
     tau2, how = _residual_tau2(fit, regression, method_tau)
     others = np.delete(fit._labels, fit._view.reference).tolist()
     rows = [(treatment, "(effect)") for treatment in others]
@@ -184,9 +199,13 @@ def netmetareg(
     if not terms.estimable.all():
         missing = (" x ".join(row) for row, ok in zip(rows, terms.estimable, strict=True) if not ok)
         notes.append(f"Not estimable, as the covariates vary too little: {listing(missing)}.")
-    table = pd.DataFrame([(*test, test.pval) for test in tests.values()], list(tests), ["Q", "df", "pval"])
+    table = pd.DataFrame(
+        [(*test, test.pval) for test in tests.values()], list(tests), ["Q", "df", "pval"]
+    )
     document = _regression_document(fit, f"{formula} ({assumption} slopes)", frames, tests, notes)
-    return Printout(pd.concat(frames.values(), ignore_index=True), document, {"tau2": tau2, "tests": table})
+    return Printout(
+        pd.concat(frames.values(), ignore_index=True), document, {"tau2": tau2, "tests": table}
+    )
 
 
 def _residual_tau2(fit: Fit, regression: Any, method_tau: str | None) -> tuple[float, str]:
@@ -195,8 +214,12 @@ def _residual_tau2(fit: Fit, regression: Any, method_tau: str | None) -> tuple[f
         raise DataError("This fit has no random effects. Leave out method_tau, or set random=True.")
     if method_tau is None and options.tau_preset is not None:
         return options.tau_preset**2, "preset"
-    method = choose("method_tau", method_tau or fit._origin.arguments.get("method_tau", "REML"), TAU_METHODS)
-    return regression.tau2(method, regression.solve()) if fit.random else np.nan, TAU_METHODS[method]
+    method = choose(
+        "method_tau", method_tau or fit._origin.arguments.get("method_tau", "REML"), TAU_METHODS
+    )
+    return regression.tau2(method, regression.solve()) if fit.random else np.nan, TAU_METHODS[
+        method
+    ]
 
 
 def _coefficients(fit: Fit, rows: list, name: str, beta: Floats, cov: Floats) -> pd.DataFrame:
@@ -205,14 +228,20 @@ def _coefficients(fit: Fit, rows: list, name: str, beta: Floats, cov: Floats) ->
     se = np.sqrt(cov.diagonal())
     margin = critical(fit.level_ma) * se
     limits = {"lower": beta - margin, "upper": beta + margin}
-    return frame.assign(model=name, TE=beta, seTE=se, **limits, statistic=beta / se, pval=two_sided(beta / se))
+    return frame.assign(
+        model=name, TE=beta, seTE=se, **limits, statistic=beta / se, pval=two_sided(beta / se)
+    )
 
 
-def _regression_document(fit: Fit, title: str, frames: dict, tests: dict, notes: list[str]) -> Document:
+def _regression_document(
+    fit: Fit, title: str, frames: dict, tests: dict, notes: list[str]
+) -> Document:
     document: Document = [Heading(f"Network meta-regression: {title}")]
     scale = f"log {fit.sm}" if fit.sm in RATIOS else fit.sm
     for name, frame in frames.items():
-        table = effect_table(frame.assign(estimate=frame["TE"]), ["treatment", "term"], scale, fit.level_ma)
+        table = effect_table(
+            frame.assign(estimate=frame["TE"]), ["treatment", "term"], scale, fit.level_ma
+        )
         caption = f"Treatments vs {fit.reference_group!r}; (effect) is at covariates of 0:"
         document += [model_heading(fit, name), table._replace(caption=caption)]
     return [*document, test_table(tests, "Tests:"), Text(notes)]

@@ -63,7 +63,9 @@ def decomp_design(fit: Fit) -> Printout:
     tests["Q_decomp"] = {"Total": estimate.total, "Within designs": estimate.within}
     tests["Q_decomp"]["Between designs"] = between
     tests["Q_inc_design"] = dict(zip(names, map(Test, designs.inconsistency), strict=True))
-    tests["Q_inc_detach"] = {name: Test(Q.sum(), between.df - df) for name, (Q, df) in detached if df}
+    tests["Q_inc_detach"] = {
+        name: Test(Q.sum(), between.df - df) for name, (Q, df) in detached if df
+    }
     tau, notes = np.nan, ["This method pools each design at once, so it has no Q within designs."]
     if evidence_of(model).unit == "study":
         Q, df, tau2 = within_designs(model)
@@ -119,7 +121,9 @@ def netheat(fit: Fit, *, random: bool = False, ax: Any = None) -> Any:
     change = np.array([designs.inconsistency - detached[design][0] for design in shown]).T[shown]
     v, member = designs.pooled.rows("v"), designs.member
     weight = [
-        np.bincount(member, (designs.hat(design) ** 2 * v[:, None] / v[member == design]).sum(axis=1))
+        np.bincount(
+            member, (designs.hat(design) ** 2 * v[:, None] / v[member == design]).sum(axis=1)
+        )
         for design in shown
     ]
     area = np.sqrt(np.array(weight) / np.bincount(member)).T[shown]

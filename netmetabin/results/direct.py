@@ -15,6 +15,7 @@ from netmetabin.display.plots import forest as forests
 from netmetabin.display.plots.forest import Row, Sheet
 from netmetabin.effects.measures import RATIOS, title
 from netmetabin.estimators import edges
+from netmetabin.estimators.twoarm import Tables
 from netmetabin.results.base import Printout, Result
 from netmetabin.results.fit import Fit, exclusion_table
 from netmetabin.results.meta import MetaFit, Setting
@@ -60,9 +61,11 @@ def _comparison(
     model, registry, view = fit._model, fit._model.registry, fit._view
     sign = 1 if cell[0] < cell[1] else -1
     arms = [side[rows] for side in registry.pairs[::sign]]
-    tables = edges.tables_of(registry, *arms)
+    tables = Tables.of(registry, *arms)
     effects = {name: model.effects(name, direct=True) for name in ("common", "random")}
-    direct = {name: (float(each.TE[cell]), float(each.seTE[cell])) for name, each in effects.items()}
+    direct = {
+        name: (float(each.TE[cell]), float(each.seTE[cell])) for name, each in effects.items()
+    }
     synthesis = edges.synthesise(model.method, model.options, sign * y, v, tables, direct)
     details = [f"Direct estimate of a network fit: {method_title(fit)}"]
     if not model.method.contrasts:
@@ -112,7 +115,9 @@ class PairwiseFits(Result, Mapping[str, MetaFit]):
         left = 1 if each._tables is None else 3
         header[1:left] = ["First", "Second"][: left - 1]
         heading = f"Direct comparisons ({method_title(self._fit)})"
-        return forests.draw(Sheet(header, rows[:-1], left, sm in RATIOS, heading, axis_name(sm)), **style)
+        return forests.draw(
+            Sheet(header, rows[:-1], left, sm in RATIOS, heading, axis_name(sm)), **style
+        )
 
     def _document(self) -> Document:
         fit, frame, tables = self._fit, self.to_frame(), {}
@@ -121,7 +126,9 @@ class PairwiseFits(Result, Mapping[str, MetaFit]):
             table = effect_table(own, ["treat1", "treat2", "k"], fit.sm, fit.level_ma)
             rows = [[*row, percent(I2)] for row, I2 in zip(table.rows, own["I2"], strict=True)]
             tables[name] = Table([*table.header, "I^2"], rows, labels=2)
-        key = Text(["Each is treat1 versus treat2. A dot: too few studies or events, or not defined."])
+        key = Text(
+            ["Each is treat1 versus treat2. A dot: too few studies or events, or not defined."]
+        )
         return [Heading("Direct comparisons"), *by_model(fit, tables), key]
 
 
@@ -152,7 +159,8 @@ def nettable(fit: Fit, method: str | None = None, *, digits: int = 2) -> Printou
         frames.append(frame.assign(pval=whole_split["pval"]))
         tables[name] = Table.of(columns | {"Incoherence": pvalues(whole_split["pval"])}, labels=2)
     key = [
-        f"{title(fit.sm).capitalize()} [{level_name(fit.level_ma)}] of treat1 versus treat2. A dot: no such evidence.",
+        f"{title(fit.sm).capitalize()} [{level_name(fit.level_ma)}] of treat1 versus "
+        "treat2. A dot: no such evidence.",
         f"Incoherence: p-value of direct against indirect ({split.method}).",
     ]
     document: Document = [Heading("Network table"), *by_model(fit, tables), Text(key)]

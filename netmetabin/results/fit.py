@@ -40,7 +40,7 @@ class Origin(NamedTuple):
     """The call that made a result, so that it can be repeated."""
 
     function: Callable[..., Any]
-    data: pd.DataFrame  # a private copy, before subset=
+    data: Any  # a private copy of the DataFrame or file, before subset=
     arguments: dict[str, Any]
     rows: pd.DataFrame  # after subset=
     reading: tuple[str, ...]
@@ -104,12 +104,16 @@ class Fit(Result):
     df_Q_inconsistency = _scalar("estimate.between.df", "Its degrees of freedom.")
     pval_Q_inconsistency = _scalar("estimate.between.pval", "Its p-value.")
     tau2 = _scalar("estimate.tau2", "The between-study variance.")
-    phi = _scalar("estimate.phi", "The factor on the covariance under multiplicative heterogeneity.")
+    phi = _scalar(
+        "estimate.phi", "The factor on the covariance under multiplicative heterogeneity."
+    )
 
     tau = property(lambda self: self.tau2**0.5, doc="The between-study standard deviation.")
     I2 = property(lambda self: self._i_squared[0], doc="I², as a proportion.")
     lower_I2 = property(lambda self: self._i_squared[1], doc="The lower limit of I².")
     upper_I2 = property(lambda self: self._i_squared[2], doc="The upper limit of I².")
+    lower_tau2 = property(lambda self: self._tau2_limits[0], doc="For NCH and Bayes.")
+    upper_tau2 = property(lambda self: self._tau2_limits[1], doc="For NCH and Bayes.")
     level = property(attrgetter("_view.level"), doc="The level of single studies' intervals.")
     level_ma = property(attrgetter("_view.level_ma"), doc="The level of pooled intervals.")
     small_values = property(attrgetter("_view.small_values"), doc="Desirable or undesirable.")
@@ -158,9 +162,11 @@ class Fit(Result):
             notes.append(text.replace("{}", listing(self._labels[list(treatments)])))
         known = np.isfinite(self._main.TE[self._view.reference])
         if not known.all():
+            why = "Zero cells leave no finite estimate"
+            why += '; method="LRP" gives one.' if self.sm == "OR" else "."
             notes.append(
                 f"Not estimable against {self.reference_group!r}: {listing(self._labels[~known])}. "
-                'Zero cells leave no finite estimate; method="LRP" gives one.'
+                + ("Their studies have no weight." if self._model.estimate.changes else why)
             )
         return [*self._arms.notes, *notes]
 
@@ -203,7 +209,7 @@ class Fit(Result):
 
     @property
     def _changes(self) -> tuple[Change, ...]:
-        return (*self._arms.changes, *self._model.registry.changes)
+        return (*self._arms.changes, *self._model.registry.changes, *self._model.estimate.changes)
 
     @cached_property
     def _labels(self) -> Any:
@@ -225,6 +231,11 @@ class Fit(Result):
     @cached_property
     def _i_squared(self) -> tuple[float, float, float]:
         return i_squared(self.Q, self.df_Q, critical(self.level_ma))
+
+    @cached_property
+    def _tau2_limits(self) -> tuple[float, float]:
+        limits = self._model.estimate.tau2_limits
+        return limits(self.level_ma) if limits else (np.nan, np.nan)
 
     def _model_name(self, model: str | None) -> str:
         if model is None:
@@ -275,7 +286,9 @@ class Fit(Result):
             "pval": effects.pvalue(first, second),
         }
 
-    def _refitted(self, parts: list[Model], name: str, first: Ints, second: Ints) -> dict[str, Floats]:
+    def _refitted(
+        self, parts: list[Model], name: str, first: Ints, second: Ints
+    ) -> dict[str, Floats]:
         """`_contrasts` from the parts of a refit; NaN for two treatments that none holds."""
         result = self._contrasts(self._model.aligned([], name), first, second)
         codes = self._model.registry.treatments[[first, second]]
@@ -293,7 +306,8 @@ class Fit(Result):
         """Higgins et al. (2009), with the degrees of freedom of Q, as in R."""
         effects, df = self._model.effects("random"), self._model.registry.spare
         spread = np.sqrt(effects.seTE**2 + self.tau2 * (1 - np.eye(self.n)))
-        margin = (critical(self._view.level_predict, df) if df > 1 else np.nan) * spread
+        defined = df > 1 and self._model.method.predicts
+        margin = (critical(self._view.level_predict, df) if defined else np.nan) * spread
         return effects.TE - margin, effects.TE + margin
 
 

@@ -23,7 +23,9 @@ def _points(fit: Fit, order: Any, pooled: str | None) -> pd.DataFrame:
     model, registry = fit._model, fit._model.registry
     if order is None:
         # The most studied treatments are usually the older ones, and so the comparators.
-        studies = np.bincount(registry.treat) + registry.k * (np.arange(fit.n) == fit._view.reference)
+        studies = np.bincount(registry.treat) + registry.k * (
+            np.arange(fit.n) == fit._view.reference
+        )
         order = np.lexsort((np.bincount(registry.treat, np.nan_to_num(registry.exposure)), studies))
     else:
         order = sequence(order, fit._arms.treatments, fit._labels)
@@ -33,7 +35,9 @@ def _points(fit: Fit, order: Any, pooled: str | None) -> pd.DataFrame:
     y, v = study_effects(model.method, registry, model.options)
     points = pd.DataFrame(
         {
-            "studlab": np.array(fit._arms.studies, dtype=object)[fit._arms.study[registry.arm[one]]],
+            "studlab": np.array(fit._arms.studies, dtype=object)[
+                fit._arms.study[registry.arm[one]]
+            ],
             "treat1": fit._labels[first],
             "treat2": fit._labels[second],
             "TE": np.where(swap, -y, y),
@@ -65,7 +69,8 @@ def funnel_test(fit: Fit, order: Any = None, *, pooled: str | None = None) -> Pr
     cells = [number(test.bias), number(test.se), number(test.statistic, 2), str(test.df)]
     table = Table(["bias", "se", "t", "d.f.", "p-value"], [cells + pvalues([test.pval])], labels=0)
     notes = [
-        f"{len(used)} of {len(points)} comparisons within studies have an effect and a direct estimate.",
+        f"{len(used)} of {len(points)} comparisons within studies have an effect and a "
+        "direct estimate.",
         "Each is the earlier treatment in the order versus the later; all count as independent.",
     ]
     if len(used) < 10:
@@ -102,7 +107,11 @@ def funnel(fit: Fit, order: Any = None, *, pooled: str | None = None, ax: Any = 
     }
     if not groups:
         raise DataError('No comparison has a finite direct estimate. Use method="LRP".')
-    p = "not available" if np.isnan(test.pval) else f"p = {pvalues([test.pval])[0]}".replace("= <", "<")
+    p = (
+        "not available"
+        if np.isnan(test.pval)
+        else f"p = {pvalues([test.pval])[0]}".replace("= <", "<")
+    )
     xlab = f"{axis_name(fit.sm)}, centred on the direct estimate of its comparison"
     title = f"Comparison-adjusted funnel plot (Egger's test: {p})"
     return panels.funnel(groups, critical(fit.level), fit.sm in RATIOS, xlab, title, ax)

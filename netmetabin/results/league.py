@@ -37,7 +37,9 @@ def chosen_models(fit: Fit, common: bool | None, random: bool | None, **old: Any
     if unknown := old.keys() - {"fixed", "comb_fixed", "comb_random"}:
         raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
     wishes = {
-        "common": either("common", common, fixed=old.get("fixed"), comb_fixed=old.get("comb_fixed")),
+        "common": either(
+            "common", common, fixed=old.get("fixed"), comb_fixed=old.get("comb_fixed")
+        ),
         "random": either("random", random, comb_random=old.get("comb_random")),
     }
     names = [

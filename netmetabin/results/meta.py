@@ -78,7 +78,10 @@ class MetaFit(Result):
     lower_common, lower_random = _pooled("lower", "common"), _pooled("lower", "random")
     upper_common, upper_random = _pooled("upper", "common"), _pooled("upper", "random")
     pval_common, pval_random = _pooled("pval", "common"), _pooled("pval", "random")
-    statistic_common, statistic_random = _pooled("statistic", "common"), _pooled("statistic", "random")
+    statistic_common, statistic_random = (
+        _pooled("statistic", "common"),
+        _pooled("statistic", "random"),
+    )
     seTE_hk, pval_hk = _pooled("seTE", "Hartung-Knapp"), _pooled("pval", "Hartung-Knapp")
     lower_hk, upper_hk = _pooled("lower", "Hartung-Knapp"), _pooled("upper", "Hartung-Knapp")
 
@@ -105,7 +108,9 @@ class MetaFit(Result):
     seTE = property(lambda self: self._by_study(self._synthesis.v**0.5), doc="Their errors.")
     w_common = property(lambda self: self._by_study(self._synthesis.common.weights), doc="Weights.")
     w_random = property(lambda self: self._by_study(self._synthesis.random.weights), doc="Weights.")
-    exclusions = property(lambda self: self._exclusions.copy(), doc="What was dropped or corrected.")
+    exclusions = property(
+        lambda self: self._exclusions.copy(), doc="What was dropped or corrected."
+    )
     notes = property(lambda self: list(self._notes), doc="Everything that the fit warned of.")
 
     @property
@@ -118,7 +123,9 @@ class MetaFit(Result):
         """One row a model, with the columns of a network's frame."""
         rows = [self._reported(self._inference(name)) for name in self._setting.models]
         about = dict(zip(("treatment", "reference"), self._setting.sides, strict=True))
-        return pd.DataFrame([about | {"model": m} | row for m, row in zip(self._setting.models, rows, strict=True)])
+        return pd.DataFrame(
+            [about | {"model": m} | row for m, row in zip(self._setting.models, rows, strict=True)]
+        )
 
     def studies(self) -> pd.DataFrame:
         """One row a study: its effect with limits, and its weights in percent."""
@@ -142,19 +149,30 @@ class MetaFit(Result):
         """A forest plot of the studies and the pooled effects; see `netmetabin.forest`."""
         setting = self._setting
         header, rows = self._forest_header(), self._forest_rows(sortvar, digits)
-        heading = "\n".join(filter(None, [setting.title, " vs ".join(setting.sides), *self._spread()]))
+        heading = "\n".join(
+            filter(None, [setting.title, " vs ".join(setting.sides), *self._spread()])
+        )
         left = 1 if self._tables is None else 3
-        return forests.draw(Sheet(header, rows, left, self.sm in RATIOS, heading, axis_name(self.sm)), **style)
+        return forests.draw(
+            Sheet(header, rows, left, self.sm in RATIOS, heading, axis_name(self.sm)), **style
+        )
 
     def labbe(self, *, ax: Any = None) -> Any:
         """The L'Abbé plot: each study's two risks, with the curves of the pooled effects."""
         if self._tables is None:
             raise DataError("A L'Abbé plot needs each arm's counts. Use metabin() or metainc().")
         a, n1, c, n2, rates = self._tables
-        x = np.linspace(0, 1.15 * (max(*(a / n1), *(c / n2)) or 1), 200) if rates else np.linspace(0, 1, 801)
+        x = (
+            np.linspace(0, 1.15 * (max(*(a / n1), *(c / n2)) or 1), 200)
+            if rates
+            else np.linspace(0, 1, 801)
+        )
         curve: Any = RISKS["RR" if rates else self.sm]
         with np.errstate(divide="ignore", invalid="ignore"):
-            curves = {MODEL_NAMES[m]: (x, curve(x, self._inference(m)["TE"])) for m in self._setting.models}
+            curves = {
+                MODEL_NAMES[m]: (x, curve(x, self._inference(m)["TE"]))
+                for m in self._setting.models
+            }
         labels = [f"{'Event rate' if rates else 'Risk'}, {side}" for side in self._setting.sides]
         return panels.labbe(c / n2, a / n1, n1 + n2, curves, (labels[1], labels[0]), ax)
 
@@ -169,12 +187,22 @@ class MetaFit(Result):
         margin = float(critical(self._setting.level_ma, df)) * se
         statistic = TE / se if se else math.nan
         limits = {"lower": TE - margin, "upper": TE + margin}
-        return {"TE": TE, "seTE": se, **limits, "statistic": statistic, "pval": float(two_sided(statistic, df))}
+        return {
+            "TE": TE,
+            "seTE": se,
+            **limits,
+            "statistic": statistic,
+            "pval": float(two_sided(statistic, df)),
+        }
 
     def _reported(self, values: dict[str, Any]) -> dict[str, Any]:
         """With the estimate and its limits as ratios."""
         shown = {key: natural(self.sm, values[key]) for key in ("TE", "lower", "upper")}
-        return {"TE": values["TE"], "seTE": values["seTE"], "estimate": shown.pop("TE")} | values | shown
+        return (
+            {"TE": values["TE"], "seTE": values["seTE"], "estimate": shown.pop("TE")}
+            | values
+            | shown
+        )
 
     def _i_squared(self) -> tuple[float, float, float]:
         return i_squared(self.Q, self.df_Q, critical(self._setting.level_ma))
@@ -190,12 +218,20 @@ class MetaFit(Result):
         return [heterogeneity_line(tau2, *self._i_squared())] if self.df_Q > 0 else []
 
     def _forest_header(self) -> list[str]:
-        counts = [] if self._tables is None else [side[0].upper() + side[1:] for side in self._setting.sides]
+        counts = (
+            []
+            if self._tables is None
+            else [side[0].upper() + side[1:] for side in self._setting.sides]
+        )
         weights = [f"Weight ({name})" for name in self._weighted()]
         return ["Study", *counts, self.sm or "TE", level_name(self._setting.level), *weights]
 
     def _weighted(self) -> list[str]:
-        return [m for m in self._setting.models if np.isfinite(getattr(self._synthesis, m).weights).all()]
+        return [
+            m
+            for m in self._setting.models
+            if np.isfinite(getattr(self._synthesis, m).weights).all()
+        ]
 
     def _forest_rows(self, sortvar: Any, digits: int) -> list[Row]:
         frame, tables, rows = self.studies(), self._tables, []
@@ -205,19 +241,33 @@ class MetaFit(Result):
         for i in sorted_by(sortvar, self._studlab, {key: frame[key] for key in ("TE", "seTE")}):
             cells = [self._studlab[i], *(f"{event[i]:g}/{size[i]:g}" for event, size in arms)]
             size = weights[i, 0] / (weights[:, 0].max() or 1) if weights.size else math.nan
-            rows.append(effect_row(cells, values[i], digits, *map(percent, weights[i]), weight=size))
+            rows.append(
+                effect_row(cells, values[i], digits, *map(percent, weights[i]), weight=size)
+            )
         blank, setting = [""] * len(arms), self._setting
         other = f", {level_name(setting.level_ma)}" if setting.level_ma != setting.level else ""
         for _, row in self.to_frame().iterrows():
             limits = row[["estimate", "lower", "upper"]]
-            rows.append(effect_row([MODEL_NAMES[row["model"]] + other, *blank], limits, digits, kind="diamond"))
+            rows.append(
+                effect_row(
+                    [MODEL_NAMES[row["model"]] + other, *blank], limits, digits, kind="diamond"
+                )
+            )
         if setting.prediction:
             limits = natural(self.sm, np.array([math.nan, *self._prediction()]))
-            rows.append(effect_row([level_name(setting.level_predict, "PI"), *blank], limits, digits, kind="bar"))
+            rows.append(
+                effect_row(
+                    [level_name(setting.level_predict, "PI"), *blank], limits, digits, kind="bar"
+                )
+            )
         return rows
 
     def _sheets(self) -> dict[str, pd.DataFrame]:
-        return {"estimates": self.to_frame(), "studies": self.studies(), "exclusions": self.exclusions}
+        return {
+            "estimates": self.to_frame(),
+            "studies": self.studies(),
+            "exclusions": self.exclusions,
+        }
 
     def _document(self) -> Document:
         setting, studies = self._setting, self.studies()
@@ -234,8 +284,14 @@ class MetaFit(Result):
         }
         spread = self._spread() or ["Not estimable: it needs this method's effects of two studies."]
         document.append(Text(["Quantifying heterogeneity:", *spread]))
-        document.append(test_table({name: test for name, test in tests.items() if test.df > 0}, "Tests:"))
-        return [*document, bullets("Details of meta-analysis methods:", setting.details), bullets("Notes:", self.notes)]
+        document.append(
+            test_table({name: test for name, test in tests.items() if test.df > 0}, "Tests:")
+        )
+        return [
+            *document,
+            bullets("Details of meta-analysis methods:", setting.details),
+            bullets("Notes:", self.notes),
+        ]
 
     def _pooled_table(self) -> Table:
         setting, frame = self._setting, self.to_frame()
@@ -243,7 +299,9 @@ class MetaFit(Result):
         if setting.prediction:
             lower, upper = natural(self.sm, np.array(self._prediction()))
             name = f"Prediction interval ({100 * setting.level_predict:g}%)"
-            frame = pd.DataFrame([*frame.to_dict("records"), {"model": name, "lower": lower, "upper": upper}])
+            frame = pd.DataFrame(
+                [*frame.to_dict("records"), {"model": name, "lower": lower, "upper": upper}]
+            )
         columns = {
             "": frame["model"].tolist(),
             self.sm or "TE": fixed(frame["estimate"]),
@@ -252,3 +310,10 @@ class MetaFit(Result):
             "p-value": pvalues(frame["pval"]),
         }
         return Table.of(columns)
+
+
+def labbe(fit: MetaFit, *, ax: Any = None) -> Any:
+    """The L'Abbé plot of a two-treatment meta-analysis; see `MetaFit.labbe`."""
+    if not isinstance(fit, MetaFit):
+        raise DataError("A L'Abbé plot is of two treatments. Use metabin(), or netpairwise()[...].")
+    return fit.labbe(ax=ax)

@@ -1,16 +1,20 @@
 """The result that users hold: a fit, with every analysis as a method."""
 
 from netmetabin.results import (
+    advice,
     comparison,
     connection,
     contributions,
     covariates,
     decomposition,
     direct,
+    distribution,
     funnel,
     league,
     plots,
+    posterior,
     ranking,
+    report,
     risks,
     split,
     summary,
@@ -58,4 +62,14 @@ class NetworkFit(Fit):
     netsplit = split.netsplit
     nettable = direct.nettable
     rankogram = ranking.rankogram
+    between_study_covariance = posterior.between_study_covariance
+    diagnostics = posterior.diagnostics
+    prior_sensitivity = posterior.prior_sensitivity
+    to_arviz = posterior.to_arviz
+    posterior = posterior.posterior
+    joint = distribution.joint
+    traditional = distribution.traditional
+    distribution = distribution.distribution
+    recommend = advice.of_fit
+    report = report.report
     subgroup = covariates.subgroup

@@ -82,7 +82,10 @@ def forest(
     values, k = fit._contrasts(effects, *cell), fit._model.registry.adjacency[cell]
     keys = {"TE": values["TE"], "seTE": values["seTE"], "k": k}
     if isinstance(sortvar, str) and sortvar.removeprefix("-") not in keys:
-        scores, ranked = np.full(fit.n, np.nan), np.flatnonzero(np.isfinite(effects.seTE[reference]))
+        scores, ranked = (
+            np.full(fit.n, np.nan),
+            np.flatnonzero(np.isfinite(effects.seTE[reference])),
+        )
         scores[ranked] = pscores(effects, ranked, 1 if fit.small_values == "desirable" else -1)
         keys["Pscore"] = scores[order]
     rows = []
@@ -92,10 +95,17 @@ def forest(
             rows.append(effect_row([fit.trts[i], str(k[i])], limits, digits))
         elif not drop_reference_group:
             rows.append(Row([fit.trts[i], "", number(limits[0], digits), "reference"], limits[0]))
-    header = ["Treatment", "Direct studies", fit.sm or "TE", level_name(fit.level_ma, effects.interval)]
+    header = [
+        "Treatment",
+        "Direct studies",
+        fit.sm or "TE",
+        level_name(fit.level_ma, effects.interval),
+    ]
     heading = f"{model_heading(fit, name).text}\nComparison: {direction(fit)}"
     heading = f"{fit.title}\n{heading}" if fit.title else heading
-    return forests.draw(Sheet(header, rows, 2, fit.sm in RATIOS, heading, axis_name(fit.sm)), **style)
+    return forests.draw(
+        Sheet(header, rows, 2, fit.sm in RATIOS, heading, axis_name(fit.sm)), **style
+    )
 
 
 def compared_forest(
@@ -109,7 +119,9 @@ def compared_forest(
 ) -> Any:
     lead, lines = next(iter(fits.values())), {}
     for name, fit in fits.items():
-        frame = fit.to_frame().set_index("treatment" if fit._view.baseline_reference else "reference")
+        frame = fit.to_frame().set_index(
+            "treatment" if fit._view.baseline_reference else "reference"
+        )
         for model in fit._model.names if pooled is None else {pooled} & {*fit._model.names}:
             text = name if model == "common" else f"{name}, random effects"
             lines[text] = frame.loc[frame["model"] == model, ["estimate", "lower", "upper"]]
@@ -121,12 +133,16 @@ def compared_forest(
     for i in sorted_by(sortvar, names, {"TE": next(iter(lines.values()))[:, 0]}):
         if names[i] != lead.reference_group:
             rows.append(Row([names[i]], kind="heading"))
-            rows += [effect_row([f"   {text}"], values[i], digits) for text, values in lines.items()]
+            rows += [
+                effect_row([f"   {text}"], values[i], digits) for text, values in lines.items()
+            ]
         elif not drop_reference_group:
             rows.append(Row([names[i], "", "reference"], float(lead.sm in RATIOS), kind="heading"))
     header = ["Treatment and method", lead.sm or "TE", level_name(lead.level_ma)]
     heading = f"Comparison: {direction(lead)}"
-    return forests.draw(Sheet(header, rows, 1, lead.sm in RATIOS, heading, axis_name(lead.sm)), **style)
+    return forests.draw(
+        Sheet(header, rows, 1, lead.sm in RATIOS, heading, axis_name(lead.sm)), **style
+    )
 
 
 def netgraph(fit: Fit, *, seq: Any = None, number_of_studies: bool = True, ax: Any = None) -> Any:
@@ -152,7 +168,9 @@ def netgraph(fit: Fit, *, seq: Any = None, number_of_studies: bool = True, ax: A
     """
     source, registry = fit._model.source, fit._model.registry
     inside = source.treatments.searchsorted(registry.treatments)
-    order = inside[fit._view.order if seq is None else sequence(seq, fit._arms.treatments, fit._labels)]
+    order = inside[
+        fit._view.order if seq is None else sequence(seq, fit._arms.treatments, fit._labels)
+    ]
     order = np.concatenate([order, np.setdiff1d(np.arange(source.size), inside)])
     kept = np.zeros_like(source.adjacency)
     kept[inside[:, None], inside] = registry.adjacency
@@ -165,7 +183,9 @@ def netgraph(fit: Fit, *, seq: Any = None, number_of_studies: bool = True, ax: A
     names = [fit._arms.treatments[code] for code in source.treatments[order]]
     square, fitted = np.ix_(order, order), np.isin(order, inside)
     nodes = np.bincount(source.treat, sizes)[order]
-    return graph.draw(names, nodes, fitted, kept[square], source.adjacency[square], number_of_studies, caption, ax)
+    return graph.draw(
+        names, nodes, fitted, kept[square], source.adjacency[square], number_of_studies, caption, ax
+    )
 
 
 def heatplot(
@@ -199,7 +219,9 @@ def heatplot(
     cells = np.array(fixed(values["estimate"], whole("digits", digits)), dtype=object)
     heading = f"{model_heading(fit, name).text}\nRow versus column"
     if fit.n <= 12:
-        limits = np.array(intervals(values["lower"], values["upper"], digits, pad=False), dtype=object)
+        limits = np.array(
+            intervals(values["lower"], values["upper"], digits, pad=False), dtype=object
+        )
         cells = np.where(limits == MISSING, cells, cells + "\n" + limits)
         heading += f", with {level_name(fit.level_ma)}"
     else:

@@ -28,7 +28,9 @@ def _setting(fit: Fit, small_values: str | None) -> tuple[Ints, int, list[str]]:
         raise DataError("No treatment has a standard error against the reference. Choose another.")
     notes = [f"Small values are {direction}; rank 1 and the highest score are best."]
     if not known.all():
-        notes.append(f"Not ranked, for want of a standard error: {listing(fit._labels[order[~known]])}.")
+        notes.append(
+            f"Not ranked, for want of a standard error: {listing(fit._labels[order[~known]])}."
+        )
     return order[known], 1 if direction == "desirable" else -1, notes
 
 
@@ -158,7 +160,9 @@ class Rankogram(Result):
 
     def to_frame(self) -> pd.DataFrame:
         """One row for each treatment, model and rank, with ``probability`` and ``cumulative``."""
-        stacked = pd.concat(self._matrices, names=["model", "treatment"]).rename_axis(columns="rank")
+        stacked = pd.concat(self._matrices, names=["model", "treatment"]).rename_axis(
+            columns="rank"
+        )
         columns = {"probability": stacked.stack(), "cumulative": stacked.cumsum(axis=1).stack()}
         return pd.DataFrame(columns).swaplevel(0, 1).reset_index()
 

@@ -51,11 +51,16 @@ def absolute_risks(fit: Fit, baseline_risk: float) -> Printout:
     base = proportion("baseline_risk", baseline_risk)
     if fit.sm not in RISKS:
         raise DataError(f"sm={fit.sm!r} does not turn one risk into another. Use {listing(RISKS)}.")
-    frames, notes = {}, [f"Against {fit.reference_group!r}, whose risk of {base:g} is taken as known."]
+    frames, notes = (
+        {},
+        [f"Against {fit.reference_group!r}, whose risk of {base:g} is taken as known."],
+    )
     cell = fit._view.order, np.full(fit.n, fit._view.reference)
     for name in fit._model.names:
         effects = fit._model.effects(name)
-        raw = RISKS[fit.sm](base, np.array([effects.TE[cell], *effects.limits(*cell, fit.level_ma)]))
+        raw = RISKS[fit.sm](
+            base, np.array([effects.TE[cell], *effects.limits(*cell, fit.level_ma)])
+        )
         if ((raw < 0) | (raw > 1)).any():
             notes.append(f"Under the {name} effects model, risks beyond 0 or 1 were cut there.")
         risk = np.where(cell[0] == cell[1], base, raw.clip(0, 1))
@@ -67,7 +72,10 @@ def absolute_risks(fit: Fit, baseline_risk: float) -> Printout:
         for column, values in (("risk", risk), ("rd_per_1000", 1000 * (risk - base)), ("nnt", nnt)):
             columns |= {column + suffix: row for suffix, row in zip(LIMITS, values, strict=True)}
         frames[name] = pd.DataFrame(columns)
-    notes.append(f"NNTB, NNTH: patients treated for one to benefit, or to be harmed; small values are {fit.small_values}.")
+    notes.append(
+        "NNTB, NNTH: patients treated for one to benefit, or to be harmed; small values "
+        f"are {fit.small_values}."
+    )
     tables = by_model(fit, {name: _table(frame, fit.level_ma) for name, frame in frames.items()})
     document: Document = [Heading("Absolute effects"), *tables, Text(notes)]
     return Printout(pd.concat(frames.values(), ignore_index=True), document)

@@ -8,18 +8,18 @@ import pandas as pd
 
 from netmetabin.analyses.split import back_calculation, direct_share, sidde
 from netmetabin.arguments import choose, proportion
+from netmetabin.arrays import Floats
 from netmetabin.display.document import Document, Heading, Table, Text
 from netmetabin.display.numbers import fixed, level_name, pvalues
 from netmetabin.display.plots.forest import Row, Sheet, draw
-from netmetabin.arrays import Floats
-from netmetabin.results.plots import axis_name, effect_row, pooled_model, sorted_by
-from netmetabin.display.progress import track
 from netmetabin.effects.measures import RATIOS, natural
 from netmetabin.effects.tails import critical, two_sided
 from netmetabin.errors import DataError, listing
 from netmetabin.estimators.estimate import Direct
+from netmetabin.progress import track
 from netmetabin.results.base import Result
 from netmetabin.results.fit import Fit
+from netmetabin.results.plots import axis_name, effect_row, pooled_model, sorted_by
 from netmetabin.results.summary import model_heading
 
 TITLES = {
@@ -88,7 +88,12 @@ class NetSplit(Result):
         cell = first, second = fit._pairs()
         network, direct = model.effects(name), model.effects(name, direct=True)
         k = model.registry.adjacency[cell]
-        columns = {"treat1": fit._labels[first], "treat2": fit._labels[second], "model": name, "k": k}
+        columns = {
+            "treat1": fit._labels[first],
+            "treat2": fit._labels[second],
+            "model": name,
+            "k": k,
+        }
         columns["prop"] = np.where(k > 0, direct_share(model, name)[cell], 0)
         if self.method == "SIDDE":
             columns["prop"] = np.nan
@@ -102,7 +107,10 @@ class NetSplit(Result):
         margin = critical(fit.level_ma) * se
         columns |= {"diff": diff, "se_diff": se}
         columns["RoR"] = natural(fit.sm, diff) if fit.sm in RATIOS else np.nan
-        columns |= {"lower": natural(fit.sm, diff - margin), "upper": natural(fit.sm, diff + margin)}
+        columns |= {
+            "lower": natural(fit.sm, diff - margin),
+            "upper": natural(fit.sm, diff + margin),
+        }
         return pd.DataFrame(columns | {"statistic": diff / se, "pval": two_sided(diff / se)})
 
     def _sources(self, name: str) -> dict[str, Floats]:
@@ -132,10 +140,16 @@ class NetSplit(Result):
         if name not in self._indirect:
             raise DataError(f"The {name} effects model was not split. Set {name}=True in the fit.")
         frame, sources = self._frame(name), self._sources(name)
-        masks = {"both": frame["pval"].notna(), "with_direct": frame["k"] > 0, "all": frame["k"] >= 0}
+        masks = {
+            "both": frame["pval"].notna(),
+            "with_direct": frame["k"] > 0,
+            "all": frame["k"] >= 0,
+        }
         shown = masks[choose("show", show, masks)]
         if not shown.any():
-            raise DataError('No comparison has direct and indirect evidence. Use show="with_direct".')
+            raise DataError(
+                'No comparison has direct and indirect evidence. Use show="with_direct".'
+            )
         names = (frame["treat1"] + " vs " + frame["treat2"]).tolist()
         keys = {"TE": frame["TE_network"], "k": frame["k"], "pval": frame["pval"]}
         rows = []
@@ -146,7 +160,9 @@ class NetSplit(Result):
                 kind = "diamond" if source == "network" else "square"
                 rows.append(effect_row(cells, values[i], digits, kind=kind))
         header = ["Comparison", "Studies", fit.sm or "TE", level_name(fit.level_ma), "p-value"]
-        heading = f"{model_heading(fit, name).text}\nDirect against indirect evidence ({self.method})"
+        heading = (
+            f"{model_heading(fit, name).text}\nDirect against indirect evidence ({self.method})"
+        )
         return draw(Sheet(header, rows, 2, fit.sm in RATIOS, heading, axis_name(fit.sm)), **style)
 
     def _document(self) -> Document:

@@ -86,7 +86,9 @@ def test_table(tests: dict[str, Test], caption: str) -> Table:
 def heterogeneity_line(tau2: float, I2: float, lower: float, upper: float) -> str:
     pieces = []
     if np.isfinite(tau2):
-        pieces += [f"tau^2 = {number(tau2)}; tau = {number(tau2**0.5)}" if tau2 else "tau^2 = 0; tau = 0"]
+        pieces += [
+            f"tau^2 = {number(tau2)}; tau = {number(tau2**0.5)}" if tau2 else "tau^2 = 0; tau = 0"
+        ]
     if np.isfinite(I2):
         limits = f" [{percent(lower)}; {percent(upper)}]" if np.isfinite(lower) else ""
         pieces.append(f"I^2 = {percent(I2) if I2 else '0%'}{limits}")
@@ -98,7 +100,11 @@ def heterogeneity(fit: Fit) -> Document:
     document: Document = []
     if np.isfinite(fit.tau2):
         line = heterogeneity_line(fit.tau2, *fit._i_squared)
-        document.append(Text(["Quantifying heterogeneity / inconsistency:", line]))
+        lines = ["Quantifying heterogeneity / inconsistency:", line]
+        if estimate.tau2_limits:
+            name = level_name(fit.level_ma, fit._model.effects("random").interval)
+            lines.append(f"{name} for tau^2: {intervals([fit.lower_tau2], [fit.upper_tau2])[0]}")
+        document.append(Text(lines))
     elif fit.random and not fit._model.registry.spare:
         document.append(Text(["Heterogeneity is not estimable: no comparison is made twice."]))
     if estimate.total.df > 0:

@@ -13,7 +13,9 @@ PAIR_KEY = "A:B is A versus B."
 
 
 def matrix_table(frame: pd.DataFrame, caption: str = "") -> Table:
-    rows = [[str(name), *fixed(row)] for name, row in zip(frame.index, frame.to_numpy(), strict=True)]
+    rows = [
+        [str(name), *fixed(row)] for name, row in zip(frame.index, frame.to_numpy(), strict=True)
+    ]
     return Table(["", *map(str, frame.columns)], rows, caption)
 
 

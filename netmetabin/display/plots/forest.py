@@ -70,7 +70,9 @@ def draw(
         ax.locator_params(axis="x", nbins=5)
     ax.axvline(null, color=GREY, linewidth=0.8, zorder=0)
 
-    def write(text: str, at: tuple, offset: tuple, coords: Any = "axes fraction", **style: Any) -> None:
+    def write(
+        text: str, at: tuple, offset: tuple, coords: Any = "axes fraction", **style: Any
+    ) -> None:
         if text:
             style |= {"fontsize": FONT * scale, "annotation_clip": False, "va": "center", **PLAIN}
             shift = (offset[0] * scale, offset[1] * scale)
@@ -122,8 +124,11 @@ def _lay_out(
     widths = [
         max(
             width([name], bold=True),
-            width((r.cells[i] for r in sheet.rows if i < len(r.cells) and r.kind == "square")),
-            width((r.cells[i] for r in sheet.rows if i < len(r.cells) and r.kind != "square"), bold=True),
+            width(r.cells[i] for r in sheet.rows if i < len(r.cells) and r.kind == "square"),
+            width(
+                (r.cells[i] for r in sheet.rows if i < len(r.cells) and r.kind != "square"),
+                bold=True,
+            ),
         )
         for i, name in enumerate(sheet.header)
     ]
@@ -135,14 +140,16 @@ def _lay_out(
     under = max(2 * width(labels) + GAP, width([xlab])) - 2 * min(left, right)
     panel = max(PANEL, width(heading) - left - right, under)
     top, bottom = ROW * (len(heading) + 1.6), ROW * (3.6 if any(labels) else 2.6)
-    size = np.array([left + panel + right, top + ROW * (len(sheet.rows) + 0.2) + bottom]) + 2 * MARGIN
+    size = (
+        np.array([left + panel + right, top + ROW * (len(sheet.rows) + 0.2) + bottom]) + 2 * MARGIN
+    )
     ax = axes(target, tuple(size / 72), layout=None)
     page = ax.figure.bbox.size / ax.figure.dpi * 72
     x, y, *room = ax.get_position().bounds if is_axes(target) else (0, 0, 1, 1)
     scale = min(1.0, *(room * page / size))
     low = np.array([left + MARGIN, bottom + MARGIN]) * scale / page
     high = np.array([right + MARGIN, top + MARGIN]) * scale / page
-    ax.set_position([*([x, y] + low), *(room - low - high)])
+    ax.set_position([x + low[0], y + low[1], *(room - low - high)])
     ax.set_in_layout(True)
     return ax, offsets, scale
 
@@ -157,11 +164,21 @@ def _interval(ax: Any, y: int, row: Row, limits: tuple[float, float], scale: flo
     else:
         if low < high:
             thickness = (2.5 if row.kind == "bar" else 1.0) * scale
-            ax.plot([low, high], [y, y], color=colour, lw=thickness, solid_capstyle="butt", gid="interval")
+            ax.plot(
+                [low, high],
+                [y, y],
+                color=colour,
+                lw=thickness,
+                solid_capstyle="butt",
+                gid="interval",
+            )
         if inside:
             size = 5.0 if math.isnan(row.weight) else 2.5 + 7.5 * math.sqrt(row.weight)
             ax.plot([row.estimate], [y], "s", color=colour, ms=size * scale, gid="estimate")
-    beyond = (np.fmin(row.lower, row.estimate) < limits[0], np.fmax(row.upper, row.estimate) > limits[1])
+    beyond = (
+        np.fmin(row.lower, row.estimate) < limits[0],
+        np.fmax(row.upper, row.estimate) > limits[1],
+    )
     for clipped, edge, marker in zip(beyond, limits, "<>", strict=True):
         if clipped:
             ax.plot([edge], [y], marker, color=colour, ms=5 * scale, clip_on=False, gid="arrow")

@@ -83,7 +83,9 @@ def _edges(
         ax.plot(*place[list(cell)].T, linewidth=thickness, zorder=1, gid="edge", **style)
         if counts:
             others = np.arange(len(first)) != edge
-            spot = _clear_spot(starts[edge], spans[edge], np.array(taken), starts[others], spans[others], radius)
+            spot = _clear_spot(
+                starts[edge], spans[edge], np.array(taken), starts[others], spans[others], radius
+            )
             taken.append(spot)
             text = str(kept[cell]) if used else f"({total[cell]})"
             box = {"boxstyle": "round,pad=0.15", "facecolor": "white", "edgecolor": "none"}
@@ -101,4 +103,6 @@ def _clear_spot(
     offset = spots[:, None] - starts
     across = np.abs(offset[..., 0] * spans[:, 1] - offset[..., 1] * spans[:, 0])
     lines = (across / np.linalg.norm(spans, axis=1)).min(axis=1, initial=1) * radius
-    return spots[np.argmax(10 * np.minimum(labels, 19) + np.minimum(lines, 9) - np.abs(along - 0.5))]
+    return spots[
+        np.argmax(10 * np.minimum(labels, 19) + np.minimum(lines, 9) - np.abs(along - 0.5))
+    ]

@@ -67,14 +67,18 @@ def netheat(names: Sequence[str], change: Floats, area: Floats, ax: Any) -> Any:
     for row, column in zip(*np.nonzero(area > 1e-3), strict=True):
         side = 0.85 * math.sqrt(min(area[row, column], 1))
         corner = (column - side / 2, row - side / 2)
-        ax.add_artist(rectangle(corner, side, side, color="#606060", alpha=0.55, lw=0, in_layout=False))
+        ax.add_artist(
+            rectangle(corner, side, side, color="#606060", alpha=0.55, lw=0, in_layout=False)
+        )
     return ax
 
 
 def rankogram(matrix: pd.DataFrame, scores: Sequence[float], cumulative: bool, target: Any) -> Any:
     ranks, names = np.arange(1, len(matrix) + 1), list(matrix.index)
     measure = "Cumulative probability" if cumulative else "Probability"
-    ticks = sorted({1, *np.linspace(1, len(ranks), min(len(ranks), 7 if len(ranks) < 8 else 5)).round()})
+    ticks = sorted(
+        {1, *np.linspace(1, len(ranks), min(len(ranks), 7 if len(ranks) < 8 else 5)).round()}
+    )
     if canvas.is_axes(target):
         lines = [target.plot(ranks, row, marker=".")[0] for row in matrix.to_numpy()]
         target.set(xticks=ticks, ylim=(0, 1.02))
@@ -90,7 +94,9 @@ def rankogram(matrix: pd.DataFrame, scores: Sequence[float], cumulative: bool, t
         ax.set(xticks=ticks, ylim=(0, 1), yticks=[0, 0.5, 1])
         ax.tick_params(labelsize=FONT - 1, labelleft=index % columns == 0)
         canvas.label(ax)
-        ax.set_title(f"{canvas.wrap(name, 24)}\nSUCRA {scores[index]:.2f}", fontsize=FONT - 1, **PLAIN)
+        ax.set_title(
+            f"{canvas.wrap(name, 24)}\nSUCRA {scores[index]:.2f}", fontsize=FONT - 1, **PLAIN
+        )
     figure.supxlabel("Rank (1 is best)", fontsize=FONT)
     figure.supylabel(measure, fontsize=FONT)
     return figure
@@ -130,7 +136,9 @@ def labbe(
 ) -> Any:
     ax = canvas.axes(ax, (6.6, 4.8))
     area = np.maximum(sizes / sizes.max() * 300, 10)
-    ax.scatter(control, treated, area, ACCENT, alpha=0.5, edgecolors=ACCENT, clip_on=False, zorder=3)
+    ax.scatter(
+        control, treated, area, ACCENT, alpha=0.5, edgecolors=ACCENT, clip_on=False, zorder=3
+    )
     top = 1.15 * max(control.max(), treated.max()) or 1.0
     top = min(top, max(x.max() for x, _ in curves.values())) if curves else top
     lines = ax.plot([0, top], [0, top], color=GREY, linewidth=0.8)
@@ -140,3 +148,40 @@ def labbe(
     canvas.label(ax, *labels)
     _legend(ax, lines, ["No effect", *curves])
     return ax
+
+
+def density(
+    curve: tuple[Floats, Floats],
+    shaded: tuple[Floats, Floats],
+    log: bool,
+    xlab: str,
+    title: str,
+    ax: Any,
+) -> Any:
+    ax = canvas.axes(ax, (max(5.5, canvas.width([title], FONT + 1) / 72 + 1), 3.4))
+    ax.plot(*curve, color=INK, linewidth=1.2)
+    ax.fill_between(*shaded, color=ACCENT, alpha=0.3, linewidth=0)
+    ax.axvline(float(log), color=GREY, linewidth=0.8)
+    ax.set(xscale="log" if log else "linear", xlim=curve[0][[0, -1]], ylim=(0, None))
+    if log:
+        canvas.ratio_ticks(ax.xaxis, *ax.get_xlim())
+    canvas.label(ax, xlab, "Confidence density", title)
+    return ax
+
+
+def performance(
+    names: Sequence[str], measures: Mapping[str, tuple[Floats, Floats, float]], target: Any
+) -> Any:
+    """A panel for each measure: every method's value with its margin, and the ideal."""
+    size = (6.4 + canvas.width(names) / 72, 1.0 + 0.27 * len(names))
+    figure = canvas.new_figure(target, size)
+    panels = figure.subplots(1, len(measures), sharey=True)
+    for ax, (name, (values, margins, ideal)) in zip(panels, measures.items(), strict=True):
+        ax.errorbar(values, range(len(names)), xerr=margins, fmt="o", color=ACCENT, ms=4, lw=1)
+        ax.axvline(ideal, color=GREY, linewidth=0.8, zorder=0)
+        ax.set_yticks(range(len(names)), names, **PLAIN)
+        ax.set_ylim(len(names) - 0.5, -0.5)
+        ax.tick_params(labelsize=FONT)
+        ax.locator_params(axis="x", nbins=5)
+        canvas.label(ax, name)
+    return figure

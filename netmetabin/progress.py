@@ -10,18 +10,25 @@ DELAY = 2.0  # seconds
 WIDTH = 24
 
 
-def track(items: Iterable[Item], total: int, title: str, show: bool | None = None) -> Iterator[Item]:
+def track(
+    items: Iterable[Item], total: int, title: str, show: bool | None = None
+) -> Iterator[Item]:
     """Pass the items on. True shows the bar at once, False never, None after a delay."""
     start = time.monotonic()
     due, drawn = start + (0 if show else DELAY), False
+    if show:
+        _draw(title, 0, total, "")
     for done, item in enumerate(items, 1):
         yield item
         now = time.monotonic()
         if show is not False and (now >= due or (drawn and done == total)):
-            bar = "#" * (WIDTH * done // total)
-            left = (now - start) * (total - done) / done
-            sys.stderr.write(f"\r{title} [{bar:<{WIDTH}}] {done}/{total}, {left:.0f} s left  ")
-            sys.stderr.flush()
+            _draw(title, done, total, f", {(now - start) * (total - done) / done:.0f} s left  ")
             due, drawn = now + (0.2 if sys.stderr.isatty() else 1), True
     if drawn:
         sys.stderr.write("\n")
+
+
+def _draw(title: str, done: int, total: int, rest: str) -> None:
+    bar = "#" * (WIDTH * done // max(total, 1))
+    sys.stderr.write(f"\r{title} [{bar:<{WIDTH}}] {done}/{total}{rest}")
+    sys.stderr.flush()

@@ -1,0 +1,85 @@
+"""read_data(): any file of trials as long data."""
+
+import sys
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from netmetabin.api.build import given
+from netmetabin.api.inputs import name_columns, table_of
+from netmetabin.data.files.table import File
+from netmetabin.data.layouts import stack
+from netmetabin.data.validate import check_counts
+from netmetabin.display.document import one_line
+from netmetabin.errors import warn
+
+
+def read_data(
+    path: Any,
+    formula: str | None = None,
+    *,
+    event: Any = None,
+    n: Any = None,
+    treat: Any = None,
+    studlab: Any = None,
+    time: Any = None,
+    event1: Any = None,
+    n1: Any = None,
+    event2: Any = None,
+    n2: Any = None,
+    treat1: Any = None,
+    treat2: Any = None,
+    time1: Any = None,
+    time2: Any = None,
+    sheet: str | int | None = None,
+    sep: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    quiet: bool = False,
+) -> pd.DataFrame:
+    """Read trials from text, a workbook, or a file of R or Stata, in any layout.
+
+    Parameters
+    ----------
+    path : path, open file, or "-" for standard input
+    formula, event, n, treat, studlab, time, event1, ...
+        The columns, as in `netmetabin`; case and stray blanks do not matter.
+    sheet : str or int, optional
+        A sheet's name or its position from 0, or the name of a data frame in an .rda file.
+    sep, encoding, decimal : str, optional
+        By default what the file shows.
+    quiet : bool
+        Do not report the reading on standard error. It is also in ``attrs["reading"]``.
+
+    Returns
+    -------
+    DataFrame
+        One row an arm: ``studlab``, ``treat``, ``event``, ``n`` or ``time``, and the other columns.
+
+    Examples
+    --------
+    >>> import io
+    >>> read_data(io.StringIO("Study;T1;R1;N1;T2;R2;N2\\nISIS;A;3;1.989;B;5;2.004"), quiet=True)
+      studlab treat  event     n
+    0    ISIS     A      3  1989
+    1    ISIS     B      5  2004
+    """
+    arguments = given(name_columns(dict(locals())))
+    table, columns, reading = table_of(File.open(path), arguments)
+    arms = stack(table, columns)
+    check_counts(arms)
+    long: dict[Any, Any] = {"studlab": np.array(arms.studies, dtype=object)[arms.study]}
+    long["treat"] = np.array(arms.treatments, dtype=object)[arms.treat]
+    for role, values in {"event": arms.event, "n": arms.n, "time": arms.time}.items():
+        if values is not None and getattr(columns, role):
+            long[role] = values.astype(int) if (values % 1 == 0).all() else values
+    others = table.drop(columns=columns.names).iloc[arms.row].reset_index(drop=True)
+    others = others.rename(columns=lambda name: f"{name}_orig" if name in long else name)
+    result = pd.concat([pd.DataFrame(long), others], axis=1)
+    result.attrs = {"reading": reading, "columns": {role: role for role in long}}
+    for note in arms.notes:
+        warn(note)
+    if not quiet:
+        print(*map(one_line, reading), sep="\n", file=sys.stderr)
+    return result

@@ -1,0 +1,5 @@
+"""The netmetabin command."""
+
+from netmetabin.cli.run import main
+
+__all__ = ["main"]

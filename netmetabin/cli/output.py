@@ -1,0 +1,67 @@
+"""Several named results as one text or workbook."""
+
+import json
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import pandas as pd
+
+from netmetabin.display import document
+from netmetabin.display.files import as_csv, as_workbook
+from netmetabin.results.base import Result
+
+Results = Mapping[str, Result]
+
+
+def _tables(results: Results) -> dict[str, pd.DataFrame]:
+    """The first result's tables keep their own names."""
+    (_, first), *rest = results.items()
+    tables = dict(first._sheets())
+    for name, result in rest:
+        sheets = result._sheets()
+        tables |= {
+            f"{name} {key}" if len(sheets) > 1 else name: frame for key, frame in sheets.items()
+        }
+    return tables
+
+
+def _csv(results: Results) -> str:
+    return "\n".join(as_csv(result._flat()) for result in results.values())
+
+
+def _json(results: Results) -> str:
+    def records(frame: pd.DataFrame) -> list[dict[Any, Any]]:
+        known = frame.notna() & ~frame.isin([float("inf"), -float("inf")])
+        return frame.astype(object).where(known, None).to_dict("records")
+
+    return (
+        json.dumps({name: records(frame) for name, frame in _tables(results).items()}, indent=1)
+        + "\n"
+    )
+
+
+def _printed(
+    render: Callable[[document.Document], str], start: str = ""
+) -> Callable[[Results], str]:
+    def text(results: Results) -> str:
+        blocks = [block for result in results.values() for block in result._document()]
+        return start + render(blocks).rstrip("\n") + "\n"
+
+    return text
+
+
+FORMATS: dict[str, Callable[[Results], str]] = {
+    "text": _printed(document.as_text),
+    "csv": _csv,
+    "json": _json,
+    "markdown": _printed(document.as_markdown),
+}
+FILES: dict[str, Callable[[Results], str | bytes]] = {
+    ".xlsx": lambda results: as_workbook(_tables(results)),
+    ".csv": _csv,
+    ".json": _json,
+    ".md": FORMATS["markdown"],
+    ".tex": _printed(document.as_latex),
+    ".html": _printed(document.as_html, '<meta charset="utf-8">\n'),
+    ".txt": FORMATS["text"],
+}

@@ -1,0 +1,129 @@
+"""From the command's arguments to its output."""
+
+import os
+import re
+import sys
+import warnings
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+from netmetabin.api.binary import netmetabin
+from netmetabin.api.workflow import compare_methods
+from netmetabin.cli.output import FILES, FORMATS
+from netmetabin.cli.parser import is_dataset, parse, parser
+from netmetabin.data.datasets import load_dataset
+from netmetabin.display.document import one_line
+from netmetabin.display.files import refuse_overwrite, write
+from netmetabin.errors import DataError, NetmetabinError, NetmetabinWarning, listing, warn
+from netmetabin.results.base import Result
+from netmetabin.simulation.run import simulate
+
+
+def main(argv: list[str] | None = None) -> int:
+    """Run the command, and return its exit status."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            plain = stream.encoding.lower() in ("ascii", "ansi_x3.4-1968")
+            stream.reconfigure(encoding="utf-8" if plain else None, errors="backslashreplace")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", NetmetabinWarning)
+            warnings.showwarning = lambda message, *_, **__: _tell("warning", message)
+            _run(*parse(argv))
+    except NetmetabinError as error:
+        _tell("error", error)
+        return 2
+    except BrokenPipeError:  # the reader has all that it wants
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        _tell("error", f"Cannot write the results: {error.strerror}.")
+        return 2
+    except KeyboardInterrupt:
+        return 130
+    return 0
+
+
+def _tell(kind: str, message: object) -> None:
+    """With the library's arguments spelled as the command's."""
+    flags = parser().format_help()
+
+    def as_flag(found: re.Match[str]) -> str:
+        name = "reference" if found[1] == "reference_group" else found[1].replace("_", "-")
+        if not re.search(rf"--{name}[ ,]", flags):
+            return found[0]
+        return {"True": f"--{name}", "False": f"--no-{name}", None: f"--{name}"}.get(
+            found[2], f"--{name} "
+        )
+
+    text = re.sub(r"\b([a-z_]+)=(True|False|(?=[\w\"']))?", as_flag, str(message))
+    print(f"netmetabin: {kind}:", "\n".join(map(one_line, text.splitlines())), file=sys.stderr)
+
+
+def _run(arguments: dict[str, Any], command: Namespace) -> None:
+    _check_files(command)
+    data = load_dataset(command.data) if is_dataset(command.data) else command.data
+    results, fit = _analyse(data, arguments, command)
+    if command.output:
+        content = FILES[Path(command.output).suffix.lower()](results)
+    if command.report:
+        fit.report(command.report, simulation=results.get("simulation"))
+    if command.output:
+        write(command.output, content)
+    if command.format in ("csv", "json"):  # the printout has them; a bare table does not
+        for line in fit._origin.reading:
+            print("netmetabin:", one_line(line), file=sys.stderr)
+    sys.stdout.write(FORMATS[command.format or "text"](results))
+    sys.stdout.flush()
+
+
+def _check_files(command: Namespace) -> None:
+    targets = [path for path in (command.output, command.report) if path is not None]
+    for path in targets:
+        refuse_overwrite(path, command.data)
+        if not path or not Path(path).expanduser().parent.is_dir():
+            raise DataError(
+                f"Cannot write {path!r}: its folder does not exist. Choose another place."
+            )
+    if len({Path(path).resolve() for path in targets}) < len(targets):
+        raise DataError("--output and --report name one file. Give them different names.")
+    if command.output and Path(command.output).suffix.lower() not in FILES:
+        raise DataError(f"--output {command.output!r} must end in one of {listing(FILES)}.")
+    if command.jobs is not None and command.simulate is None:
+        raise DataError("--jobs is for --simulate. Give both or neither.")
+
+
+def _analyse(
+    data: Any, arguments: dict[str, Any], command: Namespace
+) -> tuple[dict[str, Result], Any]:
+    """The results by name, and the first fit."""
+    bayesian = "bayes" in map(str.casefold, command.method) or "covariance" in arguments
+    seed = (
+        arguments.get("seed", 0)
+        if bayesian or command.simulate is None
+        else arguments.pop("seed", 0)
+    )
+    results: dict[str, Result] = {}
+    if len(command.method) == 1:
+        results["fit"] = netmetabin(data, method=command.method[0], **arguments)
+        fits: dict[str, Any] = {"": results["fit"]}
+    else:
+        quiet = arguments | {"warn": False}
+        results["fit"] = comparison = compare_methods(data, methods=command.method, **quiet)
+        fits = comparison.fits
+        notes = [f"{name}: {note}" for name, fit in fits.items() for note in fit.notes]
+        notes += [f"No result from {name}: {why}" for name, why in comparison.failures.items()]
+        for note in notes if arguments.get("warn", True) else ():
+            warn(note)
+    for kind in ("split", "league", "rank"):
+        for name, fit in fits.items() if getattr(command, kind) else ():
+            results[f"{kind} {name}".strip()] = getattr(fit, f"net{kind}")()
+    first = next(iter(fits.values()))
+    if command.recommend:
+        results["advice"] = first.recommend()
+    if command.simulate is not None:
+        methods = command.method if len(command.method) > 1 else None
+        results["simulation"] = simulate(
+            first, methods, command.simulate, seed=seed, n_jobs=command.jobs
+        )
+    return results, first

@@ -1,0 +1,126 @@
+"""Delimited text: its encoding, its separator, and rows that do not line up."""
+
+import codecs
+import csv
+import io
+import re
+from collections.abc import Iterator
+
+from netmetabin.data.files.grid import TOP, Grid
+from netmetabin.errors import DataError, listing, warn
+
+SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "blanks"}
+MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_NUMBER = re.compile(r"[-+]?[\d.,]*\d")
+_COMMENT = re.compile(r'^((?:[^"#\n]|"[^"\n]*"|(?<=\S)#)*)#.*$', re.MULTILINE)
+
+
+def decode(content: bytes, encoding: str | None) -> tuple[str, str]:
+    """The text with plain line ends, and its encoding."""
+    found = encoding or next((name for mark, name in MARKS.items() if content.startswith(mark)), "")
+    if not found and content[:400].count(0) > len(content[:400]) / 4:
+        found = "utf-16-le" if content[1:400:2].count(0) > content[:400:2].count(0) else "utf-16-be"
+    for attempt in [found] if found else ["utf-8", "cp1252", "latin-1"]:
+        try:
+            text = content.decode(attempt)
+            break
+        except (UnicodeError, LookupError) as error:
+            if found:
+                raise DataError(f"The file is not in {found} ({error}). Set encoding=.") from error
+    if "\0" in text.rstrip("\0"):
+        raise DataError("The file is neither text nor a known workbook. Save it as .csv or .xlsx.")
+    if not found and attempt != "utf-8":
+        warn(
+            f"The file is not UTF-8, and was read as {attempt}. If labels look wrong, set "
+            "encoding=."
+        )
+    return re.sub("\r\r\n|\r\n?", "\n", text).rstrip("\x1a\0"), attempt.removesuffix("-sig")
+
+
+def _rows(text: str, sep: str) -> Iterator[tuple[int, list[str]]]:
+    if sep == " ":
+        lines = _COMMENT.sub(r"\1", text).replace("\t", " ").split("\n")
+        text = "\n".join(line.strip() for line in lines)
+    reader, line = csv.reader(io.StringIO(text), delimiter=sep, skipinitialspace=True), 0
+    try:
+        for row in reader:
+            yield line + 1, row
+            line = reader.line_num
+    except csv.Error as error:
+        raise DataError(f"Row {line + 1} cannot be read ({error}). Check its quotes.") from error
+
+
+def split(text: str, sep: str | None, names: set[str]) -> tuple[Grid, str]:
+    """The cells, under the separator that gives the best header."""
+    top = "\n".join(text.lstrip().split("\n", 3 * TOP)[:-1] or [text])
+    if sep is None:
+        sep = max(SEPARATORS, key=lambda each: _merit(Grid.of(_rows(top, each)), each, names))
+    elif len(sep := sep.replace("\\t", "\t")) != 1:
+        raise DataError(f"sep={sep!r} must be one character, such as ';'.")
+    grid = Grid.of(_rows(text, sep))
+    return _lined_up(grid, sep, grid.header(names)[0]) if grid.rows else grid, sep
+
+
+def _merit(grid: Grid, sep: str, names: set[str]) -> tuple[bool, bool, int, int]:
+    at, (roles, cells) = grid.header(names)
+    widths = [len(row) for number, row in grid.rows.items() if number > at]
+    regular = cells > 2 and 2 * sum(width >= 3 for width in widths) >= len(widths)
+    # Blanks also stand inside the headers and labels of the other formats.
+    return regular, regular and sep != " " and roles > 1, roles, cells * (sep != " ")
+
+
+def _lined_up(grid: Grid, sep: str, at: int) -> Grid:
+    """Refuse rows whose cells have shifted, since counts would land in the wrong columns."""
+    header, rows = grid.rows[at], {n: row for n, row in grid.rows.items() if n > at}
+    width, first = len(header), [row[0] for row in rows.values()]
+    longer = all(len(row) == width + 1 and row[-1] for row in rows.values())
+    if longer and all(map(str.isdecimal, first)) and len(set(first)) == len(first):
+        return Grid(grid.rows | {at: ["", *header]})  # R writes no header over its row names
+    full = [row for row in rows.values() if len(row) >= width]
+    usual = min(map(len, full), default=width)
+    numeric_end = all(_NUMBER.fullmatch(row[width - 1]) for row in full)
+
+    def shifted(row: list[str]) -> bool:
+        if sum(bool(_NUMBER.fullmatch(cell)) for cell in row) < 2:
+            return False
+        if sep == " " or len(row) <= width:
+            return sep == " " and len(row) != width
+        thousands = sep == "," and re.search(r"\d,\d{3}(,|$)", ",".join(row)) and len(row) > usual
+        return bool(
+            _NUMBER.fullmatch(row[width])
+            or (thousands and not numeric_end and not _gap(row, width))
+        )
+
+    unclosed = [
+        n
+        for n, row in rows.items()
+        if any(
+            c.count(sep) > 1 and "\n" in c and re.search(rf"\d{re.escape(sep)}\d+\s*(\n|$)", c)
+            for c in row
+        )
+    ]
+    if unclosed:
+        raise DataError(
+            f"A quote in row {unclosed[0]} takes in the rows below it. Close the quote."
+        )
+    if bad := [f"row {number}" for number, row in rows.items() if shifted(row)]:
+        raise DataError(
+            f"The header has {width} cells, but not so {listing(bad)}. Put quotes around labels "
+            f"and numbers that hold {SEPARATORS.get(sep, sep)}, and write NA for a missing count."
+        )
+    if sep == " ":  # a sentence is one cell, not a row of the table
+        return Grid(
+            grid.rows | {n: [" ".join(row)] for n, row in rows.items() if len(row) != width}
+        )
+    return grid
+
+
+def _gap(row: list[str], width: int) -> bool:
+    """Whether what follows the table's columns is a note, set apart by an empty cell or #."""
+    return row[width].startswith("#") or (not row[width] and any(row[width:]))

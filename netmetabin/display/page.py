@@ -1,0 +1,70 @@
+"""A self-contained HTML page, with its plots inside it."""
+
+import base64
+import io
+from collections.abc import Callable, Mapping
+from html import escape
+from typing import Any
+
+from netmetabin.errors import require
+
+STYLE = """
+body { font: 15px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff;
+       max-width: 60rem; margin: 0 auto; padding: 1rem 1rem 3rem; overflow-wrap: anywhere }
+h1 { font-size: 1.6rem; line-height: 1.2 }
+h2 { font-size: 1.25rem; margin-top: 2.2rem; border-bottom: 2px solid #2166ac }
+h3 { font-size: 1rem; margin-bottom: .3rem }
+nav a { margin-right: .8rem; color: #2166ac; display: inline-block }
+table { border-collapse: collapse; font-size: .87rem; font-variant-numeric: tabular-nums;
+        margin-bottom: .8rem }
+th, td { padding: .2rem .6rem; border-bottom: 1px solid #ddd }
+th { border-bottom-color: #1a1a1a }
+#excluded-or-corrected td { white-space: normal; overflow-wrap: break-word }
+figure { margin: 1rem 0; overflow-x: auto }
+img { max-width: 100% }
+pre { white-space: pre-wrap; background: #f4f4f4; padding: .6rem }
+@media print {
+  body { font-size: 10pt; max-width: none; padding: 0 }
+  nav { display: none }
+  h2, h3 { break-after: avoid }
+  tr, figure { break-inside: avoid }
+  div, figure { overflow: visible !important }
+  table { font-size: 7.5pt; white-space: normal !important }
+  td, th { padding: .1rem .3rem }
+  img { min-width: 0 !important; max-height: 24cm; object-fit: contain }
+}
+"""
+
+
+def figure(draw: Callable[..., Any], description: str) -> str:
+    """What ``draw(ax=...)`` plots, as an image. It needs no screen, and leaves pyplot alone."""
+    canvas, buffer = require("matplotlib.figure", "plot").Figure(), io.BytesIO()
+    draw(ax=canvas)
+    with require("matplotlib", "plot").rc_context({"svg.hashsalt": "netmetabin"}):
+        canvas.savefig(buffer, format="svg", metadata={"Date": None})
+    source = "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
+    # On a phone a wide plot scrolls, rather than shrink beyond reading.
+    least = f"min-width:{min(0.62 * canvas.get_figwidth(), 9):.1f}in"
+    return f'<figure><img alt="{escape(description)}" style="{least}" src="{source}"></figure>'
+
+
+def code(text: str) -> str:
+    return f"<pre>{escape(text)}</pre>"
+
+
+def page(title: str, sections: Mapping[str, str]) -> str:
+    """The sections' names are ours, and their content is already HTML."""
+    anchors = {name: name.lower().replace(" ", "-") for name in sections}
+    links = " ".join(f'<a href="#{anchors[name]}">{name}</a>' for name in sections)
+    body = "\n".join(
+        f'<section id="{anchors[name]}"><h2>{name}</h2>\n{content}\n</section>'
+        for name, content in sections.items()
+    )
+    policy = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+    return (
+        '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
+        f'<meta http-equiv="Content-Security-Policy" content="{policy}">\n'
+        f'<link rel="icon" href="data:,">\n<title>{escape(title)}</title>\n<style>{STYLE}</style>\n'
+        f"</head>\n<body>\n<h1>{escape(title)}</h1>\n<nav>{links}</nav>\n{body}\n</body>\n</html>\n"
+    )

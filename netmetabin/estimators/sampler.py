@@ -1,0 +1,137 @@
+"""The Bayesian models in NumPyro, and the NUTS runs. Importing this needs the extra ``bayes``."""
+
+import os
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import lru_cache, partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import numpyro
+import numpyro.distributions as dist
+from jax.scipy.special import digamma, gammaln, polygamma
+from numpyro.diagnostics import effective_sample_size, split_gelman_rubin
+from numpyro.infer import NUTS, init_to_uniform
+
+FAMILIES = {
+    "normal": dist.Normal,
+    "uniform": dist.Uniform,
+    "halfnormal": dist.HalfNormal,
+    "lognormal": dist.LogNormal,
+}
+VAGUE = 1e-3  # Lu and Ades' Gamma(0.001, 0.001), and the precision of their normal priors
+KEPT = ("effect", "tau", "sd_baseline")
+
+
+class Shape(NamedTuple):
+    """What a compiled sampler depends on. Refits of one shape share it."""
+
+    kind: str  # "common", "random", "known" (tau is given), "HOM" or "HET"
+    families: tuple[str, ...]  # of the priors for effects, baselines and tau
+    arms: int
+    studies: int
+    treatments: int
+    warmup: int
+    draws: int
+
+
+def _flat(name: str, *shape: int) -> Any:
+    return numpyro.sample(name, dist.ImproperUniform(dist.constraints.real, (), shape))
+
+
+def _vague_sd(name: str) -> Any:
+    """A standard deviation whose precision is Gamma(0.001, 0.001)."""
+    return numpyro.deterministic(name, numpyro.sample(f"{name}_", dist.Gamma(VAGUE, VAGUE)) ** -0.5)
+
+
+def _gamma_sds(count: int) -> Any:
+    """HET: variances ~ Gamma(a, b), sampled around their typical logarithm to avoid a funnel."""
+    a = numpyro.sample("a", dist.Exponential(0.01))
+    typical, spread = _flat("typical"), jnp.sqrt(polygamma(1, a))
+    deviation = spread * _flat("deviation", count)
+    log_b, log_gamma = digamma(a) - typical, digamma(a) + deviation
+    density = (a * log_gamma - jnp.exp(log_gamma) - gammaln(a) + jnp.log(spread)).sum()
+    numpyro.factor("variances", density + VAGUE * (log_b - jnp.exp(log_b)))
+    return numpyro.deterministic("tau", jnp.exp((typical + deviation) / 2))
+
+
+def _hierarchical(shape: Shape, data: dict, effect: Any) -> Any:
+    """Lu and Ades (2004), as equations 15 to 17 of Yang et al. (2014)."""
+    study, treat, real = data["study"], data["treat"], data["n"] > 0
+    tau = _vague_sd("tau") if shape.kind == "HOM" else _gamma_sds(shape.treatments - 1)
+    z = numpyro.sample("z", dist.Normal().expand([shape.studies, shape.treatments]))
+    delta = effect + jnp.pad(tau * (z[:, 1:] - z[:, :1]) / 2**0.5, ((0, 0), (1, 0)))
+    # The mean log odds of the arms that a study has is well determined; that of all is not.
+    observed = _flat("observed", shape.studies)
+    arms = jnp.zeros(shape.studies).at[study].add(real)
+    offset = jnp.zeros(shape.studies).at[study].add(delta[study, treat] * real) / arms.clip(1)
+    mean = numpyro.sample("mean", dist.Normal(0, VAGUE**-0.5))
+    baseline = dist.Normal(mean, _vague_sd("sd_baseline")).log_prob(
+        observed - offset + delta.mean(1)
+    )
+    numpyro.factor("baselines", jnp.where(arms > 0, baseline, -(observed**2) / 2).sum())
+    return (observed - offset)[study] + delta[study, treat]
+
+
+def _model(shape: Shape, data: dict) -> None:
+    """Treatment 0 is the reference, and each study's first arm its baseline. Padding has n = 0."""
+    pairs = zip(shape.families, data["priors"], strict=True)
+    effects, baselines, taus = (FAMILIES[family](*numbers) for family, numbers in pairs)
+    basic = numpyro.sample("basic", effects.expand([shape.treatments - 1]))
+    effect = numpyro.deterministic("effect", jnp.pad(basic, (1, 0)))
+    if shape.kind in ("HOM", "HET"):
+        eta = _hierarchical(shape, data, effect)
+    else:
+        level = effect[data["treat"]]
+        if shape.kind != "common":
+            tau = numpyro.sample("tau", taus) if shape.kind == "random" else data["tau"]
+            level += tau * numpyro.sample("z", dist.Normal().expand([shape.arms])) / 2**0.5
+        baseline = numpyro.sample("baseline", baselines.expand([shape.studies]))
+        eta = baseline[data["study"]] + level - level[data["first"]]
+    numpyro.factor("events", (data["event"] * eta - data["n"] * jax.nn.softplus(eta)).sum())
+
+
+def _chain(shape: Shape, seed: Any, data: dict) -> dict[str, Any]:
+    start = init_to_uniform(radius=1)
+    kernel = NUTS(partial(_model, shape, data), target_accept_prob=0.95, init_strategy=start)
+    state = kernel.init(jax.random.PRNGKey(seed), shape.warmup, None, (), {})
+
+    def step(state: Any, _: None) -> tuple[Any, dict[str, Any]]:
+        state = kernel.sample(state, (), {})
+        values = kernel.postprocess_fn((), {})(state.z)
+        return state, {name: values[name] for name in KEPT if name in values} | {
+            "diverging": state.diverging
+        }
+
+    return jax.lax.scan(step, state, None, shape.warmup + shape.draws)[1]
+
+
+@lru_cache(maxsize=32)
+def _compiled(shape: Shape) -> dict[str, Any]:
+    """A place for the shape's compiled sampler."""
+    return {}
+
+
+def chains(shape: Shape, data: dict, seeds: list[int]) -> Iterator[dict[str, Any]]:
+    """The draws of each chain after warm-up. Double precision is set for these runs only."""
+    slot = _compiled(shape)
+    with jax.enable_x64(True):
+        if not slot:
+            slot["run"] = jax.jit(partial(_chain, shape)).lower(seeds[0], data).compile()
+
+    def run(seed: int) -> dict[str, Any]:
+        with jax.enable_x64(True):
+            return {
+                key: np.asarray(x)[shape.warmup :] for key, x in slot["run"](seed, data).items()
+            }
+
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        yield from pool.map(run, seeds)
+
+
+def convergence(draws: Any) -> tuple[Any, Any]:
+    """Split R-hat and the effective sample size, from (chains, draws, quantities) normal scores."""
+    with np.errstate(all="ignore"):
+        return split_gelman_rubin(draws), effective_sample_size(draws)

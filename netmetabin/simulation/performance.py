@@ -1,0 +1,122 @@
+"""What the runs show: bias and coverage, with their Monte Carlo errors (Morris et al. 2019)."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from netmetabin.arrays import Floats
+from netmetabin.display.document import Document, Heading, Table, Text
+from netmetabin.display.numbers import fixed, number, percent
+from netmetabin.display.plots import panels
+from netmetabin.results.base import Result
+from netmetabin.simulation.world import World
+
+
+def _mean(values: Floats) -> tuple[float, float]:
+    """Over all (runs, targets) that are not NaN. A run's estimates count as one cluster."""
+    counts, sums = np.isfinite(values).sum(axis=1), np.nansum(values, axis=1)
+    runs = np.count_nonzero(counts)
+    if runs < 2:
+        return sums.sum() / counts.sum() if runs else np.nan, np.nan
+    mean = sums.sum() / counts.sum()
+    return mean, np.sqrt(((sums - mean * counts) ** 2).sum() * runs / (runs - 1)) / counts.sum()
+
+
+def _measures(values: Floats, truth: Floats) -> dict[str, Any]:
+    TE, lower, upper = values.swapaxes(0, 1)
+    error, known = TE - truth, np.isfinite(TE)
+    covered = np.where(known, (lower <= truth) & (truth <= upper), np.nan)
+    each = {"bias": error, "abs_bias": np.abs(error), "coverage": covered, "length": upper - lower}
+    means = {name: _mean(x) for name, x in each.items()}
+    spread = pd.DataFrame(TE).var().mean() ** 0.5
+    failed = int((~known.any(axis=1)).sum())
+    counts = {
+        "n_sim": len(TE),
+        "failed": failed,
+        "incomplete": int((~known.all(axis=1)).sum()) - failed,
+    }
+    errors = {f"{name}_mcse": mcse for name, (_, mcse) in means.items()}
+    return {name: mean for name, (mean, _) in means.items()} | {"sd": spread} | counts | errors
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Simulation(Result):
+    """What `simulate` returns. All effects are log odds ratios against the reference."""
+
+    _world: World
+    _lines: list[tuple[str, str]]
+    _values: Floats  # (runs, lines, TE with its limits, targets)
+    _level: float
+    _title: str
+
+    @property
+    def _truth(self) -> Floats:
+        world = self._world
+        return world.effects[world.targets] - world.effects[world.reference]
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row for each ``method`` and ``model``, averaged over the treatments.
+
+        ``bias``, ``abs_bias`` (the mean absolute error), ``coverage`` (a proportion) and the
+        intervals' ``length`` each have a Monte Carlo error, as ``bias_mcse``. ``sd`` is the spread
+        of the estimates. ``failed`` counts the runs without any estimate, and ``incomplete``
+        those that lack some; the averages are over the estimates that exist.
+        """
+        return pd.DataFrame(self._rows(slice(None)))
+
+    def by_treatment(self) -> pd.DataFrame:
+        """The same for each treatment, with its ``true`` effect."""
+        names = [self._world.treatments[target] for target in self._world.targets]
+        return pd.DataFrame(
+            {"treatment": name, "true": self._truth[i]} | row
+            for i, name in enumerate(names)
+            for row in self._rows(slice(i, i + 1))
+        )
+
+    def _rows(self, targets: slice) -> list[dict[str, Any]]:
+        return [
+            {"method": method, "model": model}
+            | _measures(self._values[:, i, :, targets], self._truth[targets])
+            for i, (method, model) in enumerate(self._lines)
+        ]
+
+    def plot(self, *, figure: Any = None) -> Any:
+        """Bias and coverage, within two Monte Carlo errors; returns the Figure."""
+        frame = self.to_frame()
+        names = [f"{method} ({model})" for method, model in self._lines]
+        measures = {
+            "Bias of the log odds ratio": (frame["bias"], 2 * frame["bias_mcse"], 0.0),
+            "Coverage (%)": (
+                100 * frame["coverage"],
+                200 * frame["coverage_mcse"],
+                100 * self._level,
+            ),
+        }
+        return panels.performance(names, measures, figure)
+
+    def _sheets(self) -> dict[str, pd.DataFrame]:
+        return {"performance": self.to_frame(), "by treatment": self.by_treatment()}
+
+    def _document(self) -> Document:
+        frame = self.to_frame()
+        columns = {name: frame[name].tolist() for name in ("method", "model")}
+        columns["bias"] = [
+            f"{number(a, 3)} ({number(b, 3)})" for a, b in frame[["bias", "bias_mcse"]].to_numpy()
+        ]
+        columns["|error|"] = fixed(frame["abs_bias"], 3)
+        columns["coverage"] = [
+            f"{percent(a)} ({number(100 * b, 1)})"
+            for a, b in frame[["coverage", "coverage_mcse"]].to_numpy()
+        ]
+        columns["length"] = fixed(frame["length"], 2)
+        columns |= {name: frame[name].tolist() for name in ("failed", "incomplete")}
+        reference = self._world.treatments[self._world.reference]
+        key = [
+            f"Log odds ratios versus {reference!r} with {100 * self._level:g}% intervals, averaged "
+            "over treatments; Monte Carlo errors in brackets.",
+            "failed: runs without any estimate. incomplete: runs that lack some.",
+        ]
+        heading = Heading(f"Simulation: {len(self._values):,} runs of {self._title}")
+        return [heading, Table.of(columns, labels=2), Text([*key, *self._world.notes])]
