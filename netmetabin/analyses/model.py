@@ -10,7 +10,7 @@ from netmetabin.arrays import Ints
 from netmetabin.data.arms import Arms
 from netmetabin.data.labels import match
 from netmetabin.data.validate import fractional
-from netmetabin.errors import DataError, DisconnectedNetworkError, EstimationError, listing
+from netmetabin.errors import DataError, DisconnectedNetworkError, EstimationError, listing, warn
 from netmetabin.estimators.estimate import Direct, Effects, Estimate, Method, Options
 from netmetabin.estimators.table import remedies
 from netmetabin.network.graph import components
@@ -42,7 +42,10 @@ class Model:
 
     def refit(self, registry: Registry, holding: Ints | None = None) -> list["Model"]:
         """The same method on other arms; see `fit_parts`."""
-        return fit_parts(self.method, self.options, replace(registry, label=None), holding)
+        parts = fit_parts(self.method, self.options, replace(registry, label=None), holding)
+        if not all(part.estimate.converged for part in parts):
+            warn("The sampler may not have converged in a refit. Raise draws= and warmup=.")
+        return parts
 
     def aligned(self, parts: list["Model"], name: str) -> Effects:
         """The effects of refitted parts, laid out like this model's; NaN where they have none."""

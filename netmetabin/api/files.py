@@ -8,6 +8,7 @@ import pandas as pd
 
 from netmetabin.api.build import given
 from netmetabin.api.inputs import name_columns, table_of
+from netmetabin.data.cells import as_whole
 from netmetabin.data.files.table import File
 from netmetabin.data.layouts import stack
 from netmetabin.data.validate import check_counts
@@ -73,7 +74,7 @@ def read_data(
     long["treat"] = np.array(arms.treatments, dtype=object)[arms.treat]
     for role, values in {"event": arms.event, "n": arms.n, "time": arms.time}.items():
         if values is not None and getattr(columns, role):
-            long[role] = values.astype(int) if (values % 1 == 0).all() else values
+            long[role] = as_whole(values)
     others = table.drop(columns=columns.names).iloc[arms.row].reset_index(drop=True)
     others = others.rename(columns=lambda name: f"{name}_orig" if name in long else name)
     result = pd.concat([pd.DataFrame(long), others], axis=1)

@@ -26,7 +26,7 @@ class Loaded(NamedTuple):
 
 
 def name_columns(arguments: dict[str, Any]) -> dict[str, Any]:
-    """With a formula, and R's event1=, event2= and so on, turned into the arguments of each role."""
+    """With a formula, and R's event1=, event2= and so on, as the arguments of each role."""
     result = dict(arguments)
     named: dict[str, Any] = {}
     for role in ROLES[1:]:

@@ -9,6 +9,7 @@ from netmetabin.api.build import estimating, given
 from netmetabin.api.inputs import Loaded, load, measure, name_columns, private
 from netmetabin.arguments import flag
 from netmetabin.arrays import Ints
+from netmetabin.data.cells import as_whole
 from netmetabin.data.labels import encode, match
 from netmetabin.errors import warn as give_warning
 from netmetabin.estimators import iv
@@ -80,11 +81,12 @@ def pairwise(
         "seTE": np.sqrt(variance[first] + variance[second]),
     }
     counts = {"event": arms.event, "n": arms.n if loaded.columns.n else None, "time": arms.time}
+    counts = {role: as_whole(values) for role, values in counts.items() if values is not None}
     for side, arm in (("1", first), ("2", second)):
-        table |= {role + side: values[arm] for role, values in counts.items() if values is not None}
+        table |= {role + side: values[arm] for role, values in counts.items()}
     table |= {"incr1": np.nan_to_num(added[first]), "incr2": np.nan_to_num(added[second])}
     result = Pairwise(table | _other_columns(loaded, first, second, set(table)))
-    roles = ("treat", *(role for role, values in counts.items() if values is not None))
+    roles = ("treat", *counts)
     result.attrs["columns"] = {"studlab": "studlab"} | {
         role: [f"{role}1", f"{role}2"] for role in roles
     }

@@ -111,7 +111,7 @@ def _analyse(
         quiet = arguments | {"warn": False}
         results["fit"] = comparison = compare_methods(data, methods=command.method, **quiet)
         fits = comparison.fits
-        notes = [f"{name}: {note}" for name, fit in fits.items() for note in fit.notes]
+        notes = comparison.notes
         notes += [f"No result from {name}: {why}" for name, why in comparison.failures.items()]
         for note in notes if arguments.get("warn", True) else ():
             warn(note)

@@ -60,6 +60,14 @@ def numbers(data: pd.DataFrame, name: Any) -> Floats:
     return parsed
 
 
+def as_whole(values: Floats) -> Floats:
+    """Integers if all values are, for tables that users see."""
+    with np.errstate(invalid="ignore"):
+        return (
+            values.astype(int) if ((values % 1 == 0) & (np.abs(values) < 2**53)).all() else values
+        )
+
+
 def fault(bad: Mask, problem: str, describe: Callable[[int], str], remedy: str) -> str:
     """A sentence naming the first entries at fault; empty if there are none."""
     if not bad.any():

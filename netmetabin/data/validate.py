@@ -1,5 +1,6 @@
 """The rules for input, applied once to stacked arms."""
 
+import unicodedata
 from dataclasses import replace
 
 import numpy as np
@@ -86,22 +87,25 @@ def check_counts(arms: Arms) -> None:
 
 
 def tidy_treatments(arms: Arms) -> Arms:
-    """Merge labels that differ only in case, and code the treatments in sorted order."""
+    """Merge labels that differ only in case or spacing, and code the treatments in sorted order."""
     labels = arms.treatments
     check_size(len(labels), MAX_TREATMENTS, "treatments")
     spellings: dict[str, list[int]] = {}
     for code, label in enumerate(labels):
-        spellings.setdefault(label.casefold(), []).append(code)
+        look = " ".join(unicodedata.normalize("NFKC", label).casefold().split())
+        spellings.setdefault(look, []).append(code)
     names, changes, notes = list(labels), arms.changes, arms.notes
     for codes in (codes for codes in spellings.values() if len(codes) > 1):
         mine = np.flatnonzero(np.isin(arms.treat, codes))
         variants = listing(sorted(repr(labels[code]) for code in codes))
         if len(np.unique(arms.key()[mine])) > len(np.unique(arms.study[mine])):
-            notes += (f"{variants} differ only in case, but stay apart: one study has both.",)
+            notes += (
+                f"{variants} differ only in case or spacing, but stay apart: one study has both.",
+            )
             continue
         uses = np.bincount(arms.treat[mine], minlength=len(labels))
         kept = min((-uses[code], labels[code], code) for code in codes)[2]
-        reason = f"the labels {variants} differ only in case"
+        reason = f"the labels {variants} differ only in case or spacing"
         changes += (Change(mine[arms.treat[mine] != kept], "merged", reason),)
         names = [labels[kept] if code in codes else name for code, name in enumerate(names)]
     ordered = sorted(set(names), key=sort_key)

@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 
 from netmetabin.arrays import Floats, Ints
-from netmetabin.errors import DataError, EstimationError, require
+from netmetabin.errors import DataError, EstimationError, require, warn
 from netmetabin.estimators.estimate import Direct, Estimate, Method, Note, Options
 from netmetabin.estimators.posterior import Posterior
 from netmetabin.estimators.priors import Prior
@@ -37,6 +37,10 @@ class Run(NamedTuple):
     @property
     def divergences(self) -> int:
         return int(self.draws["diverging"].sum())
+
+    @property
+    def converged(self) -> bool:
+        return bool(not self.divergences and self.rhat.max() <= RHAT and self.ess.min() >= ESS)
 
     def __str__(self) -> str:
         mixing = (
@@ -125,6 +129,7 @@ def estimate(registry: Registry, options: Options) -> Estimate:
     }
     models = {name: run.effects for name, run in runs.items()}
     fit = Estimate(models, notes=_notes(registry, runs), facts={"runs": runs})
+    fit = replace(fit, converged=all(run.converged for run in runs.values()))
     if options.heterogeneity:
         fit = replace(
             fit, facts={"runs": runs, "covariance": _between_studies(runs["random"], registry.size)}
@@ -146,7 +151,7 @@ def _notes(registry: Registry, runs: dict[str, Run]) -> tuple[Note, ...]:
             "warmup=, or use narrower priors, before relying on the results."
         )
         for name, run in runs.items()
-        if run.divergences or not (run.rhat.max() <= RHAT and run.ess.min() >= ESS)
+        if not run.converged
     ]
     part = reachable(registry)
     if len(loose := np.flatnonzero(part != part[next(iter(runs.values())).anchor])):
@@ -170,6 +175,11 @@ def direct(registry: Registry, options: Options, fit: Estimate) -> dict[str, Dir
         run = _run(
             star.registry, replace(options, anchor=0), "common" if tau is None else "known", tau
         )
+        if not run.converged:
+            warn(
+                f"The sampler may not have converged for the direct estimates ({run}). "
+                "Raise draws=."
+            )
         result[name] = star.read(run.effects)
     return result
 

@@ -147,6 +147,7 @@ class Estimate:
     phi: float = math.nan
     evidence: Evidence | None = None  # the normal summaries that the method pooled, if any
     notes: tuple[Note, ...] = ()
+    converged: bool = True  # a sampler can only doubt it; an optimiser raises an error
     changes: tuple[Change, ...] = ()  # arms that the estimation itself set aside
     tau2_limits: Callable[[float], tuple[float, float]] | None = None  # from the level
     facts: Mapping[str, Any] = field(default_factory=dict)  # what only some methods have

@@ -63,15 +63,21 @@ def _hierarchical(shape: Shape, data: dict, effect: Any) -> Any:
     tau = _vague_sd("tau") if shape.kind == "HOM" else _gamma_sds(shape.treatments - 1)
     z = numpyro.sample("z", dist.Normal().expand([shape.studies, shape.treatments]))
     delta = effect + jnp.pad(tau * (z[:, 1:] - z[:, :1]) / 2**0.5, ((0, 0), (1, 0)))
-    # The mean log odds of the arms that a study has is well determined; that of all is not.
-    observed = _flat("observed", shape.studies)
-    arms = jnp.zeros(shape.studies).at[study].add(real)
-    offset = jnp.zeros(shape.studies).at[study].add(delta[study, treat] * real) / arms.clip(1)
-    mean = numpyro.sample("mean", dist.Normal(0, VAGUE**-0.5))
-    baseline = dist.Normal(mean, _vague_sd("sd_baseline")).log_prob(
-        observed - offset + delta.mean(1)
-    )
-    numpyro.factor("baselines", jnp.where(arms > 0, baseline, -(observed**2) / 2).sum())
+
+    def total(values: Any) -> Any:
+        return jnp.zeros(shape.studies).at[study].add(values)
+
+    offset = total(delta[study, treat] * real) / total(real).clip(1)
+    mean, sd = numpyro.sample("mean", dist.Normal(0, VAGUE**-0.5)), _vague_sd("sd_baseline")
+    prior = dist.Normal(mean + offset - delta.mean(axis=1), sd)
+    # The mean log odds of a study's own arms is sampled in units of its rough posterior, which
+    # leaves the model as it is and removes the funnel at small sd.
+    events, others = total(data["event"]) + 0.5, total(data["n"] - data["event"]) + 0.5
+    weight = (total(real) > 0) * events * others / (events + others)
+    precision = weight + sd**-2
+    centre = (weight * jnp.log(events / others) + prior.loc / sd**2) / precision
+    observed = centre + _flat("observed", shape.studies) / jnp.sqrt(precision)
+    numpyro.factor("baselines", (prior.log_prob(observed) - jnp.log(precision) / 2).sum())
     return (observed - offset)[study] + delta[study, treat]
 
 

@@ -40,6 +40,15 @@ class Comparison(Result):
         """The fits' exclusions, after a ``method`` column."""
         return self._stacked(lambda fit: fit.exclusions)
 
+    @property
+    def notes(self) -> list[str]:
+        """What the fits warned of, each note once with the fits that it concerns."""
+        whose: dict[str, list[str]] = {}
+        for name, fit in self.fits.items():
+            for note in fit.notes:
+                whose.setdefault(note, []).append(name)
+        return [f"{', '.join(names)}: {note}" for note, names in whose.items()]
+
     def forest(self, **options: Any) -> Any:
         """A forest plot with a line for each fit; see `forest`."""
         return plots.compared_forest(self.fits, **options)
@@ -55,7 +64,7 @@ class Comparison(Result):
 
     def _document(self) -> Document:
         lead = next(iter(self.fits.values()))
-        names, rows, left_out = plots.all_treatments(self.fits), [], []
+        names, rows = plots.all_treatments(self.fits), []
         names.remove(lead.reference_group)
         for name, fit in self.fits.items():
             frame = fit.to_frame().set_index(
@@ -65,7 +74,6 @@ class Comparison(Result):
                 own = frame[frame["model"] == model].reindex(names)
                 cells = with_intervals(own["estimate"], own["lower"], own["upper"], 2, pad=False)
                 rows.append([name, model, str(fit.k), *cells])
-            left_out += [f"{name}: {note}" for note in fit.notes]
         columns = [(f"{name} ({model})", [*cells, k]) for name, model, k, *cells in rows]
         # Four columns fit a terminal or a page.
         tables = [
@@ -83,7 +91,7 @@ class Comparison(Result):
             *tables,
             failed,
             bullets("Data:", [*lead._origin.reading]),
-            bullets("Notes:", left_out),
+            bullets("Notes:", self.notes),
         ]
 
 

@@ -15,6 +15,7 @@ from netmetabin.display.plots import forest as forests
 from netmetabin.display.plots.forest import Row, Sheet
 from netmetabin.effects.measures import RATIOS, title
 from netmetabin.estimators import edges
+from netmetabin.estimators.estimate import Effects
 from netmetabin.estimators.twoarm import Tables
 from netmetabin.results.base import Printout, Result
 from netmetabin.results.fit import Fit, exclusion_table
@@ -70,6 +71,8 @@ def _comparison(
     details = [f"Direct estimate of a network fit: {method_title(fit)}"]
     if not model.method.contrasts:
         details.append("Single studies are shown with 0.5 added for a zero cell")
+    if type(fit._main) is not Effects:
+        details.append("Intervals are normal approximations; netleague() has the method's own")
     sides = fit._labels[cell[0]], fit._labels[cell[1]]
     levels = view.level, view.level_ma, view.level_predict
     setting = Setting(fit.sm, fit.method, model.names, details, sides, *levels)

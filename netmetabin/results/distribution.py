@@ -203,8 +203,8 @@ def traditional(fit: Fit) -> Printout:
     --------
     >>> from netmetabin import load_dataset, netmetabin
     >>> table = netmetabin(load_dataset("Stettler2007"), method="CD").traditional().to_frame()
-    >>> print(table.set_index(["treat1", "treat2", "evidence"]).at[("BMS", "SES", "direct"), "TE"].round(4))
-    1.3757
+    >>> table.query("treat1 == 'BMS' and treat2 == 'SES'")["TE"].round(4).tolist()
+    [1.3757, 1.3001]
     """
     model, (first, second) = fit._model, fit._pairs()
     if "allstudies" not in model.method.options:

@@ -170,7 +170,7 @@ class League(Result):
     def _key(self) -> list[str]:
         def content(fit: Fit, direct: bool) -> str:
             kind = "direct" if direct else "network"
-            limits = level_name(fit.level_ma, "CI" if direct else fit._main.interval)
+            limits = level_name(fit.level_ma, fit._main.interval)
             measure = f"{title(fit.sm)} with {limits}" if self._style.ci else title(fit.sm)
             return f"{kind} estimates ({measure}; {method_title(fit)})"
 

@@ -152,7 +152,7 @@ def netgraph(fit: Fit, *, seq: Any = None, number_of_studies: bool = True, ax: A
     ----------
     fit : NetworkFit
     seq : list of str, optional
-        The treatments clockwise from the top.
+        The treatments clockwise from the top. By default a large network's hub is in the middle.
     number_of_studies : bool
         Write the counts on the edges.
     ax : matplotlib Axes, optional
@@ -184,7 +184,15 @@ def netgraph(fit: Fit, *, seq: Any = None, number_of_studies: bool = True, ax: A
     square, fitted = np.ix_(order, order), np.isin(order, inside)
     nodes = np.bincount(source.treat, sizes)[order]
     return graph.draw(
-        names, nodes, fitted, kept[square], source.adjacency[square], number_of_studies, caption, ax
+        names,
+        nodes,
+        fitted,
+        kept[square],
+        source.adjacency[square],
+        number_of_studies,
+        caption,
+        seq is None,
+        ax,
     )
 
 

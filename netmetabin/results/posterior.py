@@ -94,7 +94,7 @@ def prior_sensitivity(
     ----------
     fit : NetworkFit
     priors : dict, optional
-        Each name's arguments for ``update()``, as in ``{"tight": {"prior_tau": "halfnormal(0.5)"}}``.
+        Arguments for ``update()`` by name, as ``{"tight": {"prior_tau": "halfnormal(0.5)"}}``.
         By default a narrow normal and a uniform prior for the effects, and with random effects
         a narrow and a wide one for tau.
     """

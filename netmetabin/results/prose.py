@@ -90,7 +90,8 @@ def call(fit: Fit) -> str:
     arguments = [
         f"{key}={_literal(key, value)}" for key, value in origin.arguments.items() if key != "warn"
     ]
-    return f"from netmetabin import {imports}\n\nfit = {origin.name}({', '.join([source, *arguments])})"
+    inside = ", ".join([source, *arguments])
+    return f"from netmetabin import {imports}\n\nfit = {origin.name}({inside})"
 
 
 def _literal(name: str, value: Any) -> str:

@@ -13,7 +13,7 @@ from netmetabin.display.document import Document, Heading, Table, Text
 from netmetabin.display.numbers import fixed
 from netmetabin.display.plots import panels
 from netmetabin.errors import DataError, listing
-from netmetabin.results.base import Printout, Result
+from netmetabin.results.base import MODEL_NAMES, Printout, Result
 from netmetabin.results.fit import Fit
 from netmetabin.results.league import chosen_models
 from netmetabin.results.summary import method_title, model_heading
@@ -167,14 +167,14 @@ class Rankogram(Result):
         return pd.DataFrame(columns).swaplevel(0, 1).reset_index()
 
     def plot(self, model: str | None = None, *, ax: Any = None) -> Any:
-        """A panel for each treatment, best first; returns the Figure.
+        """A panel for each treatment, best first, under random effects if any; returns the Figure.
 
         With ``ax``, all treatments are drawn as lines in that one panel, which is returned.
         """
-        name = next(iter(self._matrices)) if model is None else self._fit._model_name(model)
+        name = [*self._matrices][-1] if model is None else choose("model", model, self._matrices)
         scores = self._scores()[0][name].sort_values(ascending=False)
         matrix = self._matrix(name, self._cumulative).loc[scores.index]
-        return panels.rankogram(matrix, scores.tolist(), self._cumulative, ax)
+        return panels.rankogram(matrix, scores.tolist(), self._cumulative, MODEL_NAMES[name], ax)
 
     def _matrix(self, name: str, cumulative: bool) -> pd.DataFrame:
         if name not in self._matrices:

@@ -24,7 +24,9 @@ from netmetabin.results.summary import model_heading
 
 TITLES = {
     "SIDDE": "Separate indirect from direct design evidence (SIDDE)",
-    "Back-calculation": "Separate indirect from direct evidence (SIDE) using back-calculation method",
+    "Back-calculation": (
+        "Separate indirect from direct evidence (SIDE) using back-calculation method"
+    ),
 }
 
 

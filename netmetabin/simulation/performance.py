@@ -25,7 +25,7 @@ def _mean(values: Floats) -> tuple[float, float]:
 
 
 def _measures(values: Floats, truth: Floats) -> dict[str, Any]:
-    TE, lower, upper = values.swapaxes(0, 1)
+    TE, lower, upper, converged = values.swapaxes(0, 1)
     error, known = TE - truth, np.isfinite(TE)
     covered = np.where(known, (lower <= truth) & (truth <= upper), np.nan)
     each = {"bias": error, "abs_bias": np.abs(error), "coverage": covered, "length": upper - lower}
@@ -37,6 +37,7 @@ def _measures(values: Floats, truth: Floats) -> dict[str, Any]:
         "failed": failed,
         "incomplete": int((~known.all(axis=1)).sum()) - failed,
     }
+    counts["unconverged"] = int((converged == 0).any(axis=1).sum())
     errors = {f"{name}_mcse": mcse for name, (_, mcse) in means.items()}
     return {name: mean for name, (mean, _) in means.items()} | {"sd": spread} | counts | errors
 
@@ -47,7 +48,7 @@ class Simulation(Result):
 
     _world: World
     _lines: list[tuple[str, str]]
-    _values: Floats  # (runs, lines, TE with its limits, targets)
+    _values: Floats  # (runs, lines, TE with its limits and convergence, targets)
     _level: float
     _title: str
 
@@ -62,7 +63,8 @@ class Simulation(Result):
         ``bias``, ``abs_bias`` (the mean absolute error), ``coverage`` (a proportion) and the
         intervals' ``length`` each have a Monte Carlo error, as ``bias_mcse``. ``sd`` is the spread
         of the estimates. ``failed`` counts the runs without any estimate, and ``incomplete``
-        those that lack some; the averages are over the estimates that exist.
+        those that lack some; the averages are over the estimates that exist. ``unconverged``
+        counts the Bayesian runs that missed a diagnostic; they are in the averages.
         """
         return pd.DataFrame(self._rows(slice(None)))
 
@@ -117,6 +119,10 @@ class Simulation(Result):
             f"Log odds ratios versus {reference!r} with {100 * self._level:g}% intervals, averaged "
             "over treatments; Monte Carlo errors in brackets.",
             "failed: runs without any estimate. incomplete: runs that lack some.",
+        ]
+        key += [
+            f"{row.method}: the sampler missed a diagnostic in {row.unconverged} runs."
+            for row in frame[frame["unconverged"] > 0].itertuples()
         ]
         heading = Heading(f"Simulation: {len(self._values):,} runs of {self._title}")
         return [heading, Table.of(columns, labels=2), Text([*key, *self._world.notes])]

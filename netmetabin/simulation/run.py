@@ -137,7 +137,7 @@ def _entrant(label: str, settings: Any, world: World) -> Entrant:
 
 
 def _runs(world: World, entrants: list[Entrant], seed: int, runs: range, level: float) -> Floats:
-    """(runs, methods and models, TE with its limits, targets). Each run has a seed of its own."""
+    """(runs, methods and models, TE with its limits and convergence, targets). Each run has a seed of its own."""
     drawn = (world.draw(np.random.default_rng([seed, run])) for run in runs)
     return np.array(
         [np.concatenate([_fit(world, data, each, level) for each in entrants]) for data in drawn]
@@ -145,14 +145,14 @@ def _runs(world: World, entrants: list[Entrant], seed: int, runs: range, level: 
 
 
 def _fit(world: World, data: Registry, entrant: Entrant, level: float) -> Floats:
-    result = np.full((len(entrant.models), 3, len(world.targets)), np.nan)
+    result = np.full((len(entrant.models), 4, len(world.targets)), np.nan)
     for model in fit_parts(entrant.method, entrant.options, data, np.array([world.reference])):
         place = np.full(data.size, -1)
         place[model.registry.treatments] = np.arange(model.registry.size)
         found = place[world.targets] >= 0
         cell = place[world.targets[found]], np.full(found.sum(), place[world.reference])
         for values, name in zip(result, entrant.models, strict=True):
-            effects = model.estimate.models[name]
+            effects, values[3] = model.estimate.models[name], model.estimate.converged
             with suppress(EstimationError):
-                values[:, found] = effects.TE[cell], *effects.limits(*cell, level)
+                values[:3, found] = effects.TE[cell], *effects.limits(*cell, level)
     return np.where(np.isfinite(result).all(axis=1, keepdims=True), result, np.nan)

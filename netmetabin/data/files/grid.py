@@ -1,6 +1,7 @@
 """Rows of cells, and the table that stands among their titles, notes and legends."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import groupby, islice
@@ -22,7 +23,7 @@ def folded(header: object) -> str:
 def _cell(value: Any) -> Any:
     """Numbers stay numbers; an empty cell is the empty string."""
     if isinstance(value, str):
-        return _INVISIBLE.sub("", value).strip()
+        return unicodedata.normalize("NFC", " ".join(_INVISIBLE.sub("", value).split()))
     if pd.isna(value) is True:
         return ""
     return (

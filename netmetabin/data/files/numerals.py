@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from netmetabin.arrays import Floats
+from netmetabin.data.cells import as_whole
 from netmetabin.data.columns import Columns
 from netmetabin.errors import DataError
 
@@ -102,5 +103,4 @@ def as_numbers(cells: pd.Series, mark: str | None) -> pd.Series:
     text = np.isnan(numbers) & ~cells.map(is_missing).to_numpy(dtype=bool)
     if text.any():
         return cells.where(text, pd.Series(numbers, cells.index))
-    whole = (np.abs(numbers) < 2**53).all() and (numbers % 1 == 0).all()
-    return pd.Series(numbers.astype(int) if whole else numbers, cells.index)
+    return pd.Series(as_whole(numbers), cells.index)

@@ -47,9 +47,12 @@ def _rows(text: str, sep: str) -> Iterator[tuple[int, list[str]]]:
     if sep == " ":
         lines = _COMMENT.sub(r"\1", text).replace("\t", " ").split("\n")
         text = "\n".join(line.strip() for line in lines)
+    swallowed = re.compile(rf"{re.escape(sep)}\d+{re.escape(sep)}\d+\b.*\n")
     reader, line = csv.reader(io.StringIO(text), delimiter=sep, skipinitialspace=True), 0
     try:
         for row in reader:
+            if reader.line_num > line + 1 and any(swallowed.search(cell) for cell in row):
+                raise csv.Error("a quote takes in the rows below")
             yield line + 1, row
             line = reader.line_num
     except csv.Error as error:
@@ -97,18 +100,6 @@ def _lined_up(grid: Grid, sep: str, at: int) -> Grid:
             or (thousands and not numeric_end and not _gap(row, width))
         )
 
-    unclosed = [
-        n
-        for n, row in rows.items()
-        if any(
-            c.count(sep) > 1 and "\n" in c and re.search(rf"\d{re.escape(sep)}\d+\s*(\n|$)", c)
-            for c in row
-        )
-    ]
-    if unclosed:
-        raise DataError(
-            f"A quote in row {unclosed[0]} takes in the rows below it. Close the quote."
-        )
     if bad := [f"row {number}" for number, row in rows.items() if shifted(row)]:
         raise DataError(
             f"The header has {width} cells, but not so {listing(bad)}. Put quotes around labels "

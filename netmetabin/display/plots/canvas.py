@@ -60,6 +60,8 @@ def ratio_ticks(axis: Any, low: float, high: float, most: int = 7) -> None:
             break
     stride = -(-len(ticks) // most) or 1
     ticks = ticks[(ticks.index(1) if 1 in ticks else 0) % stride :: stride]
-    ticks = ticks if len(ticks) > 1 else [low, high]
+    if len(ticks) < 3:
+        even = require("matplotlib.ticker", "plot").MaxNLocator(5).tick_values(low, high)
+        ticks = [tick for tick in even if low <= tick <= high]
     axis.set_ticks(ticks, [f"{tick:g}" if tick >= 100 else f"{tick:.3g}" for tick in ticks])
     axis.set_ticks([], minor=True)

@@ -9,6 +9,8 @@ from netmetabin.arrays import Floats, Ints, Mask
 from netmetabin.display.plots.canvas import ACCENT, FONT, GREY, INK, PLAIN, axes, width, wrap
 
 UPRIGHT = 12  # with more treatments, labels point away from the centre
+HUB = 19.0  # points from the middle down to its label
+BOX = {"boxstyle": "round,pad=0.15", "facecolor": "white", "edgecolor": "none"}
 
 
 def draw(
@@ -19,15 +21,19 @@ def draw(
     total: Ints,
     counts: bool,
     caption: str,
+    centre: bool,
     ax: Any,
 ) -> Any:
     """Treatments on the unit circle, clockwise from the top.
 
-    ``kept`` and ``total`` count each comparison's studies, in the fit and in the data.
+    ``kept`` and ``total`` count each comparison's studies, in the fit and in the data. With
+    ``centre``, a large network's hub stands in the middle.
     """
     radial = len(names) > UPRIGHT
     names = [wrap(name, 34 if radial else 18) for name in names]
-    radius = max(115.0, 6.0 * len(names), 19 * np.sqrt((total > 0).sum() / 2))  # points
+    radius = max(
+        115.0, min(7.5 * len(names), 90 + 4 * len(names)), 19 * np.sqrt((total > 0).sum() / 2)
+    )  # points
     reach = radius + 24 + np.array([width(names), width(names) if radial else 3.6 * FONT])
     foot = FONT * 1.5 * (caption.count("\n") + 1)
     reach[0] = max(reach[0], width([caption], FONT - 1) / 2 + 6)
@@ -40,9 +46,10 @@ def draw(
     room = ax.get_position().size * ax.figure.bbox.size / ax.figure.dpi * 72
     scale = min(1.0, room[0] / (2 * reach[0]))
 
-    angle = np.pi / 2 - 2 * np.pi * (np.arange(len(names)) + 0.5 * (len(names) == 2)) / len(names)
-    place = np.column_stack([np.cos(angle), np.sin(angle)])
-    _edges(ax, place, kept, total, counts, radius, scale)
+    place = _places((total > 0).sum(axis=1), centre and radial)
+    hub = [name for name, point in zip(names, place, strict=True) if not point.any()]
+    across = np.linspace(-0.5, 0.5, 12)[:, None] * [width(hub), 0] - [0, HUB + FONT]
+    _edges(ax, place, kept, total, counts, radius, scale, across / radius if hub else place)
     area = np.maximum(sizes / sizes.max() * 28**2, 16) * scale**2
     faces = [ACCENT if inside else "white" for inside in fitted]
     ax.scatter(*place.T, s=area, c=faces, edgecolors=ACCENT, zorder=3, gid="nodes")
@@ -50,10 +57,20 @@ def draw(
         style = _radial(point) if radial else _upright(point)
         style |= {"fontsize": FONT * scale, "color": INK if inside else GREY, **PLAIN}
         gap = (np.sqrt(size) / 2 + 4 * scale) * point
+        if not point.any():
+            style |= {"rotation": 0, "ha": "center", "va": "top", "bbox": BOX, "zorder": 4}
+            gap = np.array([0, -HUB * scale])
         ax.annotate(name, point, gap, textcoords="offset points", linespacing=0.95, **style)
     style = {"ha": "center", "va": "bottom", "fontsize": (FONT - 1) * scale, "color": "#555555"}
     ax.text(0.5, 0.008, caption, transform=ax.transAxes, **style, **PLAIN)
     return ax
+
+
+def _places(neighbours: Ints, centre: bool) -> Floats:
+    hub = [neighbours.argmax()] if centre and 2 * neighbours.max() > len(neighbours) else []
+    ring = len(neighbours) - len(hub)
+    angle = np.pi / 2 - 2 * np.pi * (np.arange(ring) + 0.5 * (ring == 2)) / ring
+    return np.insert(np.column_stack([np.cos(angle), np.sin(angle)]), np.array(hub, int), 0, axis=0)
 
 
 def _upright(point: Floats) -> dict[str, Any]:
@@ -69,11 +86,18 @@ def _radial(point: Floats) -> dict[str, Any]:
 
 
 def _edges(
-    ax: Any, place: Floats, kept: Ints, total: Ints, counts: bool, radius: float, scale: float
+    ax: Any,
+    place: Floats,
+    kept: Ints,
+    total: Ints,
+    counts: bool,
+    radius: float,
+    scale: float,
+    avoid: Floats,
 ) -> None:
     first, second = np.nonzero(np.triu(total))
     starts, spans = place[first], place[second] - place[first]
-    taken = list(place)
+    taken = [*place, *avoid]
     # Short edges have the least room for their count, so they choose first.
     for edge in np.argsort((spans**2).sum(axis=1), kind="stable"):
         cell = first[edge], second[edge]
@@ -88,9 +112,8 @@ def _edges(
             )
             taken.append(spot)
             text = str(kept[cell]) if used else f"({total[cell]})"
-            box = {"boxstyle": "round,pad=0.15", "facecolor": "white", "edgecolor": "none"}
             font = {"fontsize": (FONT - 1.5) * scale, "color": INK if used else GREY}
-            ax.text(*spot, text, ha="center", va="center", bbox=box, zorder=2, gid="count", **font)
+            ax.text(*spot, text, ha="center", va="center", bbox=BOX, zorder=2, gid="count", **font)
 
 
 def _clear_spot(

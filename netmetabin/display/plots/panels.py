@@ -59,7 +59,8 @@ def heat(
 
 
 def netheat(names: Sequence[str], change: Floats, area: Floats, ax: Any) -> Any:
-    names = [canvas.wrap(name, 44) for name in names]
+    # Lines break at the colons between treatments.
+    names = [canvas.wrap(name.replace(":", ": "), 44).replace(": ", ":") for name in names]
     cell = 14 * max(name.count("\n") + 1 for name in names)
     title = "Net heat plot: the column's design is detached"
     ax, _ = _grid(names, change, cell, "Fall in the row's share of Q", title, ax)
@@ -73,7 +74,9 @@ def netheat(names: Sequence[str], change: Floats, area: Floats, ax: Any) -> Any:
     return ax
 
 
-def rankogram(matrix: pd.DataFrame, scores: Sequence[float], cumulative: bool, target: Any) -> Any:
+def rankogram(
+    matrix: pd.DataFrame, scores: Sequence[float], cumulative: bool, title: str, target: Any
+) -> Any:
     ranks, names = np.arange(1, len(matrix) + 1), list(matrix.index)
     measure = "Cumulative probability" if cumulative else "Probability"
     ticks = sorted(
@@ -82,21 +85,22 @@ def rankogram(matrix: pd.DataFrame, scores: Sequence[float], cumulative: bool, t
     if canvas.is_axes(target):
         lines = [target.plot(ranks, row, marker=".")[0] for row in matrix.to_numpy()]
         target.set(xticks=ticks, ylim=(0, 1.02))
-        canvas.label(target, "Rank (1 is best)", measure)
+        canvas.label(target, "Rank (1 is best)", measure, title)
         _legend(target, lines, names)
         return target
     columns = math.ceil(math.sqrt(len(names)))
-    rows = -(-len(names) // columns)
-    figure = canvas.new_figure(target, (1.9 * columns + 0.6, 1.7 * rows + 0.4))
+    rows, top = -(-len(names) // columns), math.ceil(5 * matrix.to_numpy().max() - 1e-9) / 5
+    figure = canvas.new_figure(target, (1.9 * columns + 0.6, 1.7 * rows + 0.7))
     for index, (name, row) in enumerate(zip(names, matrix.to_numpy(), strict=True)):
         ax = figure.add_subplot(rows, columns, index + 1)
         ax.bar(ranks, row, color=ACCENT, width=0.85)
-        ax.set(xticks=ticks, ylim=(0, 1), yticks=[0, 0.5, 1])
+        ax.set(xticks=ticks, ylim=(0, top), yticks=[0, top / 2, top])
         ax.tick_params(labelsize=FONT - 1, labelleft=index % columns == 0)
         canvas.label(ax)
         ax.set_title(
             f"{canvas.wrap(name, 24)}\nSUCRA {scores[index]:.2f}", fontsize=FONT - 1, **PLAIN
         )
+    figure.suptitle(title, fontsize=FONT + 1)
     figure.supxlabel("Rank (1 is best)", fontsize=FONT)
     figure.supylabel(measure, fontsize=FONT)
     return figure
@@ -144,7 +148,7 @@ def labbe(
     lines = ax.plot([0, top], [0, top], color=GREY, linewidth=0.8)
     for (x, y), style in zip(curves.values(), ("--", ":"), strict=False):
         lines += ax.plot(x, y, style, color=INK, linewidth=1.2)
-    ax.set(xlim=(0, top), ylim=(0, top), box_aspect=1)
+    ax.set(xlim=(0, top), ylim=(0, top))
     canvas.label(ax, *labels)
     _legend(ax, lines, ["No effect", *curves])
     return ax

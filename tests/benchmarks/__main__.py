@@ -1,0 +1,159 @@
+"""Speed and memory as ratios from one run. Name sections to run only those."""
+
+import gc
+import statistics
+import subprocess
+import sys
+import time
+import tracemalloc
+import warnings
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import pimeta
+from tabulate import tabulate
+
+from netmetabin import compare_methods, load_scenario, netmetabin, pairwise, simulate
+from tests.helpers import CORPUS, dataset
+
+NAMES = {"event": "event", "n": "n", "treat": "treatment", "studlab": "study"}
+
+
+def seconds(*jobs, budget=2.0):
+    """Each job's median time. The jobs take turns, so that a busy machine slows all alike."""
+    times, start = [[] for _ in jobs], time.perf_counter()
+    while not times[0] or time.perf_counter() - start < budget:
+        for job, taken in zip(jobs, times, strict=True):
+            began = time.perf_counter()
+            job()
+            taken.append(time.perf_counter() - began)
+    return [statistics.median(taken) for taken in times]
+
+
+def network(studies, treatments, seed=1):
+    """15% three-arm studies, and no zero cells."""
+    rng = np.random.default_rng(seed)
+    sizes = np.where(rng.random(studies) < 0.15, 3, 2)
+    steps = rng.integers(1, treatments // 2, (studies, 3))
+    steps[:, 0] = rng.integers(treatments, size=studies)
+    treat = (steps.cumsum(axis=1) % treatments)[np.arange(3) < sizes[:, None]]
+    n = rng.integers(100, 400, len(treat))
+    event = rng.binomial(n, 0.04 * np.exp(treat / treatments / 2)).clip(1)
+    labels = {"study": np.arange(studies).repeat(sizes), "treatment": [f"T{t}" for t in treat]}
+    return pd.DataFrame(labels | {"event": event, "n": n})
+
+
+def ours(data, method="MH", **options):
+    fit = netmetabin(data, method=method, **NAMES, **options)
+    return fit.TE_common, fit.seTE_common
+
+
+def rival(data, method):
+    """pimeta gets its input ready-made, one row a comparison."""
+    pairs = pairwise(data, **NAMES)
+    names = ["event1", "n1", "event2", "n2", "treat1", "treat2", "studlab"]
+    columns = [pairs[name].to_numpy() for name in names]
+    return partial(pimeta.netmetabin, *columns, method=method.replace("IV", "Inverse"))
+
+
+def against_pimeta():
+    large = {"MH": 10, "NCH": 30, "IV": 10, "LRP": 300}
+    for name, data, targets in (
+        ("Stettler2007", dataset("Stettler2007"), dict.fromkeys(large, 2)),
+        ("200 studies", network(200, 15), large),
+    ):
+        for method, target in targets.items():
+            ours(data, method), rival(dataset("Stettler2007"), method)()
+            theirs, mine = seconds(rival(data, method), partial(ours, data, method))
+            yield f"{name}, {method}: pimeta over ours", theirs / mine, ">=", target, mine
+
+
+def scaling():
+    small, large = network(10_000, 100), network(100_000, 100)
+    for method in ("MH", "NCH", "IV", "LRP", "MH2025"):
+        jobs = [partial(ours, data, method) for data in (small, large)]
+        peaks = [peak_memory(job) for job in jobs]
+        low, high = seconds(*jobs, budget=5)
+        yield f"{method}: 100,000 over 10,000 studies, time", high / low, "<=", 12, high
+        yield f"{method}: the same, peak memory", peaks[1] / peaks[0], "<=", 12, None
+        yield f"{method}: peak memory in GB", peaks[1] / 1e9, "<=", 1, None
+
+
+def peak_memory(job):
+    job(), gc.collect(), tracemalloc.start()
+    job()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def refits():
+    data = dataset("Dong2013")
+    fit = netmetabin(data)
+    one, split = seconds(partial(ours, data), fit.netsplit)
+    yield "Dong2013: SIDDE over one fit", split / one, "<=", 10, split
+    networks = {"Dong2013": data}
+    if CORPUS.is_dir():
+        networks["82 studies"] = pd.read_csv(CORPUS / "clean" / "hutton2012_mortality.csv")
+    for name, data in networks.items():
+        nch = partial(ours, data, "NCH")
+        nch()
+        breslow, exact = seconds(nch, partial(nch, exact=True))
+        yield f"{name}: exact NCH over Breslow", exact / breslow, "<=", 20, exact
+        [random] = seconds(partial(nch, exact=True, random=True))
+        yield f"{name}: exact random effects over Breslow", random / breslow, "<=", 2000, random
+
+
+def analyses():
+    if not CORPUS.is_dir():
+        return
+    data = pd.read_csv(CORPUS / "clean" / "furukawa2019_dropout_ae.csv")
+    names = "netsplit netleague nettable netpairwise netrank rankogram decomp_design netmeasures"
+    for method in ("MH", "IV"):
+        fit = netmetabin(data, method=method, duplicate_arms="merge")
+        [one] = seconds(partial(ours, data, method, duplicate_arms="merge"))
+        jobs = {name: getattr(fit, name) for name in [*names.split(), "netcontrib", "netimpact"]}
+        jobs["random walk"] = partial(fit.netcontrib, "randomwalk")
+        jobs |= {"leave_one_out": fit.leave_one_out, "compare": partial(compare_methods, fit)}
+        times = {name: seconds(job, budget=0.5)[0] for name, job in jobs.items()}
+        name = max(times, key=times.get)
+        slowest = f"541 studies, {method}: slowest analysis ({name}) over one fit"
+        yield slowest, times[name] / one, "<=", 1000, times[name]
+
+
+def simulation():
+    data = load_scenario("efthimiou2019-13").draw().set_axis(dataset("Dong2013").columns, axis=1)
+    runs = partial(simulate, "efthimiou2019-13", ["MH"], 100, progress=False)
+    one, hundred = seconds(lambda: [ours(data) for _ in range(100)], runs)
+    yield "Scenario 13: a simulated MH run over one fit", hundred / one, "<=", 1, hundred / 100
+
+    def table_5(n_jobs):
+        for number in range(1, 21):
+            simulate(f"efthimiou2019-{number}", ["IV", "MH", "NCH"], n_jobs=n_jobs, progress=False)
+
+    single, double = seconds(partial(table_5, 1), partial(table_5, 2))
+    yield "Table 5: one core over two", single / double, ">=", 1.6, double
+
+
+def start_up():
+    jobs = [[sys.executable, "-c", f"import {name}"] for name in ("pandas", "netmetabin")]
+    pandas, own = seconds(*(partial(subprocess.run, job, check=True) for job in jobs), budget=8)
+    yield "import netmetabin over import pandas", own / pandas, "<=", 1.5, own
+
+
+def main():
+    warnings.simplefilter("ignore")
+    sections = [against_pimeta, scaling, refits, analyses, simulation, start_up]
+    chosen = [each for each in sections if each.__name__ in sys.argv[1:]] or sections
+    rows = []
+    for work, ratio, sign, target, taken in (row for section in chosen for row in section()):
+        met = ratio >= target if sign == ">=" else ratio <= target
+        shown = "" if taken is None else f"{1000 * taken:,.1f}"
+        rows.append([work, f"{ratio:,.2f}", f"{sign} {target:,}", "yes" if met else "NO", shown])
+    header = ["Work", "Ratio", "Target", "Met", "Our time (ms)"]
+    print(tabulate(rows, header, "github", disable_numparse=True))
+
+
+if __name__ == "__main__":
+    main()
