@@ -36,9 +36,8 @@ class Model:
 
     def effects(self, name: str, direct: bool = False) -> Effects:
         """One model's effects; all NaN if the method has no such model."""
-        nothing = np.full((self.registry.size,) * 2, np.nan)
         available = self.direct if direct else self.estimate.models
-        return available.get(name) or Direct(nothing, nothing)
+        return available.get(name) or Direct(*np.full((2, *self.registry.adjacency.shape), np.nan))
 
     def refit(self, registry: Registry, holding: Ints | None = None) -> list["Model"]:
         """The same method on other arms; see `fit_parts`."""

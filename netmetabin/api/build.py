@@ -82,7 +82,7 @@ def _reference(arms: Arms, model: Model, name: object) -> int:
     registry, effects = model.registry, model.effects(model.names[0])
     if name == "":
         reach = np.isfinite(effects.seTE).sum(axis=1)
-        patients = np.bincount(registry.treat, np.nan_to_num(registry.exposure))
+        patients = np.bincount(registry.treat, np.fmax(registry.exposure, 0))
         return int(np.lexsort((-patients, -np.bincount(registry.treat), -reach))[0])
     reference = find_treatment(arms, registry, name, "reference_group")
     reach = np.isfinite(effects.TE).sum(axis=1)

@@ -58,7 +58,7 @@ def private(data: Any) -> pd.DataFrame | File:
         not isinstance(data, pd.DataFrame) and hasattr(data, "read")
     ):
         return File.open(data)
-    return as_frame(data).copy()
+    return as_frame(data).copy(deep=pd.__version__.startswith("2."))  # later ones copy on write
 
 
 def table_of(

@@ -40,7 +40,11 @@ def column(data: pd.DataFrame, name: Any) -> pd.Series:
 def coerce(values: pd.Series) -> tuple[Floats, Mask]:
     """A column as floats, and which of its cells hold something that is not a number."""
     if values.dtype.kind in "iuf":
-        return values.to_numpy(dtype=float, na_value=np.nan), np.zeros(len(values), dtype=bool)
+        plain = isinstance(values.dtype, np.dtype)  # pandas' own conversion is slow for these
+        parsed = (
+            np.array(values.values, float) if plain else values.to_numpy(float, na_value=np.nan)
+        )
+        return parsed, np.zeros(len(parsed), dtype=bool)
     text = values.astype(object).map(str).str.strip()
     blank = values.isna().to_numpy() | (text == "").to_numpy()
     parsed = pd.to_numeric(text.mask(blank), errors="coerce").to_numpy(float, na_value=np.nan)
@@ -70,7 +74,7 @@ def as_whole(values: Floats) -> Floats:
 
 def fault(bad: Mask, problem: str, describe: Callable[[int], str], remedy: str) -> str:
     """A sentence naming the first entries at fault; empty if there are none."""
-    if not bad.any():
+    if not np.count_nonzero(bad):
         return ""
     found = np.flatnonzero(bad)
     return f"{problem}: {listing(map(describe, found[:SHOWN]), len(found), '; ')}. {remedy}"

@@ -25,6 +25,9 @@ def clean(values: Iterable[Any]) -> list[str]:
 
 def encode(values: Any) -> tuple[Ints, list[str]]:
     """Codes in order of appearance, and their labels. A missing label has the code -1."""
+    if isinstance(values, pd.Series):  # a bare array is coded several times faster
+        plain = isinstance(values.dtype, np.dtype) and values.dtype.kind in "iuO"
+        values = values.values if plain else np.asarray(values.array, dtype=object)
     codes, uniques = pd.factorize(values)
     raw = uniques.tolist()
     if uniques.dtype.kind in "iu":

@@ -33,7 +33,8 @@ def validate(arms: Arms, duplicate_arms: str = "error") -> Arms:
     usable = np.flatnonzero(~(missing | empty))
     key = arms.key()
     usable = usable[np.argsort(key[usable], kind="stable")]
-    repeated = np.diff(key[usable], prepend=-1) == 0
+    key = key[usable]
+    repeated = np.concatenate(([False], key[1:] == key[:-1]))[: len(key)]
     if repeated.any():
         twins = usable[repeated | np.roll(repeated, -1)]
         arms = _merge(arms, usable, repeated) if merge else _refuse_twins(arms, twins)

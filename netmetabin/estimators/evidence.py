@@ -39,19 +39,32 @@ class Block(NamedTuple):
     @classmethod
     def of(cls, arms: Ints, treat: Ints, level: Floats, cov: Floats) -> Self:
         """From (S, T) arm levels and their (S, T, T) covariance."""
+        if treat.shape[1] == 2:
+            variance = cov[:, 0, 0] + cov[:, 1, 1] - 2 * cov[:, 0, 1]
+            return cls.of_pairs(arms, treat, level[:, 0] - level[:, 1], variance)
         contrasts = helmert(treat.shape[1])
         v, rotation = np.linalg.eigh(contrasts @ cov @ contrasts.T)
-        if not (v > 0).all():
-            raise EstimationError(
-                "The variances of a study or design are not positive, so it cannot be weighted. "
-                'Try method="LRP".'
-            )
         basis = rotation.swapaxes(1, 2) @ contrasts
-        return cls(arms, treat, basis, (basis @ level[:, :, None])[:, :, 0], v)
+        return cls(arms, treat, basis, (basis @ level[:, :, None])[:, :, 0], _positive(v))
+
+    @classmethod
+    def of_pairs(cls, arms: Ints, treat: Ints, effect: Floats, variance: Floats) -> Self:
+        """Two arms need no rotation."""
+        basis = helmert(2)[None].repeat(len(arms), axis=0)
+        return cls(arms, treat, basis, effect[:, None], _positive(variance[:, None]))
 
     def information(self, weights: Floats) -> Floats:
         """(S, T, T), from a weight for each contrast."""
         return (self.basis.swapaxes(1, 2) * weights[:, None, :]) @ self.basis
+
+
+def _positive(variances: Floats) -> Floats:
+    if not variances.min() > 0:
+        raise EstimationError(
+            "The variances of a study or design are not positive, so it cannot be weighted. "
+            'Try method="LRP".'
+        )
+    return variances
 
 
 class Share(NamedTuple):

@@ -30,6 +30,10 @@ def _pool_designs(registry: Registry, group: Ints) -> Block:
     """Stage 2: Greenland's estimator for all designs of one size (equations 1 to 6)."""
     sums = DesignSums.of(registry.design[group[:, 0]])
     a, b, size = registry.event[group], registry.nonevent[group], group.shape[1]
+    arms = group[sums.first]
+    if size == 2:  # the same, in closed form
+        effect, error = odds_ratio(a[:, 0], b[:, 0], a[:, 1], b[:, 1], sums)
+        return Block.of_pairs(arms, registry.treat[arms], effect, error**2)
     total = (a + b).sum(axis=1)[:, None, None]
     C = sums(a[:, :, None] * b[:, None, :] / total)
     diagonal(C)[...] = 1
@@ -41,7 +45,6 @@ def _pool_designs(registry: Registry, group: Ints) -> Block:
     # Equation 2, with each study's share of C[X, Y] and of C[Y, X].
     half = (a[:, :, None] * P + b[:, :, None] * R) * w * total * scale / 2
     cov = sums(sum_covariance(a, b, P, R, half + half.swapaxes(1, 2), np.ones((1, size, size))))
-    arms = group[sums.first]
     return Block.of(arms, registry.treat[arms], level, cov / size**2)
 
 
@@ -55,7 +58,8 @@ def odds_ratio(
     n = a + b + c + d
     r, s, p, q = a * d / n, b * c / n, (a + d) / n, (b + c) / n
     R, S = total(r), total(s)
-    R, S = np.where(R * S > 0, [R, S], np.nan)
+    R = np.where(R * S > 0, R, np.nan)
+    S = S + 0 * R
     variance = total(p * r) / R**2 + total(p * s + q * r) / (R * S) + total(q * s) / S**2
     return np.log(R / S), np.sqrt(variance / 2)
 

@@ -27,10 +27,9 @@ def drop_uninformative(registry: Registry, options: Options | None = None) -> Re
 
 def set_up_designs(registry: Registry, options: Options) -> Registry:
     """Stage 1 of Efthimiou et al. (2019), treating non-events like events."""
-    registry = drop_uninformative(registry)
-    registry = replace(registry, label=registry.design)
     if registry.event.all() and registry.nonevent.all():
-        return registry
+        return registry.labelled()
+    registry = drop_uninformative(registry).labelled()
     if options.cc_pooled:
         reason = f"{options.incr:g} added to each cell, as an arm of the design has only zeros"
         return registry.record(_lacking(registry), "corrected", reason)

@@ -23,7 +23,9 @@ def components(adjacency: Floats, directed: bool = False) -> Ints:
 
 def diagonal(matrices: Floats) -> Floats:
     """A writable view of the diagonals of stacked matrices."""
-    return np.einsum("...ii->...i", matrices)
+    view = matrices.diagonal(axis1=-2, axis2=-1)
+    view.flags.writeable = True
+    return view
 
 
 def laplacian(weights: Floats) -> Floats:

@@ -1,6 +1,6 @@
 """The registry: the arms under analysis, as integer codes grouped by study and design."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import NamedTuple, Self
 
@@ -42,8 +42,8 @@ class Registry:
     def of(cls, arms: Arms) -> Self:
         assert arms.usable is not None
         codes = np.arange(len(arms.treatments))
-        whole = cls(np.arange(len(arms.row)), arms.study, arms.treat, arms.event, arms.n, codes)
-        return replace(whole, time=arms.time).take(arms.usable)
+        columns = np.arange(len(arms.row)), arms.study, arms.treat, arms.event, arms.n
+        return cls(*columns, codes, arms.time).take(arms.usable)
 
     def take(self, index: Ints) -> Self:
         """The given arms, recoded. The caller keeps them in order and leaves none alone."""
@@ -78,7 +78,17 @@ class Registry:
     def record(self, mask: Mask, action: str, reason: str) -> Self:
         if not mask.any():
             return self
-        return replace(self, changes=(*self.changes, Change(self.arm[mask], action, reason)))
+        return self._noting(changes=(*self.changes, Change(self.arm[mask], action, reason)))
+
+    def labelled(self) -> Self:
+        """With designs that keep their identity when they lose an arm."""
+        return self._noting(label=self.design)
+
+    def _noting(self, **fields: object) -> Self:
+        """A copy with the same arms, which therefore keeps what was worked out about them."""
+        result = object.__new__(type(self))
+        vars(result).update(vars(self), **fields)
+        return result
 
     def study_total(self, values: Floats) -> Floats:
         """For each arm, the sum of the values over its study."""
@@ -122,8 +132,8 @@ class Registry:
         """For each number of arms, the arms' positions as a (studies, arms) array."""
         sizes = np.bincount(self.study)
         starts = sizes.cumsum() - sizes
-        found = np.flatnonzero(np.bincount(sizes))
-        return [starts[sizes == size, None] + np.arange(size) for size in found]
+        found = np.bincount(sizes).nonzero()[0].tolist()
+        return [starts[sizes == size][:, None] + np.arange(size) for size in found]
 
     @cached_property
     def design(self) -> Ints:
@@ -142,10 +152,11 @@ class Registry:
     @cached_property
     def pairs(self) -> tuple[Ints, Ints]:
         """The two arms of every comparison within a study, the lower treatment first."""
-        none = np.empty(0, dtype=np.intp)
-        first = [group[:, upper(group.shape[1])[0]].ravel() for group in self.groups]
-        second = [group[:, upper(group.shape[1])[1]].ravel() for group in self.groups]
-        return np.concatenate([none, *first]), np.concatenate([none, *second])
+        sides = [
+            (group[:, :1] + upper(group.shape[1])[:, None]).reshape(2, -1) for group in self.groups
+        ]
+        first, second = np.concatenate(sides, axis=1) if sides else np.empty((2, 0), dtype=np.intp)
+        return first, second
 
     def by_comparison(self, values: Floats | None = None) -> Floats:
         """Values for `pairs`, summed into the upper triangle of a treatment matrix."""
@@ -176,12 +187,13 @@ class Registry:
 
 
 @cache
-def upper(size: int) -> tuple[Ints, ...]:
-    return np.triu_indices(size, 1)
+def upper(size: int) -> Ints:
+    """(2, pairs): every two of so many."""
+    return np.array(np.triu_indices(size, 1))
 
 
 def run_codes(values: Ints) -> Ints:
     """0 for the first run of equal values, 1 for the next, and so on."""
     codes = np.zeros(len(values), dtype=np.intp)
-    np.cumsum(values[1:] != values[:-1], out=codes[1:])
+    (values[1:] != values[:-1]).cumsum(out=codes[1:])
     return codes

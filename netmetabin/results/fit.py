@@ -21,6 +21,8 @@ from netmetabin.estimators.regression import i_squared
 from netmetabin.network.registry import upper
 from netmetabin.results.base import Result
 
+TEXT = pd.Index(["label"]).dtype  # naming the type spares pandas a slow look at the labels
+
 
 class View(NamedTuple):
     """How a model is shown; none of it changes an estimate."""
@@ -218,7 +220,7 @@ class Fit(Result):
 
     @cached_property
     def _index(self) -> pd.Index:
-        return pd.Index(self.trts)
+        return pd.Index(self._labels[self._view.order], dtype=TEXT, copy=False)
 
     @property
     def _main(self) -> Effects:

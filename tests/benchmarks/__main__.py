@@ -50,11 +50,11 @@ def ours(data, method="MH", **options):
 
 
 def rival(data, method):
-    """pimeta gets its input ready-made, one row a comparison."""
+    """pimeta's DataFrame is already one row a comparison, as it needs."""
     pairs = pairwise(data, **NAMES)
     names = ["event1", "n1", "event2", "n2", "treat1", "treat2", "studlab"]
-    columns = [pairs[name].to_numpy() for name in names]
-    return partial(pimeta.netmetabin, *columns, method=method.replace("IV", "Inverse"))
+    pairs, method = pd.DataFrame(pairs[names].to_dict("list")), method.replace("IV", "Inverse")
+    return lambda: pimeta.netmetabin(*(pairs[name] for name in names), method=method)
 
 
 def against_pimeta():
