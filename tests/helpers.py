@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 
 from netmetabin import load_dataset
 
@@ -56,3 +57,41 @@ def dummies(data):
     """The textbook design matrix: a column for each study and each treatment but the first."""
     treatments = pd.get_dummies(data["treatment"], drop_first=True, dtype=float)
     return pd.concat([pd.get_dummies(data["study"], "study", dtype=float), treatments], axis=1)
+
+
+SHORT = {"draws": 150, "warmup": 150, "chains": 1, "progress": False}
+SETTINGS = {
+    **{name: {"method": name} for name in ("MH", "NCH", "IV", "MH2025", "LRP", "Peto", "CD")},
+    "NCH-exact": {"method": "NCH", "exact": True},
+    "NCH-random": {"method": "NCH", "exact": True, "random": True},
+    "Bayes": {"method": "Bayes", **SHORT},
+}
+# Loops, a three-arm design, heterogeneity and zero cells, and yet every method keeps all arms.
+NETWORK = (
+    "A3 B6; A9/80 B4/70; A0 B5; B5 C9; B12/90 C3/60; A4 C7; A2/40 C13; A6 B2/45 C11/55; "
+    "C4 D8; C7/65 D3; A5 D14/75; A8/60 D6; B3 D9/52; B7 D4/48"
+)
+every_method = pytest.mark.parametrize("options", SETTINGS.values(), ids=SETTINGS)
+needs_corpus = pytest.mark.skipif(not CORPUS.is_dir(), reason="NETMETABIN_CORPUS is not set")
+
+
+def matrices(fit):
+    """TE and seTE under the last model that the fit reports."""
+    model = "random" if fit.random else "common"
+    return getattr(fit, f"TE_{model}"), getattr(fit, f"seTE_{model}")
+
+
+def same(fit, other, atol=1e-8):
+    assert fit.trts == other.trts
+    close(matrices(fit), matrices(other), atol)
+
+
+def long(tables):
+    """One row a 2x2 table, as long data with the treatments E and C."""
+    sides = [
+        pd.DataFrame({"study": tables.index, "treatment": side.upper()}).assign(
+            event=tables[f"event_{side}"], n=tables[f"n_{side}"]
+        )
+        for side in "ec"
+    ]
+    return pd.concat(sides, ignore_index=True)

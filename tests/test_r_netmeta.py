@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 
-from netmetabin import netmetabin
-from tests.helpers import CORPUS, REFERENCE, close, dataset, dummies
+from netmetabin import netmeta, netmetabin, pairwise
+from tests.helpers import CORPUS, REFERENCE, close, dataset, dummies, same
 
 SETTINGS = {
     "MH": ({"method": "MH"}, 1e-8),
@@ -26,6 +26,8 @@ FILES = sorted([*REFERENCE.glob("bundled/*.json"), *REFERENCE.glob("sparse/*.jso
 FILES += sorted(CORPUS.glob("r_answers/*.json"))
 ANSWERS = {path: json.loads(path.read_text(encoding="utf-8")) for path in FILES}
 ANALYSES = ("netsplit", "printed", "league", "pscore", "decomp", "netcontrib", "netm", "neti")
+# There R also omits the most precise studies from every refit.
+IMPACT_DIFFERS = ("smokingcessation", "Stettler2007", "Dong2013")
 
 
 def data_of(path):
@@ -114,3 +116,100 @@ def test_nch_equals_a_poisson_glm_with_a_column_a_study(path):
     first, *others = sorted(fit.trts)
     close(fit.TE_common.loc[others, first], result.params[others])
     close(fit.seTE_common.loc[others, first], result.bse[others])
+
+
+@cases("printed")
+def test_the_printout_has_rs_lines(path, key):
+    fit, answer, _ = fitted(path, key)
+    ours = repr(fit.update(ref=fit.trts[0])).split()
+    lines = (
+        answer["printed"] if isinstance(answer["printed"], list) else answer["printed"].split("\n")
+    )
+    wanted = (
+        "Number of studies",
+        "Number of pairwise",
+        "Number of treatments",
+        "Number of designs",
+    )
+    if key in ("MH", "IV"):
+        wanted += (*(f"{name} " for name in fit.trts), "Total", "Within", "Between")
+    for line in lines:
+        if line.startswith(wanted) and "--" not in line:
+            assert " ".join(line.split()) in " ".join(ours)
+
+
+@cases("pscore_common")
+def test_pscores(path, key):
+    fit, answer, tolerance = fitted(path, key)
+    for model in fit.to_frame()["model"].unique():
+        close(getattr(fit.netrank(), f"ranking_{model}"), answer[f"pscore_{model}"], tolerance)
+
+
+@cases("decomp_design")
+def test_decomposition_by_design(path, key):
+    fit, answer, tolerance = fitted(path, key)
+    parts = fit.decomp_design()
+    for name, rows in answer["decomp_design"].items():
+        ours = getattr(parts, name.replace(".", "_"))
+        ours.index = [frozenset(design.split(":")) for design in ours.index]
+        for row in rows:
+            label = frozenset(row.get("design", row["name"]).split(":"))
+            close(ours.at[label, "Q"], row["Q"], tolerance)
+            assert ours.at[label, "df"] == row["df"]
+    close(parts.tau_within, answer["decomp_design"]["Q.inc.random"][0]["tau.within"], tolerance)
+
+
+def labelled(table):
+    return pd.DataFrame(table["values"], map(str, table["rows"]), table["columns"])
+
+
+@pytest.mark.parametrize("method", ["shortestpath", "randomwalk"])
+@cases("netcontrib_randomwalk")
+def test_contributions(path, key, method):
+    fit, answer, tolerance = fitted(path, key)
+    expected = labelled(answer[f"netcontrib_{method}"])
+    close(fit.netcontrib(method).common.loc[expected.index, expected.columns], expected, tolerance)
+
+
+@cases("netmeasures")
+def test_measures_of_flow(path, key):
+    fit, answer, tolerance = fitted(path, key)
+    expected = pd.DataFrame(answer["netmeasures"])
+    close(fit.netmeasures().common.loc[expected.index, expected.columns], expected, tolerance)
+
+
+@cases("netimpact")
+def test_importance_of_studies(path, key):
+    fit, answer, _ = fitted(path, key)
+    expected, ours = labelled(answer["netimpact"]), fit.netimpact().common
+    data = data_of(path).astype({"study": str})
+
+    def variances(without):
+        seTE = fit.update(data=data[~data["study"].isin(without)], subnetwork="largest").seTE_common
+        return (
+            np.array(
+                [
+                    seTE.reindex(fit.trts).reindex(columns=fit.trts).at[*pair.split(":")]
+                    for pair in expected
+                ]
+            )
+            ** 2
+        )
+
+    for study in expected.index:
+        own = 1 - variances([]) / variances([study])
+        close(ours.loc[study, expected.columns][~np.isnan(own)], own[~np.isnan(own)])
+    if path.stem not in IMPACT_DIFFERS:
+        # R gives the study a huge standard error instead of leaving it out.
+        close(ours.loc[expected.index, expected.columns], expected, 1e-4)
+
+
+@pytest.mark.parametrize("name", ["Dong2013", "Gurusamy2011", "smokingcessation"])
+@pytest.mark.parametrize("sm", ["OR", "RR", "RD"])
+def test_netmeta_of_pairwise_equals_the_inverse_variance_method(name, sm):
+    fit, other = (
+        netmetabin(dataset(name), method="IV", sm=sm),
+        netmeta(pairwise(dataset(name), sm=sm)),
+    )
+    same(other, fit)
+    close([other.Q, other.tau2, other.Q_inconsistency], [fit.Q, fit.tau2, fit.Q_inconsistency])

@@ -83,7 +83,7 @@ def fit_parts(
 def fit_model(
     arms: Arms, source: Registry, method: Method, options: Options, subnetwork: object = None
 ) -> Model:
-    if method.whole_counts(options) and (bad := fractional(source.event, source.n)).any():
+    if options.exact and source.time is None and (bad := fractional(source.event, source.n)).any():
         raise DataError(
             f"method={method.name!r} with exact=True needs whole counts, unlike those in "
             f'{arms.name_studies(source.arm[bad])}. Round them, or use method="MH" or "LRP".'

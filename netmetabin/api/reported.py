@@ -88,10 +88,10 @@ def _update(origin: Origin, changes: dict[str, Any]) -> NetworkFit:
 
 
 def _measure(data: pd.DataFrame, sm: str | None) -> str:
-    computed = data.attrs.get("pairwise", {}).get("sm")
+    computed = data.attrs.get("pairwise", data.attrs).get("sm")
     sm = named_measure(computed if sm is None else sm)
     if computed and sm != computed:
         raise DataError(
-            f"pairwise() computed sm={computed!r}. Give sm={sm!r} to pairwise() instead."
+            f"These effects were computed as sm={computed!r}. Leave out sm=, or compute them anew."
         )
     return sm

@@ -1,8 +1,11 @@
 """Formulas, parsed by formulaic."""
 
+import re
 from typing import Any
 
 from netmetabin.errors import DataError
+
+_QUOTED = re.compile(r"""([`'"])(.*?)\1""")  # formulaic itself knows only backticks
 
 
 def parse_formula(formula: object) -> dict[str, str]:
@@ -17,7 +20,7 @@ def parse_formula(formula: object) -> dict[str, str]:
     if not isinstance(formula, str):
         raise DataError(problem)
     try:
-        parsed: Any = Formula(formula)
+        parsed: Any = Formula(_QUOTED.sub(lambda name: f"`{name[2]}`", formula))
         (event, n), (treat, studlab) = parsed.lhs, parsed.rhs
         parts = {"event": event, "n": n, "treat": treat, "studlab": studlab}
         return {role: _only_name(part) for role, part in parts.items()}
@@ -27,5 +30,4 @@ def parse_formula(formula: object) -> dict[str, str]:
 
 def _only_name(part: Any) -> str:
     [factor] = [factor for term in part for factor in term.factors if factor.expr != "1"]
-    name = str(factor.expr)
-    return name[1:-1] if name[0] == name[-1] and name[0] in "'\"" else name
+    return str(factor.expr)

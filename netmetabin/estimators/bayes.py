@@ -1,6 +1,7 @@
 """Bayesian models with the binomial likelihood (Efthimiou et al. 2019; Lu and Ades 2004)."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -137,11 +138,11 @@ def estimate(registry: Registry, options: Options) -> Estimate:
     if not options.random or options.heterogeneity == "HET":
         return fit
     tau2 = runs["random"].draws["tau"] ** 2
+    return replace(fit, tau2=float(np.median(tau2)), tau2_limits=partial(_limits, tau2))
 
-    def limits(level: float) -> Any:
-        return np.quantile(tau2, [(1 - level) / 2, (1 + level) / 2]).tolist()
 
-    return replace(fit, tau2=float(np.median(tau2)), tau2_limits=limits)
+def _limits(draws: Floats, level: float) -> Any:
+    return np.quantile(draws, [(1 - level) / 2, (1 + level) / 2]).tolist()
 
 
 def _notes(registry: Registry, runs: dict[str, Run]) -> tuple[Note, ...]:

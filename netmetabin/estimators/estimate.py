@@ -175,5 +175,4 @@ class Method:
     mh_direct: bool = False  # its direct common effects are Mantel-Haenszel's
     predicts: bool = False  # its random effects have one tau2
     settle: Callable[[Options, set[str]], Options] | None = None  # from the names that were given
-    whole_counts: Callable[[Options], bool] = lambda options: False
     sources: tuple[str, ...] = ()  # to cite

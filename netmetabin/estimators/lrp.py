@@ -12,7 +12,7 @@ import scipy
 
 from netmetabin.arrays import Floats
 from netmetabin.errors import EstimationError
-from netmetabin.estimators.estimate import Direct, Effects, Estimate, Method, Options
+from netmetabin.estimators.estimate import Direct, Effects, Estimate, Method, Note, Options
 from netmetabin.estimators.evidence import Share
 from netmetabin.estimators.profile import PROFILED, Pair, Profiled, along, holding
 from netmetabin.estimators.star import Star
@@ -112,8 +112,15 @@ class Penalised:
 def estimate(registry: Registry, options: Options) -> Estimate:
     """Maximise log L + log det(information) / 2; random effects scale the covariance by phi."""
     point = Penalised(registry).maximise()
-    phi = _dispersion(registry, point)
-    return Estimate(_models(registry, options, point, phi), phi=phi)
+    phi, adjustment = _dispersion(registry, point)
+    fit = Estimate(_models(registry, options, point, phi), phi=phi)
+    if options.random and adjustment < 0.5 and registry.spare:
+        text = (
+            "Arms in which nearly all had the event make phi, and so the random effects intervals, "
+            "unreliable. Count the rarer outcome as the event."
+        )
+        return fit.noting(Note(text))
+    return fit
 
 
 def _models(registry: Registry, options: Options, point: Point, phi: float) -> dict[str, Effects]:
@@ -139,13 +146,14 @@ def _shares(registry: Registry, point: Point, phi: float) -> list[Share]:
     ]
 
 
-def _dispersion(registry: Registry, point: Point) -> float:
-    """Pearson's statistic with the skewness adjustment that R netmeta makes, at least 1."""
+def _dispersion(registry: Registry, point: Point) -> tuple[float, float]:
+    """Pearson's statistic over R netmeta's skewness adjustment, at least 1; and the adjustment."""
     df = registry.spare
     risk = scipy.special.expit(point.eta)
     pearson = ((registry.event - registry.n * risk) ** 2 / point.weights).sum()
     adjustment = 1 + ((1 - 2 * risk) / point.weights).mean()
-    return max(1.0, float(pearson / df / adjustment)) if df and adjustment > 0 else 1.0
+    phi = max(1.0, float(pearson / df / adjustment)) if df and adjustment > 0 else 1.0
+    return phi, adjustment
 
 
 def direct(registry: Registry, options: Options, fit: Estimate) -> dict[str, Direct]:

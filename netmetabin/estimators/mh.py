@@ -74,12 +74,16 @@ def direct(registry: Registry, options: Options, fit: Estimate) -> dict[str, Dir
     return {"common": Direct.of(registry, *odds_ratio(a, b, c, d, registry.by_edge))}
 
 
+def _details(options: Options, fit: Estimate) -> list[str]:
+    return ["Mantel-Haenszel method"]
+
+
 METHOD = Method(
     name="MH",
     prepare=set_up_designs,
     estimate=estimate,
     direct=direct,
-    details=lambda options, fit: ["Mantel-Haenszel method"],
+    details=_details,
     mh_direct=True,
     options=frozenset({"cc_pooled", "incr"}),
     settle=settle_pooled,

@@ -105,15 +105,19 @@ def _leaks(registry: Registry, effects: Effects, cross: Floats) -> Ints:
     return ends[np.isfinite(gap) & (gap > LEAK)]
 
 
+def _details(options: Options, fit: Estimate) -> list[str]:
+    return [
+        "Mantel-Haenszel method on the odds scale",
+        "Standard errors by an unpublished extension of the Robins-Breslow-Greenland variance",
+    ]
+
+
 METHOD = Method(
     name="MH2025",
     prepare=drop_uninformative,
     estimate=estimate,
     direct=mh.direct,
-    details=lambda options, fit: [
-        "Mantel-Haenszel method on the odds scale",
-        "Standard errors by an unpublished extension of the Robins-Breslow-Greenland variance",
-    ],
+    details=_details,
     mh_direct=True,
     options=frozenset(),
     sources=("Rücker 2025",),

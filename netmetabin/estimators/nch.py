@@ -76,12 +76,15 @@ def _common(registry: Registry, options: Options) -> tuple[Conditional, Effects]
     cov, shares = invert(top.information, part), partial(likelihood.shares, theta)
     if options.method_ci == "Wald":
         return likelihood, Effects(theta, cov, part, shares=shares)
-
-    def deviance(pair: Pair, shift: float) -> float:
-        moved = maximise(likelihood, theta + shift * along(cov, pair), part, pair, 1e-7)[1]
-        return 2 * float(top.value - moved.value)
-
+    deviance = partial(_deviance, likelihood, Effects(theta, cov, part), float(top.value))
     return likelihood, Profiled(theta, cov, part, shares=shares, deviance=deviance)
+
+
+def _deviance(
+    likelihood: Conditional, best: Effects, top: float, pair: Pair, shift: float
+) -> float:
+    start = best.theta + shift * along(best.cov, pair)
+    return 2 * (top - float(maximise(likelihood, start, best.part, pair, 1e-7)[1].value))
 
 
 def _within_parts(registry: Registry, part: Ints) -> Registry:
@@ -202,6 +205,5 @@ METHOD = Method(
     measures=("OR", "IRR"),
     predicts=True,
     settle=_settle,
-    whole_counts=lambda options: options.exact and options.sm == "OR",
     sources=("Stijnen et al. 2010",),
 )

@@ -47,12 +47,16 @@ def direct(registry: Registry, options: Options, fit: Estimate) -> dict[str, Dir
     return iv.pool_comparisons(registry, *contrasts(registry, options), fit.tau2)
 
 
+def _details(options: Options, fit: Estimate) -> list[str]:
+    return ["Peto method", *iv.tau_details(options)]
+
+
 METHOD = Method(
     name="Peto",
     prepare=drop_uninformative,
     estimate=estimate,
     direct=direct,
-    details=lambda options, fit: ["Peto method", *iv.tau_details(options)],
+    details=_details,
     options=frozenset({"random", "method_tau", "tau_preset"}),
     contrasts=contrasts,
     predicts=True,

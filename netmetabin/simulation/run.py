@@ -137,7 +137,7 @@ def _entrant(label: str, settings: Any, world: World) -> Entrant:
 
 
 def _runs(world: World, entrants: list[Entrant], seed: int, runs: range, level: float) -> Floats:
-    """(runs, methods and models, TE with its limits and convergence, targets). Each run has a seed of its own."""
+    """(runs, models, TE with its limits and convergence, targets); each run has its own seed."""
     drawn = (world.draw(np.random.default_rng([seed, run])) for run in runs)
     return np.array(
         [np.concatenate([_fit(world, data, each, level) for each in entrants]) for data in drawn]

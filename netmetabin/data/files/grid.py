@@ -70,8 +70,11 @@ class Grid:
         below = {number: row for number, row in self.rows.items() if number > at}
         if not below:
             raise DataError("The file has no rows under a header. Give a table of trials.")
-        cells = pd.DataFrame([self.rows[at], *below.values()], [at, *below], dtype=object)
-        cells = cells.where(cells.notna(), "")
+        rows = [self.rows[at], *below.values()]
+        width = max(map(len, rows))
+        cells = pd.DataFrame(
+            [row + [""] * (width - len(row)) for row in rows], [at, *below], dtype=object
+        )
         header, cells = [" ".join(str(cell).split()) for cell in cells.iloc[0]], cells.iloc[1:]
         kept = _table_columns(header, cells != "", names)
         aside = [i + 1 for i in cells.columns if i not in kept and (cells[i] != "").any()]

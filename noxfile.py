@@ -1,0 +1,59 @@
+"""`nox` checks the code and runs the tests. `nox -l` lists the other sessions."""
+
+import re
+
+import nox
+
+nox.options.sessions = ["tests"]
+TESTING = ["pytest", "pytest-xdist", "hypothesis", "pyarrow", "xlwt", "distributed"]
+HEADLESS = {"MPLBACKEND": "Agg"}
+
+
+@nox.session
+def tests(session: nox.Session) -> None:
+    """Run ruff on all code, mypy on the source, and every test."""
+    session.install("-e", ".[all]", *TESTING, "ruff", "mypy", "types-tabulate")
+    session.run("ruff", "check", ".")
+    session.run("ruff", "format", "--check", ".")
+    session.run("mypy")
+    session.run("pytest", "-q", "-n", "auto", "--maxprocesses=4", *session.posargs, env=HEADLESS)
+
+
+@nox.session
+def oldest(session: nox.Session) -> None:
+    """Run the tests on the oldest supported dependencies, in two steps: JAX needs newer ones."""
+    project = nox.project.load_toml("pyproject.toml")["project"]
+    extras = project["optional-dependencies"]
+
+    def pinned(*groups: list[str]) -> list[str]:
+        return [re.sub(">=", "==", need) for group in groups for need in group]
+
+    core = pinned(project["dependencies"], extras["plot"], extras["files"], extras["sim"])
+    pytest = ["pytest", "-q", "-n", "auto", "-W", "ignore::DeprecationWarning"]
+    session.install("-e", ".", *core, *TESTING)
+    without = ["--ignore=tests/test_bayes.py", "-k", "not bayes and not heterogeneity.md"]
+    session.run(*pytest, *without, env=HEADLESS)
+    session.install(*pinned(extras["bayes"]))
+    session.run(*pytest, "tests/test_bayes.py", env=HEADLESS)
+
+
+@nox.session
+def browser(session: nox.Session) -> None:
+    """Open the report in Chromium; chromium and chromedriver must be on the PATH."""
+    session.install(".[plot]", "pytest", "hypothesis", "selenium")
+    session.run("pytest", "-q", "tests/browser/test_page.py", *session.posargs, env=HEADLESS)
+
+
+@nox.session
+def benchmark(session: nox.Session) -> None:
+    """Measure speed and memory against their targets."""
+    session.install("-e", ".[sim]", "pimeta==1.1.0", "pytest")
+    session.run("python", "-m", "compileall", "-q", "netmetabin")
+    session.run("python", "-m", "tests.benchmarks", *session.posargs)
+
+
+@nox.session
+def studies(session: nox.Session) -> None:
+    """Repeat the published simulation studies in full."""
+    session.install("-e", ".[sim,bayes]", "pytest")
+    session.run("python", "-m", "tests.studies", *session.posargs)

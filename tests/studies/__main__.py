@@ -1,0 +1,128 @@
+"""The full simulation studies, as Markdown tables. Name studies to run only those."""
+
+import sys
+import warnings
+
+import numpy as np
+import pandas as pd
+from tabulate import tabulate
+
+from netmetabin import load_scenario, netmetabin, simulate
+from tests.helpers import CORPUS, arms, dataset
+from tests.studies.printed import TABLE_5, YANG
+
+
+def run(scenario, methods, n_sim=1000, **options):
+    return simulate(scenario, methods, n_sim, n_jobs=-1, progress=False, **options).to_frame()
+
+
+def show(rows, *header):
+    print(tabulate(rows, header, "github", disable_numparse=True), end="\n\n", flush=True)
+
+
+def cell(row):
+    return f"{row.bias:z.2f} / {100 * row.coverage:.1f}"
+
+
+def efthimiou():
+    """Bias / coverage, with the printed values in brackets; * marks a gap above 0.03 or 2."""
+    added, published, further = ["MH2025", "LRP", "Peto", "NCH-exact"], [], []
+    for number, printed in TABLE_5.items():
+        frame = run(f"efthimiou2019-{number}", ["IV", "MH", "NCH", *added])
+        rows = list(frame.query("method != 'LRP' or model == 'common'").itertuples())
+        published.append([number])
+        for row, (bias, coverage) in zip(rows, printed, strict=False):
+            far = abs(row.bias - bias) > 0.03 or abs(100 * row.coverage - coverage) > 2
+            published[-1].append(f"{cell(row)} ({bias:.2f} / {coverage}){'*' * far}")
+        errors = f"{rows[2].abs_bias:.2f} / {rows[4].abs_bias:.2f}"
+        lost = " / ".join(str(row.failed + row.incomplete) for row in (rows[2], rows[4]))
+        further.append([number, *map(cell, rows[4:]), errors, lost])
+    show(published, "Scenario", "IV common", "IV random", "MH", "NCH")
+    show(
+        further, "Scenario", *added, "Mean absolute error, MH / MH2025", "Runs lacking, MH / MH2025"
+    )
+
+
+def against_yang(name, frame):
+    for row in frame.itertuples():
+        ours = row.bias + 0.607, row.sd, row.coverage, row.length
+        pairs = zip(ours, YANG[name][row.method], strict=True)
+        yield [
+            name.removeprefix("yang2014-"),
+            row.method,
+            *(f"{a:.2f} ({b:.2f})" for a, b in pairs),
+            row.failed,
+        ]
+
+
+def yang():
+    """Our values, with the printed ones in brackets."""
+    rows = []
+    for name, printed in YANG.items():
+        methods = {
+            "direct": {},
+            "indirect": {},
+            "REML": {"method": "CD"},
+            "adaptive": {"method": "CD", "adaptive": ("A", "B")},
+            "true": {"method": "CD", "covariance": load_scenario(name).covariance},
+            "DL": {"method": "CD", "method_tau": "DL"},
+        }
+        rows += against_yang(
+            name, run(name, {key: x for key, x in methods.items() if key in printed})
+        )
+    show(rows, "Case-trials", "Method", "Mean", "SD", "Coverage", "Length", "Failed")
+
+
+def yang_bayes():
+    short = {"chains": 2, "draws": 1000, "warmup": 500}
+    methods = {kind: {"method": "Bayes", "heterogeneity": kind, **short} for kind in ("HOM", "HET")}
+    methods |= {
+        f"B{kind}": {"method": "CD", "covariance": kind, **short} for kind in ("HOM", "HET")
+    }
+    frame = run("yang2014-1-24", methods, 100)
+    rows = [
+        [*row, count]
+        for row, count in zip(
+            against_yang("yang2014-1-24", frame), frame["unconverged"], strict=True
+        )
+    ]
+    show(rows, "Case-trials", "Method", "Mean", "SD", "Coverage", "Length", "Failed", "Unconverged")
+
+
+def sparsest(count):
+    networks = {path.stem: pd.read_csv(path) for path in sorted(CORPUS.glob("clean/*.csv"))}
+    zeros = {name: (data["event"] == 0).mean() for name, data in networks.items()}
+    return {name: networks[name] for name in sorted(zeros, key=zeros.get)[-count:]}
+
+
+def mh2025():
+    """Its standard errors on uneven and sparse networks, with LRP's effects as the truth."""
+    uneven = "A2/40 B9/160 C30/400; A12/300 B2/30 D7/90; B3/50 C20/250 D4/45; A5/120 C3/35 D33/380"
+    networks = {"Unequal three-arm studies": arms("; ".join([uneven] * 3))}
+    networks |= {"Gurusamy2011": dataset("Gurusamy2011")} | sparsest(8)
+    rows = []
+    for name, data in networks.items():
+        fit = netmetabin(
+            data, method="LRP", random=False, duplicate_arms="merge", subnetwork="largest"
+        )
+        result = simulate(fit, ["MH", "MH2025"], n_jobs=-1, progress=False)
+        plain, new = result.to_frame().itertuples()
+        worst = result.by_treatment().query("method == 'MH2025'")["coverage"].min()
+        rows.append(
+            [
+                name,
+                cell(plain),
+                cell(new),
+                f"{100 * np.nan_to_num(worst):.1f}",
+                plain.failed,
+                new.failed,
+            ]
+        )
+    show(rows, "Network", "MH", "MH2025", "Its lowest coverage", "Failed, MH", "Failed, MH2025")
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    studies = [efthimiou, yang, yang_bayes, mh2025]
+    for study in [each for each in studies if each.__name__ in sys.argv[1:]] or studies:
+        study()

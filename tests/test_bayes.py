@@ -1,0 +1,101 @@
+"""Real sampling, against JAGS (tests/reference/jags.R) and numerical integration."""
+
+import sys
+
+import arviz
+import numpy as np
+import pytest
+from scipy import special, stats
+
+from netmetabin import DataError, MissingExtraError, NetmetabinWarning, netmetabin
+from tests.helpers import NETWORK, SHORT, arms, close, dataset, estimates, same, stored
+
+RUNS = stored("jags.json")["runs"]
+MODELS = {"common": {}, "random": {"random": True, "common": False}}
+
+
+@pytest.mark.parametrize("run", RUNS, ids=lambda run: f"{run['dataset']}-{run['model']}")
+def test_against_jags(run):
+    options = MODELS.get(run["model"], {"heterogeneity": run["model"]})
+    fit = netmetabin(
+        dataset(run["dataset"]), method="Bayes", ref=run["reference"], chains=2, **options
+    )
+    ours = estimates(fit).assign(
+        lower=lambda x: np.log(x["lower"]), upper=lambda x: np.log(x["upper"])
+    )
+    ours.loc["tau", ["TE", "lower", "upper"]] = np.sqrt([fit.tau2, fit.lower_tau2, fit.upper_tau2])
+    ess = fit.diagnostics().to_frame()["ess"].min()
+    for row in run["rows"]:
+        error = row["sd"] * np.sqrt(1 / ess + 1 / row["ess"])
+        # Four Monte Carlo errors, which are 1.25 and 2.7 times that of a mean.
+        close(ours.at[row["name"], "TE"], row["median"], 5 * error)
+        close(ours.loc[row["name"], ["lower", "upper"]], [row["lower"], row["upper"]], 11 * error)
+
+
+def test_priors_against_integration():
+    priors = {"prior_effect": "uniform(-1, 2)", "prior_baseline": "normal(-2, 0.5)"}
+    fit = netmetabin(arms("A1/30 B6/30"), method="Bayes", ref="A", **priors)
+    base, effect = np.linspace(-6, 2, 400)[:, None], np.linspace(-1, 2, 3001)
+    density = stats.norm.pdf(base, -2, 0.5) * stats.binom.pmf(1, 30, special.expit(base))
+    cdf = (density * stats.binom.pmf(6, 30, special.expit(base + effect))).sum(axis=0).cumsum()
+    ours = [matrix.at["B", "A"] for matrix in (fit.lower_common, fit.TE_common, fit.upper_common)]
+    close(
+        np.interp(ours, effect, cdf / cdf[-1]), [0.025, 0.5, 0.975], 0.03
+    )  # 3 errors at ESS 2,500
+
+
+def test_a_lognormal_prior_holds_where_the_data_say_nothing():
+    options = {"random": True, "common": False, "prior_tau": "lognormal(-1, 0.3)"}
+    tau = netmetabin(arms("A5 B9"), method="Bayes", **options).posterior()["tau"]
+    close([np.log(tau).mean(), np.log(tau).std()], [-1, 0.3], 0.02)
+
+
+def test_seeds_draws_and_arviz(capsys):
+    fit = netmetabin(arms(NETWORK), method="Bayes", **SHORT | {"chains": 2, "progress": True})
+    assert "Sampling chains" in capsys.readouterr().err
+    same(fit.update(), fit, 0)
+    assert not fit.update(seed=1).TE_common.equals(fit.TE_common)
+    draws = fit.posterior()["TE"]
+    close(np.median(draws, axis=(0, 1)), fit.TE_common[fit.reference_group])
+    close(np.quantile(draws, 0.975, axis=(0, 1)), fit.upper_common[fit.reference_group])
+    close(
+        fit.diagnostics().to_frame()["rhat"],
+        arviz.rhat(fit.to_arviz(), method="z_scale")["TE"],
+        1e-6,
+    )
+    assert "95%-CrI" in repr(fit)
+
+
+def test_poor_mixing_is_warned_of():
+    with pytest.warns(NetmetabinWarning, match="may not have converged.*R-hat.*divergences"):
+        netmetabin(arms(NETWORK), method="Bayes", **SHORT)
+
+
+def test_sensitivity_to_the_prior():
+    fit = netmetabin(arms("A3 B6; B0 C5"), method="Bayes", ref="B", **SHORT)
+    assert "C bounded by the prior alone" in fit.notes[-1]
+    upper = (
+        fit.prior_sensitivity().to_frame().query("treatment == 'C'").set_index("method")["upper"]
+    )
+    assert upper["effect ~ uniform(-5, 5)"] < np.exp(5) < upper["as fitted"]
+
+
+def test_confidence_distribution_with_a_bayesian_covariance():
+    data = dataset("Stettler2007")
+    bayes = netmetabin(data, method="Bayes", heterogeneity="HOM", **SHORT)
+    S, draws = bayes.between_study_covariance().to_numpy(), bayes.posterior()
+    T = np.array([[-1, 1, 0], [-1, 0, 1], [1 / 3] * 3])
+    tau2, baseline = (draws["tau"] ** 2).mean(), (draws["sd_baseline"] ** 2).mean()
+    close(T @ S @ T.T, [[tau2, tau2 / 2, 0], [tau2 / 2, tau2, 0], [0, 0, baseline]])
+    same(
+        netmetabin(data, method="CD", covariance="HOM", **SHORT),
+        netmetabin(data, method="CD", covariance=bayes),
+    )
+
+
+def test_what_needs_samples_or_the_extra(monkeypatch):
+    with pytest.raises(DataError, match="draws no samples"):
+        netmetabin(arms(NETWORK)).posterior()
+    monkeypatch.setitem(sys.modules, "numpyro", None)
+    with pytest.raises(MissingExtraError, match=r'pip install ".\[bayes\]"'):
+        netmetabin(arms(NETWORK), method="Bayes")
