@@ -48,18 +48,8 @@ def test_frame_matrices_and_covariance_agree(options):
     fit = netmetabin(DATA, ref="B", **options)
     model = "random" if fit.random else "common"
     frame = fit.to_frame().query("model == @model")
-    assert " ".join(frame) == "treatment reference model TE seTE estimate lower upper statistic pval"
-        "treatment",
-        "reference",
-        "model",
-        "TE",
-        "seTE",
-        "estimate",
-        "lower",
-        "upper",
-        "statistic",
-        "pval",
-    ]
+    header = "treatment reference model TE seTE estimate lower upper statistic pval"
+    assert " ".join(frame) == header
     for column in ("TE", "seTE", "statistic", "pval"):
         close(frame[column], getattr(fit, f"{column}_{model}").loc[list("ACD"), "B"])
     close(np.log(frame["upper"]), getattr(fit, f"upper_{model}").loc[list("ACD"), "B"])

@@ -174,3 +174,14 @@ def test_peto_is_one_scoring_step_from_no_effect():
     fit = netmetabin(SMALL, method="Peto", ref="A")
     close(fit.vcov(), np.linalg.inv(information[1:, 1:]))
     close(estimates(fit)["TE"], np.linalg.solve(information[1:, 1:], score[1:]))
+
+
+def test_exact_standard_error_from_scipys_distribution():
+    data = dataset("Dong2013").query("treatment in ('LABA', 'Placebo')")
+    fit = netmetabin(data, method="NCH-exact")
+    wide = data.pivot(index="study", columns="treatment").dropna().astype(int)
+    wide = wide[wide["event"].sum(axis=1) > 0]
+    margins = wide["n"].sum(axis=1), wide["n", "LABA"], wide["event"].sum(axis=1)
+    law = stats.nchypergeom_fisher(*margins, np.exp(fit.TE_common.at["LABA", "Placebo"]))
+    close(law.mean().sum(), wide["event", "LABA"].sum(), 1e-6)
+    close(fit.seTE_common.at["LABA", "Placebo"], law.var().sum() ** -0.5)

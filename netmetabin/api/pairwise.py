@@ -80,8 +80,8 @@ def pairwise(
         "TE": level[first] - level[second],
         "seTE": np.sqrt(variance[first] + variance[second]),
     }
-    counts = {"event": arms.event, "n": arms.n if loaded.columns.n else None, "time": arms.time}
-    counts = {role: as_whole(values) for role, values in counts.items() if values is not None}
+    columns = {"event": arms.event, "n": arms.n if loaded.columns.n else None, "time": arms.time}
+    counts = {role: as_whole(values) for role, values in columns.items() if values is not None}
     for side, arm in (("1", first), ("2", second)):
         table |= {role + side: values[arm] for role, values in counts.items()}
     table |= {"incr1": np.nan_to_num(added[first]), "incr2": np.nan_to_num(added[second])}

@@ -108,7 +108,7 @@ def _analyse(
         results["fit"] = netmetabin(data, method=command.method[0], **arguments)
         fits: dict[str, Any] = {"": results["fit"]}
     else:
-        quiet = arguments | {"warn": False}
+        quiet: dict[str, Any] = arguments | {"warn": False}
         results["fit"] = comparison = compare_methods(data, methods=command.method, **quiet)
         fits = comparison.fits
         notes = comparison.notes

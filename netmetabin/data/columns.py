@@ -113,9 +113,9 @@ def _arms_in_a_row(offers: dict[str, dict], found: dict[str, tuple], roles: list
     long = all(0 in offers[role] for role in roles)
     wide = len(arms) > 1 and all(len(offers[role].keys() - {0}) > 1 for role in roles)
     if long and wide:
-        names = [name for role in roles for group in offers[role].values() for name in group]
+        rivals = [name for role in roles for group in offers[role].values() for name in group]
         raise DataError(
-            f"The columns {listing(map(repr, names))} can be read as one row an arm or as "
+            f"The columns {listing(map(repr, rivals))} can be read as one row an arm or as "
             "several arms a row. Name the columns with event=, n= and treat=."
         )
     return arms if wide or (len(arms) > 1 and 0 not in offers[roles[0]]) else [0]

@@ -28,7 +28,7 @@ class Form(NamedTuple):
 
 def _log(rows: pd.DataFrame) -> pd.Series:
     Inputs(ratio=rows["ratio"]).positive("ratio")
-    return np.log(rows["ratio"])  # type: ignore[return-value]
+    return np.log(rows["ratio"])
 
 
 def _with_error(rows: pd.DataFrame) -> tuple[pd.Series, pd.Series]:

@@ -35,10 +35,12 @@ def synthesise(
     if method.contrasts:
         return plain
     unknown = np.full(len(y), np.nan)
-    common, random = (Pooled(*direct[name], unknown) for name in ("common", "random"))
+    common, random = (
+        Pooled(direct[name][0], direct[name][1], unknown) for name in ("common", "random")
+    )
     own = Synthesis(y, v, common, random, math.nan, Test(), math.nan)
     if not method.mh_direct or options.cc_pooled or options.exact or tables.rates:
         return own
     pooled = twoarm.around(plain, twoarm.mantel_haenszel("OR", tables))
-    tests = {"cmh": twoarm.cmh(tables), "tarone": twoarm.tarone(tables)}
+    tests: dict = {"cmh": twoarm.cmh(tables), "tarone": twoarm.tarone(tables)}
     return replace(own, common=pooled.common, heterogeneity=pooled.heterogeneity, **tests)

@@ -1,7 +1,7 @@
 """The Mantel-Haenszel network meta-analysis of Efthimiou et al. (2019), section 3.1."""
 
-from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -48,9 +48,7 @@ def _pool_designs(registry: Registry, group: Ints) -> Block:
     return Block.of(arms, registry.treat[arms], level, cov / size**2)
 
 
-def odds_ratio(
-    a: Floats, b: Floats, c: Floats, d: Floats, total: Callable[[Floats], Floats]
-) -> tuple[Floats, Floats]:
+def odds_ratio(a: Floats, b: Floats, c: Floats, d: Floats, total: Any) -> tuple[Floats, Floats]:
     """The two-treatment log odds ratio with the Robins-Breslow-Greenland standard error.
 
     ``total`` sums over the studies of each comparison. NaN where there is no finite estimate.

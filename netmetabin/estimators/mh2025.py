@@ -9,7 +9,7 @@ from netmetabin.estimators.estimate import Effects, Estimate, Method, Note, Opti
 from netmetabin.estimators.evidence import helmert
 from netmetabin.estimators.greenland import sum_covariance
 from netmetabin.estimators.zeros import drop_uninformative
-from netmetabin.network.graph import components, scatter
+from netmetabin.network.graph import components, invert, laplacian, scatter
 from netmetabin.network.registry import Registry
 
 ROUNDING = 1e-11  # relative size below which an odds or a singular value is zero
@@ -93,8 +93,26 @@ def _notes(registry: Registry, effects: Effects, cross: Floats) -> tuple[Note, .
             "inconsistency elsewhere. Compare with its direct estimate.",
             _leaks(registry, effects, cross),
         ),
+        Note(
+            "Least squares on the odds scale has moved {} by more than a standard error from what "
+            "the same comparisons give on the log scale. In simulations such intervals missed "
+            'the truth far too often; rely on method="MH" or "LRP".',
+            _drift(effects, cross, main),
+        ),
     )
     return tuple(note for note in notes if len(note.treatments))
+
+
+def _drift(effects: Effects, cross: Floats, main: int) -> Ints:
+    both = (cross > 0) & (cross.T > 0)
+    cross = np.where(both, cross, 1)
+    weights = both / (1 / cross + 1 / cross.T)
+    theta = invert(laplacian(weights), components(weights)) @ (
+        weights * np.log(cross / cross.T)
+    ).sum(axis=1)
+    return np.flatnonzero(
+        np.abs(effects.TE[:, main] - theta + theta[main]) > effects.seTE[:, main] + ROUNDING
+    )
 
 
 def _leaks(registry: Registry, effects: Effects, cross: Floats) -> Ints:

@@ -95,7 +95,7 @@ def _within_parts(registry: Registry, part: Ints) -> Registry:
     varies = [np.bincount(piece, values[order]) > 0 for values in columns]
     keep = ((np.bincount(piece) > 1) & varies[0] & varies[1])[piece]
     kept = registry.take(order[keep])
-    codes = {"treat": registry.treat[order[keep]], "treatments": registry.treatments}
+    codes: dict = {"treat": registry.treat[order[keep]], "treatments": registry.treatments}
     return replace(kept, study=run_codes(piece[keep]), **codes)
 
 

@@ -49,7 +49,7 @@ def invert(information: Floats, part: Ints | None = None) -> Floats:
     """
     strength = information.diagonal()
     if part is None:
-        anchors = strength.argmax(keepdims=True)
+        anchors = strength.argmax(axis=0, keepdims=True)
     else:
         order = np.lexsort((-strength, part))
         anchors = order[np.unique(part[order], return_index=True)[1]]

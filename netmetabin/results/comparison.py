@@ -168,7 +168,8 @@ def compare(fit_with: Callable[..., Fit], arguments: dict[str, Any], methods: An
     if unused := [key for key in arguments if not any(key in own for own in chosen.values())]:
         raise DataError(f"None of {listing(chosen)} can honour {listing(unused)}. Leave it out.")
     fits: dict[str, Fit] = {}
-    errors, shared = {}, {}
+    errors = {}
+    shared: dict[str, Any] = {}
     for name, own in chosen.items():
         try:
             fits[name] = fit_with(**own | shared | {"method": name, "warn": False})

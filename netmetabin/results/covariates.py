@@ -128,7 +128,7 @@ def _design_matrix(fit: Fit, formula: object) -> pd.DataFrame:
 
     problem = f"The formula {formula!r} cannot be used. Name study-level columns, as in '~ year'."
     try:
-        parsed: Any = Formula(formula)  # type: ignore[arg-type]
+        parsed: Any = Formula(formula)
         if hasattr(parsed, "lhs") or "1" not in [str(term) for term in parsed]:
             raise DataError(problem)
         rows = _study_rows(fit, fit._model.registry, sorted(map(str, parsed.required_variables)))

@@ -158,7 +158,9 @@ def nettable(fit: Fit, method: str | None = None, *, digits: int = 2) -> Printou
         columns["n"] = [f"{size:.0f}" if np.isfinite(size) else "." for size in frame["n"]]
         for source, values in split._sources(name).items():
             frame[[source, f"{source}_lower", f"{source}_upper"]] = values
-            columns[source.capitalize()] = with_intervals(*values.T, digits=digits)  # type: ignore[call-arg]
+            columns[source.capitalize()] = with_intervals(
+                values[:, 0], values[:, 1], values[:, 2], digits
+            )
         frames.append(frame.assign(pval=whole_split["pval"]))
         tables[name] = Table.of(columns | {"Incoherence": pvalues(whole_split["pval"])}, labels=2)
     key = [

@@ -135,11 +135,15 @@ class League(Result):
         rows = self._numbers(name)
         # R pads the limits to the width of the whole square, so format both directions.
         both = pd.concat([rows, self._numbers(name, reverse=True)])
-        values = [both[column].to_numpy() for column in ("estimate", "lower", "upper")]
+        estimate, lower, upper = [
+            both[column].to_numpy() for column in ("estimate", "lower", "upper")
+        ]
         digits, bracket, separator, ci = self._style
-        text = fixed(values[0], digits)
+        text = fixed(estimate, digits)
         if ci:
-            text = with_intervals(*values, digits=digits, bracket=bracket, separator=separator)
+            text = with_intervals(
+                estimate, lower, upper, digits, bracket=bracket, separator=separator
+            )
         cells[second, first] = text[: len(first)]
         cells[first, second] = text[len(first) : len(rows)]
         return pd.DataFrame(cells, fit.trts, fit.trts).rename_axis(columns=MODEL_NAMES[name])

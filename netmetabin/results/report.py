@@ -46,11 +46,8 @@ def report(fit: Fit, path: FilePath, *, simulation: Any = None) -> Path:
     ):
         raise DataError("simulation= takes what simulate() returns, as in simulate(fit).")
     split, ranks, others = _tried(netsplit, fit), _tried(netrank, fit), _tried(_others, fit)
-    tested = (
-        split.method
-        if isinstance(split, Result) and split.to_frame()["pval"].notna().any()
-        else None
-    )  # type: ignore[attr-defined]
+    testable = isinstance(split, Result) and split.to_frame()["pval"].notna().any()
+    tested = fit._model.method.splits[0] if testable else None
     paragraph = prose.methods_paragraph(
         fit, tested, isinstance(ranks, Result), getattr(others, "fits", ())
     )

@@ -64,8 +64,8 @@ def estimates(fit: Fit) -> Document:
             "p-value": pvalues(values["pval"]),
         }
         if name == "random" and fit._view.prediction:
-            limits = (natural(fit.sm, x[first, second]) * blank for x in fit._prediction())
-            columns[level_name(fit._view.level_predict, "PI")] = intervals(*limits)
+            low, high = (natural(fit.sm, x[first, second]) * blank for x in fit._prediction())
+            columns[level_name(fit._view.level_predict, "PI")] = intervals(low, high)
         caption = f"Treatment estimate ({direction(fit)}):"
         document += [model_heading(fit, name), Table.of(columns, caption)]
     if fit._view.prediction and np.isnan(fit._prediction()[0]).all():

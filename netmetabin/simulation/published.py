@@ -37,14 +37,15 @@ class _Inconsistent(Scenario):
         indirect = ~(registry.has(0) & registry.has(1)) & (registry.treat != 2)
         # The paper fixes the shifts at draws from N(2, 4), but does not print them.
         shifts = np.random.default_rng(0).normal(2, 2, len(indirect)) * indirect
-        return replace(world, shifts=shifts, biased=0.4)
+        # As the equation stands, those of A and B cancel. Opposite signs give its Table 9.
+        return replace(world, shifts=np.where(registry.treat == 1, -shifts, shifts), biased=0.4)
 
 
 def _yang(case: int, times: int, kind: type[Scenario] = Scenario) -> Scenario:
     risks = np.array([0.14, 0.23, 0.31])
     odds = np.log(risks / (1 - risks))
     counts = np.array([3, 10, 10, 10] if case == 4 else [1, 3, 10, 10]) * times
-    designs = dict(zip(map(tuple, ["ABC", "AB", "AC", "BC"]), counts.tolist(), strict=True))
+    designs: dict = dict(zip(map(tuple, ["ABC", "AB", "AC", "BC"]), counts.tolist(), strict=True))
     S = pd.DataFrame(YANG_COVARIANCE[case], list("ABC"), list("ABC"))
     return kind(dict(zip("ABC", odds - odds[0], strict=True)), designs, 100, 0.14, 0.0, S, ["B"])
 

@@ -171,3 +171,9 @@ def test_standard_errors_against_the_formulas_written_out():
     slope = np.vstack([inverse, -inverse.sum(axis=0)]) / odds[:, None]
     slope = slope[1:] - slope[0]
     close(netmetabin(data, method="MH2025", ref="A").vcov(), slope @ cov @ slope.T)
+
+
+def test_drift_from_the_log_scale_is_warned_of():
+    precise = arms("A200 B200; A100 C400; B300 C300", 10_000)
+    assert "more than a standard error" in netmetabin(precise, method="MH2025").notes[0]
+    assert not netmetabin(arms("A200 B300; A200 C400; B300 C400", 10_000), method="MH2025").notes

@@ -139,3 +139,10 @@ def test_a_slice_of_table_6():
         mean, _, coverage, _ = YANG["yang2014-1-24"][method]
         assert abs(row["bias"] + 0.607 - mean) < 3.2 * row["bias_mcse"]
         assert abs(row["coverage"] - coverage) < 3.2 * (coverage * (1 - coverage) / 100) ** 0.5
+
+
+def test_table_2_bayesian_hom():
+    """The other Bayesian rows are not what the stated models give; see tests/test_bayes.py."""
+    row = estimates(netmetabin(STENTS, method="Bayes", heterogeneity="HOM", ref="BMS")).loc["SES"]
+    ours = [row["TE"], row["seTE"], np.log(row["lower"]), np.log(row["upper"])]
+    close(ours, [-1.3681, 0.1084, -1.5900, -1.1650], 0.03)  # a quarter of a standard deviation

@@ -45,8 +45,8 @@ answer <- function(call, d) {
 }
 two <- lapply(names(sets), function(name) {
   wanted <- if (name %in% c("stents", "sclerotherapy", "pylori", "double_zeros")) c(calls, glmm) else calls
-  # With tau2 at 0, metafor's optimiser fails on the exact model.
-  if (name == "double_zeros") wanted <- wanted[names(wanted) != "CM.EL_ML"]
+  # Here metafor's exact model does not converge (ML), or its numerical Hessian is 1.5% off (EE).
+  if (name == "double_zeros") wanted <- wanted[!startsWith(names(wanted), "CM.EL")]
   if (name == "single") wanted <- wanted[!names(wanted) %in% c("HK", "prediction")]
   list(data = sets[[name]], answers = lapply(wanted, answer, sets[[name]]))
 })

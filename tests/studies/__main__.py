@@ -2,12 +2,14 @@
 
 import sys
 import warnings
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
 from tabulate import tabulate
 
-from netmetabin import load_scenario, netmetabin, simulate
+from netmetabin import NetmetabinError, load_scenario, netmetabin, simulate
+from netmetabin.simulation.scenario import world_of
 from tests.helpers import CORPUS, arms, dataset
 from tests.studies.printed import TABLE_5, YANG
 
@@ -95,6 +97,23 @@ def sparsest(count):
     return {name: networks[name] for name in sorted(zeros, key=zeros.get)[-count:]}
 
 
+def coverage_by_warning(fit):
+    """MH2025's coverage, and its number of intervals, without and with the warning of drift."""
+    world, hits = world_of(fit, None, None), {False: [], True: []}
+    for number in range(1000):
+        with suppress(NetmetabinError):
+            reference = world.treatments[world.reference]
+            data = world.frame(number)
+            new = netmetabin(data, method="MH2025", ref=reference, subnetwork=reference)
+            rows = new.to_frame().dropna()
+            truth = np.exp(pd.Series(world.effects, world.treatments)[rows["treatment"]].to_numpy())
+            warned = any("on the log scale" in note for note in new.notes)
+            hits[warned] += [*((rows["lower"] <= truth) & (truth <= rows["upper"]))]
+    return [
+        f"{100 * np.mean(found):.1f} ({len(found):,})" if found else "" for found in hits.values()
+    ]
+
+
 def mh2025():
     """Its standard errors on uneven and sparse networks, with LRP's effects as the truth."""
     uneven = "A2/40 B9/160 C30/400; A12/300 B2/30 D7/90; B3/50 C20/250 D4/45; A5/120 C3/35 D33/380"
@@ -107,18 +126,17 @@ def mh2025():
         )
         result = simulate(fit, ["MH", "MH2025"], n_jobs=-1, progress=False)
         plain, new = result.to_frame().itertuples()
-        worst = result.by_treatment().query("method == 'MH2025'")["coverage"].min()
         rows.append(
             [
                 name,
                 cell(plain),
                 cell(new),
-                f"{100 * np.nan_to_num(worst):.1f}",
+                *coverage_by_warning(fit),
                 plain.failed,
                 new.failed,
             ]
         )
-    show(rows, "Network", "MH", "MH2025", "Its lowest coverage", "Failed, MH", "Failed, MH2025")
+    show(rows, "Network", "MH", "MH2025", "Unwarned", "Warned", "Failed, MH", "Failed, MH2025")
 
 
 if __name__ == "__main__":

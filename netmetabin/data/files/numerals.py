@@ -90,7 +90,7 @@ def _sensible(values: Floats, doubtful: Any, columns: Columns) -> bool:
     return not (((event > n) & (unsure | doubtful[:, :arms])) | (unsure & (n < 10))).any()
 
 
-def _plain(values: Floats, doubtful: Any, columns: Columns) -> bool:
+def _plain(values: Floats, doubtful: Any, columns: Columns) -> Any:
     """Whether a point is a decimal point: only person-time has one, or thousands stand bare."""
     return not doubtful[:, : len(columns.event) + len(columns.n)].any() or (values >= 1000).any()
 

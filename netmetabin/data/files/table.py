@@ -137,7 +137,7 @@ def _fill_studies(cells: pd.DataFrame, named: list[Any] | None) -> tuple[pd.Data
 def _note_rows(cells: pd.DataFrame, columns: Columns) -> Any:
     """Rows that are no arms: remarks, totals, and text set apart under the table."""
     counts = cells[[*columns.event, *columns.n, *columns.time]]
-    blank = ~np.isfinite(np.fmax(*numerals.readings(counts).values())).any(axis=1)
+    blank: Any = ~np.isfinite(np.fmax(*numerals.readings(counts).values())).any(axis=1)
     first = cells.iloc[:, 0].astype(str)
     treated = (cells[list(columns.treat)] != "").any(axis=1).to_numpy()
     alone = ((cells != "").sum(axis=1) == 1).to_numpy()
