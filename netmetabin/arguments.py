@@ -1,7 +1,7 @@
 """Checks of single arguments."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection
 from numbers import Real
 from typing import Any
 
@@ -10,8 +10,10 @@ import numpy as np
 from netmetabin.errors import DataError, listing
 
 
-def choose(argument: str, value: object, allowed: Iterable[str]) -> str:
+def choose(argument: str, value: object, allowed: Collection[str]) -> str:
     """The allowed spelling of a value given in any letter case."""
+    if isinstance(value, str) and value in allowed:
+        return value
     names = {name.casefold(): name for name in allowed}
     if not isinstance(value, str) or value.casefold() not in names:
         options = listing(map(repr, names.values()))
@@ -32,7 +34,7 @@ def amount(name: str, value: Any) -> float:
 
 
 def proportion(name: str, value: Any) -> float:
-    if not isinstance(value, Real) or not 0 < float(value) < 1:
+    if not isinstance(value, float | Real) or not 0 < float(value) < 1:
         raise DataError(f"{name} must lie between 0 and 1, as 0.95 does; it is {value!r}.")
     return float(value)
 

@@ -128,7 +128,7 @@ def netmetabin(
     del arguments["data"], arguments["further"]
     if unknown := further.keys() - FURTHER:
         raise DataError(f"netmetabin() has no argument {min(unknown)}=. See help(netmetabin).")
-    return _fit(private(data), given(name_columns(respell(arguments | further))))
+    return _fit(private(data), name_columns(respell(given(arguments | further))))
 
 
 def _update(origin: Origin, changes: dict[str, Any]) -> NetworkFit:

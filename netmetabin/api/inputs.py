@@ -50,19 +50,27 @@ def wants_rates(arguments: dict[str, Any]) -> bool:
     return "time" in arguments or str(arguments.get("sm")).upper() == "IRR"
 
 
-def private(data: Any) -> pd.DataFrame | File:
+class Frame(NamedTuple):
+    """A DataFrame apart from its attrs, which pandas would copy each time a column is read."""
+
+    table: pd.DataFrame
+    attrs: dict[str, Any]
+
+
+def private(data: Any) -> Frame | File:
     """A copy of the data that later changes cannot reach."""
-    if isinstance(data, File):
+    if isinstance(data, Frame | File):
         return data
     if isinstance(data, str | os.PathLike) or (
         not isinstance(data, pd.DataFrame) and hasattr(data, "read")
     ):
         return File.open(data)
-    return as_frame(data).copy(deep=pd.__version__.startswith("2."))  # later ones copy on write
+    deep = pd.__version__.startswith("2.")  # later ones copy on write
+    return Frame(pd.DataFrame(as_frame(data), copy=deep), dict(data.attrs))
 
 
 def table_of(
-    data: pd.DataFrame | File, arguments: dict[str, Any], counts: tuple[str, ...] | None = None
+    data: Frame | File, arguments: dict[str, Any], counts: tuple[str, ...] | None = None
 ) -> tuple[pd.DataFrame, Columns, list[str]]:
     """The table, its columns, and a record of how it was read."""
     named = {role: arguments.get(role) for role in ROLES}
@@ -79,10 +87,10 @@ def table_of(
             if (
                 named[role] is None
                 and role in (*counts, *ROLES[:2])
-                and np.isin(names, data.columns).all()
+                and np.isin(names, data.table.columns).all()
             ):
                 named[role] = names
-        table, columns = data, find_columns(data, named, counts)
+        table, columns = data.table, find_columns(data.table, named, counts)
         reading = list(data.attrs.get("reading", ()))
     return table, columns, [*reading, f"Columns: {columns}"]
 
@@ -94,7 +102,7 @@ def subset_of(data: pd.DataFrame, arguments: dict[str, Any]) -> tuple[pd.DataFra
     return rows, [f"subset keeps {len(rows):,} of {len(data):,} rows"]
 
 
-def load(data: pd.DataFrame | File, arguments: dict[str, Any]) -> Loaded:
+def load(data: Frame | File, arguments: dict[str, Any]) -> Loaded:
     table, columns, reading = table_of(data, arguments)
     rows, subset = subset_of(table, arguments)
     arms = validate(stack(rows, columns), arguments.get("duplicate_arms", "error"))

@@ -28,9 +28,8 @@ def encode(values: Any) -> tuple[Ints, list[str]]:
     if isinstance(values, pd.Series):  # a bare array is coded several times faster
         plain = isinstance(values.dtype, np.dtype) and values.dtype.kind in "iuO"
         values = values.values if plain else np.asarray(values.array, dtype=object)
-    codes, uniques = pd.factorize(values)
-    raw = uniques.tolist()
-    if uniques.dtype.kind in "iu":
+    codes, raw = _factorize(values)
+    if values.dtype.kind in "iu":
         return codes, list(map(str, raw))
     labels = clean(raw)
     if labels == raw and "" not in labels:
@@ -39,6 +38,15 @@ def encode(values: Any) -> tuple[Ints, list[str]]:
     cleaned[cleaned == ""] = None
     recoded, distinct = pd.factorize(cleaned)
     return recoded[codes], distinct.tolist()
+
+
+def _factorize(values: Any) -> tuple[Ints, list[Any]]:
+    # For a few labels, none of them missing, a dict is done before pandas has started.
+    if len(values) < 500 and set(map(type, items := values.tolist())) <= {str, int}:
+        found: dict[Any, int] = {}
+        return np.array([found.setdefault(item, len(found)) for item in items], np.intp), [*found]
+    codes, uniques = pd.factorize(values)
+    return codes, uniques.tolist()
 
 
 def sort_key(label: str) -> tuple[float, str, str]:

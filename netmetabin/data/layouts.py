@@ -70,7 +70,8 @@ def _labels(data: pd.DataFrame, names: tuple[Any, ...]) -> Any:
 
 
 def _counts(data: pd.DataFrame, names: tuple[Any, ...]) -> Floats:
-    return np.array([numbers(data, name) for name in names]).T.ravel()
+    columns = [numbers(data, name) for name in names]
+    return columns[0] if len(names) == 1 else np.column_stack(columns).ravel()
 
 
 def require_labels(arms: Arms) -> Arms:

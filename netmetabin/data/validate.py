@@ -23,16 +23,16 @@ def validate(arms: Arms, duplicate_arms: str = "error") -> Arms:
     check_counts(arms)
     arms = tidy_treatments(arms)
     size = arms.n if arms.time is None else arms.time
-    missing = np.isnan(arms.event) | np.isnan(size)
+    missing = np.isnan(arms.event + size)
     empty = ~missing & (arms.n == 0)
     changes = [
         *arms.changes,
-        Change(np.flatnonzero(missing), "dropped", "a count is missing"),
-        Change(np.flatnonzero(empty), "dropped", "n is 0"),
+        Change(missing.nonzero()[0], "dropped", "a count is missing"),
+        Change(empty.nonzero()[0], "dropped", "n is 0"),
     ]
-    usable = np.flatnonzero(~(missing | empty))
+    usable = (~(missing | empty)).nonzero()[0]
     key = arms.key()
-    usable = usable[np.argsort(key[usable], kind="stable")]
+    usable = usable[key[usable].argsort(kind="stable")]
     key = key[usable]
     repeated = np.concatenate(([False], key[1:] == key[:-1]))[: len(key)]
     if repeated.any():
@@ -63,7 +63,7 @@ def finish(arms: Arms, usable: Ints, changes: list[Change]) -> Arms:
 
 
 def fractional(event: Floats, n: Floats) -> Mask:
-    return (np.abs(event - event.round()) > 1e-9) | (np.abs(n - n.round()) > 1e-9)
+    return np.fmax(np.abs(event - np.rint(event)), np.abs(n - np.rint(n))) > 1e-9
 
 
 def check_counts(arms: Arms) -> None:
@@ -75,7 +75,7 @@ def check_counts(arms: Arms) -> None:
         return f"{arms.where(arm)} has events = {event[arm]:g}, {size}"
 
     # Beyond 2^53 a float no longer counts in ones.
-    impossible = (event < 0) | (n < 0) | (event > 2.0**53) | (n > 2.0**53)
+    impossible = (np.fmin(event, n) < 0) | (np.fmax(event, n) > 2.0**53)
     problems = [fault(impossible, "Counts are negative or infinite", describe, "Correct them.")]
     if arms.time is None:
         remedy = "Correct them, or check that event= and n= are not exchanged."

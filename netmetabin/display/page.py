@@ -19,10 +19,10 @@ table { border-collapse: collapse; font-size: .87rem; font-variant-numeric: tabu
         margin-bottom: .8rem }
 th, td { padding: .2rem .6rem; border-bottom: 1px solid #ddd }
 th { border-bottom-color: #1a1a1a }
-#excluded-or-corrected td { white-space: normal; overflow-wrap: break-word }
 figure { margin: 1rem 0; overflow-x: auto }
 img { max-width: 100% }
 pre { white-space: pre-wrap; background: #f4f4f4; padding: .6rem }
+@media (max-width: 30rem) { table { font-size: .75rem } th, td { padding: .2rem .3rem } }
 @media print {
   body { font-size: 10pt; max-width: none; padding: 0 }
   nav { display: none }
@@ -44,7 +44,7 @@ def figure(draw: Callable[..., Any], description: str) -> str:
         canvas.savefig(buffer, format="svg", metadata={"Date": None})
     source = "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
     # On a phone a wide plot scrolls, rather than shrink beyond reading.
-    least = f"min-width:{min(0.62 * canvas.get_figwidth(), 9):.1f}in"
+    least = f"min-width:{min(0.55 * canvas.get_figwidth(), 9):.1f}in"
     return f'<figure><img alt="{escape(description)}" style="{least}" src="{source}"></figure>'
 
 

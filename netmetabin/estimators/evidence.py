@@ -95,12 +95,14 @@ class Evidence:
     def free(self) -> Ints:
         """All treatments but the most studied, which is held at zero."""
         anchor = np.bincount(self.rows("treat")).argmax()
-        return np.flatnonzero(np.arange(self.size) != anchor)
+        return (np.arange(self.size) != anchor).nonzero()[0]
 
     @cached_property
     def contrasts(self) -> Any:
         """(contrasts, treatments), dense or sparse."""
-        widths = np.concatenate([np.full(b.y.size, b.treat.shape[1]) for b in self.blocks])
+        widths = np.array([b.treat.shape[1] for b in self.blocks]).repeat(
+            [b.y.size for b in self.blocks]
+        )
         rows = np.arange(len(widths)).repeat(widths)
         columns = np.concatenate([b.treat.repeat(b.y.shape[1], 0).ravel() for b in self.blocks])
         shape = (len(widths), self.size)
@@ -159,7 +161,7 @@ class DesignSums(NamedTuple):
         sizes = np.bincount(design)
         member = ((sizes > 0).cumsum() - 1)[design]
         sizes = sizes[sizes > 0]
-        return cls(np.argsort(design, kind="stable"), sizes.cumsum() - sizes, member)
+        return cls(design.argsort(kind="stable"), sizes.cumsum() - sizes, member)
 
     @property
     def first(self) -> Ints:

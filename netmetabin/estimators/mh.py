@@ -37,14 +37,15 @@ def _pool_designs(registry: Registry, group: Ints) -> Block:
     total = (a + b).sum(axis=1)[:, None, None]
     C = sums(a[:, :, None] * b[:, None, :] / total)
     diagonal(C)[...] = 1
-    level = np.log(C / C.swapaxes(1, 2)).mean(axis=2)
+    level = np.log(C / C.swapaxes(1, 2)).sum(axis=2) / size
 
-    scale = (1 - np.eye(size)) / (total * C[sums.member])
+    others = 1 - np.eye(size)
+    scale = others / (total * C[sums.member])
     P, R = b[:, None, :] * scale, a[:, None, :] * scale.swapaxes(1, 2)
     w = (a[:, :, None] + b[:, None, :]) / total
     # Equation 2, with each study's share of C[X, Y] and of C[Y, X].
     half = (a[:, :, None] * P + b[:, :, None] * R) * w * total * scale / 2
-    cov = sums(sum_covariance(a, b, P, R, half + half.swapaxes(1, 2), np.ones((1, size, size))))
+    cov = sums(sum_covariance(a, b, P, R, half + half.swapaxes(1, 2), others[None]))
     return Block.of(arms, registry.treat[arms], level, cov / size**2)
 
 

@@ -55,7 +55,9 @@ def configure(method: Method, given: Mapping[str, Any]) -> Options:
             )
     if sm in ("RD", "ASD"):  # differences are defined without any event
         chosen.setdefault("allstudies", True)
-    options = replace(method.defaults, sm=sm, **chosen)
+    options = method.defaults
+    if chosen or sm != options.sm:
+        options = replace(options, sm=sm, **chosen)
     if method.settle:
         options = method.settle(options, set(chosen))
     if not (options.common or options.random):

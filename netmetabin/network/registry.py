@@ -143,9 +143,10 @@ class Registry:
         design, used = np.empty_like(self.study), 0
         for group in self.groups:
             order = np.lexsort(self.treat[group].T[::-1])
-            rows = self.treat[group[order]]
-            codes = np.concatenate(([0], (rows[1:] != rows[:-1]).any(axis=1).cumsum()))
-            design[group[order]] = used + codes[:, None]
+            arms = group[order]
+            rows, codes = self.treat[arms], np.zeros(len(arms), dtype=np.intp)
+            (rows[1:] != rows[:-1]).any(axis=1).cumsum(out=codes[1:])
+            design[arms] = used + codes[:, None]
             used += codes[-1] + 1
         return design
 

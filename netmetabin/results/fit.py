@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from operator import attrgetter
 from typing import Any, NamedTuple, Self
 
@@ -20,8 +20,6 @@ from netmetabin.estimators.estimate import Effects
 from netmetabin.estimators.regression import i_squared
 from netmetabin.network.registry import upper
 from netmetabin.results.base import Result
-
-TEXT = pd.Index(["label"]).dtype  # naming the type spares pandas a slow look at the labels
 
 
 class View(NamedTuple):
@@ -47,6 +45,12 @@ class Origin(NamedTuple):
     rows: pd.DataFrame  # after subset=
     reading: tuple[str, ...]
     name: str = "netmetabin"
+
+
+@lru_cache(maxsize=16)
+def _index(labels: tuple[str, ...]) -> pd.Index:
+    """Slow to make, and the same for all fits of one network; each frame gets a view."""
+    return pd.Index(labels)
 
 
 def _matrix(quantity: str, model: str, direct: bool = False) -> Any:
@@ -218,10 +222,6 @@ class Fit(Result):
         """The treatments' names in the order of the model's arrays."""
         return np.array(labels(self._arms, self._model.registry), dtype=object)
 
-    @cached_property
-    def _index(self) -> pd.Index:
-        return pd.Index(self._labels[self._view.order], dtype=TEXT, copy=False)
-
     @property
     def _main(self) -> Effects:
         return self._model.effects(self._model.names[0])
@@ -265,7 +265,7 @@ class Fit(Result):
         return (self._labels[first] + ":" + self._labels[second]).tolist()
 
     def _square(self, matrix: Floats) -> pd.DataFrame:
-        order, index = self._view.order, self._index
+        order, index = self._view.order, _index(tuple(self.trts))
         return pd.DataFrame(matrix[order[:, None], order], index.view(), index.view(), copy=False)
 
     def _quantity(self, effects: Effects, quantity: str) -> Floats:

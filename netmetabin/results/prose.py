@@ -85,7 +85,9 @@ def call(fit: Fit) -> str:
     imports, source = origin.name, "data"
     if isinstance(data, File) and isinstance(data.path, str | os.PathLike) and data.path != "-":
         source = repr(os.fspath(data.path))
-    elif (name := getattr(data, "attrs", {}).get("name")) and data.equals(load_dataset(name)):
+    elif (name := getattr(data, "attrs", {}).get("name")) and getattr(data, "table", data).equals(
+        load_dataset(name)
+    ):
         imports, source = f"load_dataset, {imports}", f"load_dataset({name!r})"
     arguments = [
         f"{key}={_literal(key, value)}" for key, value in origin.arguments.items() if key != "warn"

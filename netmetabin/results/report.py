@@ -13,7 +13,7 @@ from netmetabin.errors import DataError, NetmetabinError, require
 from netmetabin.estimators.table import FREQUENTIST, accepts, find_method
 from netmetabin.results import advice, plots, prose, summary
 from netmetabin.results.base import Result
-from netmetabin.results.comparison import compare_fit
+from netmetabin.results.comparison import Comparison, compare_fit
 from netmetabin.results.fit import Fit
 from netmetabin.results.league import netleague
 from netmetabin.results.ranking import netrank
@@ -49,7 +49,7 @@ def report(fit: Fit, path: FilePath, *, simulation: Any = None) -> Path:
     testable = isinstance(split, Result) and split.to_frame()["pval"].notna().any()
     tested = fit._model.method.splits[0] if testable else None
     paragraph = prose.methods_paragraph(
-        fit, tested, isinstance(ranks, Result), getattr(others, "fits", ())
+        fit, tested, isinstance(ranks, Result), [*getattr(others, "fits", ())][1:]
     )
     sections = {
         "Network": as_html([summary.counts(fit), summary.bullets("Data:", [*fit._origin.reading])])
@@ -97,7 +97,8 @@ def _others(fit: Fit) -> Result:
         ]
     ):
         raise DataError(f"No other method estimates sm={fit.sm!r}.")
-    return compare_fit(fit, methods, warn=False)
+    others = compare_fit(fit, methods, warn=False)
+    return Comparison({f"{own}, as fitted": fit} | others.fits, others.failures)
 
 
 def _exclusions(fit: Fit) -> str:

@@ -21,13 +21,14 @@ NAMES = {"event": "event", "n": "n", "treat": "treatment", "studlab": "study"}
 
 
 def seconds(*jobs, budget=2.0):
-    """Each job's median time. The jobs take turns, so that a busy machine slows all alike."""
+    """Each job's median time. The jobs take turns of 50 ms, so a busy machine slows all alike."""
     times, start = [[] for _ in jobs], time.perf_counter()
     while not times[0] or time.perf_counter() - start < budget:
         for job, taken in zip(jobs, times, strict=True):
-            began = time.perf_counter()
-            job()
-            taken.append(time.perf_counter() - began)
+            turn = time.perf_counter()
+            while (began := time.perf_counter()) < turn + 0.05:
+                job()
+                taken.append(time.perf_counter() - began)
     return [statistics.median(taken) for taken in times]
 
 

@@ -56,7 +56,11 @@ class File:
             raise DataError(f"No row of {self.name} has counts ({columns}). Check the columns.")
         skipped, cells = sorted([*skipped, *cells.index[notes]]), cells[~notes]
         mark = options.get("decimal")
-        mark = choose("decimal", mark, ".,") if mark else numerals.decimal_mark(cells, columns, sep)
+        mark = (
+            choose("decimal", mark, numerals.OTHER)
+            if mark
+            else numerals.decimal_mark(cells, columns, sep)
+        )
         reading += [f"Passed over as notes: rows {listing(skipped)}"] * bool(skipped)
         reading += ["Study names were carried down to the arms below"] * bool(
             filled & {*columns.studlab}

@@ -69,7 +69,8 @@ def draw(
 def _places(neighbours: Ints, centre: bool) -> Floats:
     hub = [neighbours.argmax()] if centre and 2 * neighbours.max() > len(neighbours) else []
     ring = len(neighbours) - len(hub)
-    angle = np.pi / 2 - 2 * np.pi * (np.arange(ring) + 0.5 * (ring == 2)) / ring
+    slots = ring | len(hub)  # an odd number, so that no edge runs straight through the hub
+    angle = np.pi / 2 - 2 * np.pi * (np.arange(ring) + 0.5 * (ring == 2)) / slots
     return np.insert(np.column_stack([np.cos(angle), np.sin(angle)]), np.array(hub, int), 0, axis=0)
 
 
