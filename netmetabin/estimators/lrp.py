@@ -86,27 +86,33 @@ class Penalised:
         registry, theta = self.registry, shift * along(top.cov, pair)
         moved = theta[registry.treat]
         moved -= registry.study_total(top.weights * moved) / registry.study_total(top.weights)
-        return (
-            2
-            * (top.value - self._climb(self.at(top.eta + moved, top.theta + theta), pair).value)
-            / phi
-        )
+        start = self.at(top.eta + moved, top.theta + theta)
+        return 2 * (top.value - self._climb(start, pair).value) / phi
 
     def _climb(self, point: Point, held: Pair | None) -> Point:
+        last = None
         for _ in range(MAX_STEPS):
             eta, theta = self._step(point, held)
-            if (longest := np.abs(eta).max()) < 1e-10:
+            if (longest := np.abs(eta).max()) < (1e-7 if held else 1e-10):
                 return point
-            length = min(1.0, 3 / longest)
+            length = min(_stride(eta, last), 3 / longest)
             floor = point.value - 1e-12 * (1 + abs(point.value))
-            while (
-                new := self.at(point.eta + length * eta, point.theta + length * theta)
-            ).value < floor:
+            new = self.at(point.eta + length * eta, point.theta + length * theta)
+            while not new.value >= floor:
                 length /= 2
-            point = new
+                new = self.at(point.eta + length * eta, point.theta + length * theta)
+            point, last = new, eta if length == 1 else None
         raise EstimationError(
             'The penalised regression did not converge. Check the counts, or use method="MH".'
         )
+
+
+def _stride(step: Floats, last: Floats | None) -> float:
+    """Along a flat ridge the steps shrink geometrically, so take their whole sum at once."""
+    if last is None or (step @ last) ** 2 < 0.9999 * (step @ step) * (last @ last):
+        return 1.0
+    ratio = step @ last / (last @ last)
+    return 1 / max(1 - ratio, 1e-4) if abs(ratio) > 0.5 else 1.0
 
 
 def estimate(registry: Registry, options: Options) -> Estimate:

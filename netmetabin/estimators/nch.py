@@ -14,7 +14,7 @@ from netmetabin.estimators.conditional import Conditional, maximise, multinomial
 from netmetabin.estimators.estimate import Direct, Effects, Estimate, Method, Note, Options
 from netmetabin.estimators.hypergeometric import hypergeometric
 from netmetabin.estimators.profile import PROFILED, Pair, Profiled, along
-from netmetabin.estimators.quadrature import Marginal
+from netmetabin.estimators.quadrature import random_effects
 from netmetabin.estimators.star import Star
 from netmetabin.estimators.zeros import (
     corrected,
@@ -48,16 +48,18 @@ def estimate(registry: Registry, options: Options) -> Estimate:
     fit = Estimate({"common": common}, notes=() if _is_exact(options) else _rarity(registry))
     if not options.random:
         return fit
-    marginal, tau = Marginal(likelihood, common.theta, common.part), options.tau_preset
-    if tau is not None:
-        return replace(
-            fit, models={"common": common, "random": marginal.effects(tau, False)}, tau2=tau**2
-        )
-    if not registry.spare:
+    # The contrasts that are left over once each part's effects are estimated.
+    parts = 1 if common.part is None else len(np.unique(common.part))
+    if options.tau_preset is None and likelihood.registry.spare + parts == 1:
         return replace(fit, models={"common": common, "random": common})
-    tau = marginal.best_tau()
-    models = {"common": common, "random": marginal.effects(tau, True) if tau else common}
-    return replace(fit, models=models, tau2=tau**2, tau2_limits=partial(marginal.tau2_limits, tau))
+    marginal, tau, random, change = random_effects(likelihood, common, options.tau_preset)
+    limits = partial(marginal.tau2_limits, tau) if options.tau_preset is None else None
+    fit = replace(fit, models={"common": common, "random": random}, tau2=tau**2, tau2_limits=limits)
+    text = (
+        f"The quadrature has not settled: more nodes changed the random effects by {change:.0%} "
+        'of a standard error. Check them with method="Bayes".'
+    )
+    return fit.noting(Note(text)) if change > 0.05 else fit
 
 
 def _common(registry: Registry, options: Options) -> tuple[Conditional, Effects]:
@@ -113,10 +115,8 @@ def direct(registry: Registry, options: Options, fit: Estimate) -> dict[str, Dir
             own, common = _common(star.registry, settings)
             result.setdefault("common", star.read(common))
             if options.random:
-                marginal = Marginal(own, common.theta, common.part)
-                result["random"] = star.read(
-                    marginal.effects(np.nan_to_num(fit.tau2) ** 0.5, False)
-                )
+                tau = float(np.nan_to_num(fit.tau2)) ** 0.5
+                result["random"] = star.read(random_effects(own, common, tau)[2])
     return result
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from netmetabin.arrays import Floats
+from netmetabin.effects.measures import natural
 from netmetabin.estimators import iv
 from netmetabin.estimators.estimate import Direct, Estimate, Method, Note, Options
 from netmetabin.estimators.twoarm import Tables, peto_effects
@@ -26,7 +27,7 @@ def _conditions(registry: Registry, fit: Estimate) -> list[Note]:
     first, second = registry.pairs
     risk = registry.event.sum() / registry.n.sum()
     ratio = np.exp(np.abs(np.log(registry.n[first] / registry.n[second])).max())
-    effect = np.exp(fit.models["common"].TE[registry.adjacency > 0].max())
+    effect = natural("OR", fit.models["common"].TE[registry.adjacency > 0].max())
     checks = {
         f"{risk:.0%} of patients had the event": risk > RARE,
         f"one arm is {ratio:.1f} times the size of another in its study": ratio > UNEQUAL,

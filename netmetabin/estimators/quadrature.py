@@ -18,20 +18,21 @@ from netmetabin.estimators.estimate import Effects
 from netmetabin.estimators.evidence import helmert
 from netmetabin.network.graph import invert, scatter
 
-NODES = {2: 25, 3: 11, 4: 7, 5: 5, 6: 4, 7: 3, 8: 3}  # in each dimension, by the number of arms
-GRID = (0.002, 0.1, 0.3, 0.6, 1.0, 2.0, 4.0, 8.0)  # of tau
+# In each dimension, by the number of arms: the usual rule, and a finer one to check it.
+NODES = {2: (25, 100), 3: (11, 30), 4: (7, 13), 5: (5, 8), 6: (4, 6), 7: (3, 5), 8: (3, 4)}
+GRID = (0.005, 0.1, 0.3, 0.6, 1.0, 2.0, 4.0, 8.0)  # of tau; below the first it counts as 0
 BATCH = 20_000  # nodes at a time, to bound the memory
 
 
 @cache
-def _rule(arms: int) -> tuple[Floats, Floats]:
+def _rule(arms: int, fine: bool) -> tuple[Floats, Floats]:
     """Nodes, and the logarithms of their weights over the standard normal density."""
     if arms not in NODES:
         raise DataError(
             f"Random effects by quadrature allow {max(NODES)} arms in a study, not {arms}. "
             'Use method="Bayes" with random=True.'
         )
-    x, weights = np.polynomial.hermite_e.hermegauss(NODES[arms])
+    x, weights = np.polynomial.hermite_e.hermegauss(NODES[arms][fine])
     index = np.array(list(product(range(len(x)), repeat=arms - 1)))
     return x[index], (np.log(weights / weights.sum()) + x**2 / 2)[index].sum(axis=1)
 
@@ -58,30 +59,32 @@ def _modes(
     raise EstimationError('The random effects did not converge. Try method="Bayes".')
 
 
-def _integrate(kernel: Kernel, level: Floats, event: Floats, size: Floats, tau: float) -> Slope:
+def _integrate(
+    kernel: Kernel, level: Floats, event: Floats, size: Floats, tau: float, fine: bool
+) -> Slope:
     """Each study's marginal likelihood, with tau as one more level after the arms."""
-    x, log_weights = _rule(level.shape[1])
+    x, log_weights = _rule(level.shape[1], fine)
     basis = helmert(level.shape[1]) / 2
     mode, curvature = _modes(kernel, level, event, size, tau * basis)
     # Principal axes, unlike a Cholesky factor, do not depend on the order of the arms.
     values, vectors = np.linalg.eigh(curvature)
     z = mode[:, None] + x @ (vectors / np.sqrt(values)[:, None]).swapaxes(1, 2)
-    u = z @ basis
-    each = kernel(level[:, None] + tau * u, event[:, None], size[:, None])
-    terms = each.value + log_weights - (z**2).sum(axis=2) / 2
-    peak = terms.max(axis=1, keepdims=True)
-    weights = np.exp(terms - peak)
-    value = peak[:, 0] + np.log(weights.sum(axis=1)) - np.log(values).sum(axis=1) / 2
-    weights = (weights / weights.sum(axis=1, keepdims=True))[..., None]
+    u, squares = z @ basis, (z**2).sum(axis=2, keepdims=True)
+    terms = kernel(level[:, None] + tau * u, event[:, None], size[:, None]).value
+    terms += log_weights - squares[..., 0] / 2
+    value = scipy.special.logsumexp(terms, axis=1)
+    weights = np.exp(terms - value[:, None])[..., None]
 
-    # Louis (1982): the mean information less the variance of the score.
-    identity = np.broadcast_to(np.eye(level.shape[1]), each.information.shape)
-    jacobian = np.concatenate([identity, u[:, :, None, :]], axis=2)
-    scores = (jacobian @ each.score[..., None])[..., 0]
+    # Louis (1982), with the study's own levels as the missing data: only their normal density
+    # is differentiated, which stays accurate however steep the study's likelihood is.
+    scores = np.concatenate([2 * u, squares - len(basis)], axis=2)
     score = (weights * scores).sum(axis=1)
     scores -= score[:, None]
-    mean = (weights[..., None] * (jacobian @ each.information @ jacobian.swapaxes(2, 3))).sum(1)
-    return Slope(value, score, mean - (weights * scores).swapaxes(1, 2) @ scores)
+    information = -(weights * scores).swapaxes(1, 2) @ scores
+    information[:, :-1, :-1] += 4 * basis.T @ basis
+    information[:, -1, :-1] = information[:, :-1, -1] = information[:, -1, :-1] + 2 * score[:, :-1]
+    information[:, -1, -1] += 3 * score[:, -1] + 2 * len(basis)
+    return Slope(value - np.log(values).sum(axis=1) / 2, score / tau, information / tau**2)
 
 
 @dataclass(frozen=True)
@@ -91,19 +94,24 @@ class Marginal:
     common: Conditional
     start: Floats
     part: Ints | None
+    fine: bool = False
     _seen: dict[float, tuple[Floats, Slope]] = field(default_factory=dict)
 
     def _slope(self, theta: Floats, tau: float) -> Slope:
+        if tau < GRID[0]:
+            value, score, information = self.common(theta)
+            return Slope(value, np.pad(score, (0, 1)), np.pad(information, (0, 1)))
         registry, size = self.common.registry, len(theta) + 1
         value, score, information = np.zeros(()), np.zeros(size), np.zeros((size, size))
         for group in registry.groups:
-            batches = -(-len(group) * len(_rule(group.shape[1])[0]) // BATCH)
-            for arms in np.array_split(group, batches):
-                treat, counts = (
+            batches = -(-len(group) * len(_rule(group.shape[1], self.fine)[0]) // BATCH)
+            for arms in np.array_split(group, min(batches, len(group))):
+                treat, event, n = (
                     registry.treat[arms],
-                    (registry.event[arms], registry.exposure[arms]),
+                    registry.event[arms],
+                    registry.exposure[arms],
                 )
-                each = _integrate(self.common.kernel, theta[treat], *counts, tau)
+                each = _integrate(self.common.kernel, theta[treat], event, n, tau, self.fine)
                 cells = np.column_stack([treat, np.full(len(treat), size - 1)])
                 value += each.value.sum()
                 score += np.bincount(cells.ravel(), each.score.ravel(), size)
@@ -121,7 +129,7 @@ class Marginal:
 
             near = min(self._seen, key=lambda seen: abs(seen - tau), default=None)
             start = self.start if near is None else self._seen[near][0]
-            self._seen[tau] = maximise(levels_only, start, self.part, tolerance=1e-8)[0], found[-1]
+            self._seen[tau] = maximise(levels_only, start, self.part, tolerance=1e-7)[0], found[-1]
         return self._seen[tau]
 
     def _height(self, tau: float) -> float:
@@ -136,7 +144,7 @@ class Marginal:
         for low, high in pairwise(GRID):
             if self._rise(low) > 0 >= self._rise(high):
                 peaks.append(scipy.optimize.brentq(self._rise, low, high, xtol=1e-8))
-            if peaks and self._height(high) < max(map(self._height, peaks)) - 6:
+            if peaks and self._height(high) < max(map(self._height, peaks)) - 4:
                 break
         else:
             if self._rise(GRID[-1]) > 0:
@@ -164,3 +172,19 @@ class Marginal:
 
     def _above(self, floor: float, tau: float) -> float:
         return self._height(tau) - floor
+
+
+def random_effects(
+    likelihood: Conditional, common: Effects, preset: float | None
+) -> tuple[Marginal, float, Effects, float]:
+    """The likelihood, tau and effects; and how much the finer rule changed them, relatively."""
+    usual, finer = (Marginal(likelihood, common.theta, common.part, fine) for fine in (False, True))
+    tau = usual.best_tau() if preset is None else preset
+    if tau < GRID[0]:
+        return usual, tau, common, 0.0
+    effects, check = (each.effects(tau, preset is None) for each in (usual, finer))
+    gaps = np.abs([effects.TE - check.TE, effects.seTE - check.seTE])
+    if (change := float(np.nanmax(gaps / (check.seTE + np.eye(len(check.TE)))))) < 2e-4:
+        return usual, tau, effects, change
+    tau = finer.best_tau() if preset is None else preset
+    return finer, tau, finer.effects(tau, preset is None), change
