@@ -1,4 +1,4 @@
-"""Agreement with R netmeta. tests/reference/README.md has the calls and the tolerances."""
+"""Agreement with R netmeta. tests/reference/README.md has the calls."""
 
 import json
 import re

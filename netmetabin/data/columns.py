@@ -159,6 +159,7 @@ def _refuse_second_outcome(data: pd.DataFrame, columns: Columns) -> None:
         name
         for name in data.columns
         if name not in columns.names
+        and (recognise(name) or ("event",))[0] == "event"
         and (not plain or _EVENT_WORD.search(str(name).casefold()))
         and _could_be_events(data, name, columns)
     ]

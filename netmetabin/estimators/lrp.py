@@ -93,7 +93,7 @@ class Penalised:
         last = None
         for _ in range(MAX_STEPS):
             eta, theta = self._step(point, held)
-            if (longest := np.abs(eta).max()) < (1e-7 if held else 1e-10):
+            if (longest := np.abs(eta).max()) < 1e-10:
                 return point
             length = min(_stride(eta, last), 3 / longest)
             floor = point.value - 1e-12 * (1 + abs(point.value))
@@ -101,6 +101,8 @@ class Penalised:
             while not new.value >= floor:
                 length /= 2
                 new = self.at(point.eta + length * eta, point.theta + length * theta)
+            if held and abs(new.value - point.value) < 1e-9:  # a profile needs only the height
+                return new
             point, last = new, eta if length == 1 else None
         raise EstimationError(
             'The penalised regression did not converge. Check the counts, or use method="MH".'

@@ -1,0 +1,58 @@
+"""The manual's examples run, and its links and names are right."""
+
+import doctest
+import re
+import shlex
+
+import pytest
+
+import netmetabin
+from netmetabin.cli import main
+from tests.helpers import ROOT
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("vignettes/*.md"))]
+BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+TEXTS = {page: page.read_text(encoding="utf-8") for page in PAGES}
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if "```" in TEXTS[p]], ids=lambda page: page.name)
+def test_examples(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for language, code in BLOCK.findall(TEXTS[page]):
+        assert language in ("python", "pycon", "console", "sh", "r")
+        if language == "python":
+            exec(code, names)
+        elif language == "pycon":
+            example = doctest.DocTestParser().get_doctest(code, names, page.name, None, 0)
+            runner = doctest.DocTestRunner(False, False, doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE)
+            assert not runner.run(example, clear_globs=False).failed
+            names = example.globs
+        elif language == "console":
+            assert not any(status(shlex.split(line)[2:]) for line in code.splitlines())
+
+
+def status(arguments):
+    try:
+        return main(arguments)
+    except SystemExit as stop:
+        return stop.code
+
+
+def test_links():
+    for page, text in TEXTS.items():
+        for target, anchor in re.findall(r"\]\(([^)#]+)#?([^)]*)\)", text):
+            assert (path := (page.parent / target).resolve()).exists(), target
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", TEXTS[path].lower(), re.MULTILINE)
+                assert anchor in [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings]
+
+
+def test_every_public_name_is_in_the_reference():
+    reference = TEXTS[ROOT / "vignettes" / "reference.md"]
+    assert [name for name in netmetabin.__all__ if f"`{name}`" not in reference] == ["__version__"]
+
+
+def test_ci_runs_the_readmes_command():
+    [_, command] = [code for language, code in BLOCK.findall(TEXTS[PAGES[0]]) if language == "sh"]
+    assert command in (ROOT / ".ci" / "run").read_text()
