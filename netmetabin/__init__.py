@@ -28,7 +28,6 @@ from netmetabin.errors import (
 from netmetabin.results.base import Result
 from netmetabin.results.comparison import netbind
 from netmetabin.results.contributions import leave_one_out, netcontrib, netimpact, netmeasures
-from netmetabin.results.covariates import netmetareg, subgroup
 from netmetabin.results.decomposition import decomp_design, netheat
 from netmetabin.results.direct import netpairwise, nettable
 from netmetabin.results.distribution import distribution, joint, traditional
@@ -45,9 +44,11 @@ from netmetabin.results.posterior import (
     to_arviz,
 )
 from netmetabin.results.ranking import netrank, rankogram
+from netmetabin.results.regression import netmetareg
 from netmetabin.results.report import report
 from netmetabin.results.risks import absolute_risks
 from netmetabin.results.split import netsplit
+from netmetabin.results.subgroups import subgroup
 from netmetabin.simulation.published import list_scenarios, load_scenario
 from netmetabin.simulation.run import simulate
 from netmetabin.simulation.scenario import Scenario

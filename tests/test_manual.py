@@ -15,7 +15,9 @@ BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 TEXTS = {page: page.read_text(encoding="utf-8") for page in PAGES}
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if "```" in TEXTS[p]], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if "```" in TEXTS[p]], ids=lambda page: page.name
+)
 def test_examples(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}
@@ -25,7 +27,9 @@ def test_examples(page, tmp_path, monkeypatch):
             exec(code, names)
         elif language == "pycon":
             example = doctest.DocTestParser().get_doctest(code, names, page.name, None, 0)
-            runner = doctest.DocTestRunner(False, False, doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE)
+            runner = doctest.DocTestRunner(
+                False, False, doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+            )
             assert not runner.run(example, clear_globs=False).failed
             names = example.globs
         elif language == "console":
@@ -45,7 +49,9 @@ def test_links():
             assert (path := (page.parent / target).resolve()).exists(), target
             if anchor:
                 headings = re.findall(r"^#+ (.*)", TEXTS[path].lower(), re.MULTILINE)
-                assert anchor in [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings]
+                assert anchor in [
+                    re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings
+                ]
 
 
 def test_every_public_name_is_in_the_reference():

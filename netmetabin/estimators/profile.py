@@ -13,6 +13,7 @@ from netmetabin.errors import EstimationError
 from netmetabin.estimators.estimate import Effects
 
 Pair = tuple[int, int]
+LOST = 'The profile likelihood cannot be followed far enough. Use method_ci="Wald".'
 PROFILED = "Profile-likelihood intervals and likelihood-ratio tests"
 
 
@@ -58,7 +59,10 @@ class Profiled(Effects):
         return np.array(list(map(one, first.flat, second.flat))).reshape(first.shape)
 
     def _root(self, pair: Pair, shift: float) -> float:
-        return math.sqrt(max(self.deviance(pair, shift), 0)) if shift else 0.0
+        try:
+            return math.sqrt(max(self.deviance(pair, shift), 0)) if shift else 0.0
+        except EstimationError as error:
+            raise EstimationError(LOST) from error
 
     def _margin(self, pair: Pair, z: float) -> float:
         """How far above the estimate the upper limit lies."""
@@ -66,7 +70,7 @@ class Profiled(Effects):
         while self._root(pair, high) < z:
             low, high = high, 1.5 * high
             if low > 200:
-                raise EstimationError('A profile limit was not found. Use method_ci="Wald".')
+                raise EstimationError(LOST)
         return scipy.optimize.brentq(
             lambda shift: self._root(pair, shift) - z, low, high, xtol=1e-9
         )

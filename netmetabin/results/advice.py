@@ -78,6 +78,10 @@ def _choices(arms: Arms, registry: Registry, facts: Sparsity) -> list[tuple[str,
             ("main", "NCH", why),
             ("check", "IV", "It shows what a continuity correction does."),
         ]
+    return _with_zero_cells(arms, registry, facts)
+
+
+def _with_zero_cells(arms: Arms, registry: Registry, facts: Sparsity) -> list[tuple[str, str, str]]:
     kept = mh.METHOD.prepare(registry, Options())
     lost = [name for name in labels(arms, registry) if name not in labels(arms, kept)]
     bayes = ("random effects", "Bayes", f"With zero cells, use it with random=True ({NICE} 5).")

@@ -5,7 +5,6 @@ from netmetabin.results import (
     comparison,
     connection,
     contributions,
-    covariates,
     decomposition,
     direct,
     distribution,
@@ -14,9 +13,11 @@ from netmetabin.results import (
     plots,
     posterior,
     ranking,
+    regression,
     report,
     risks,
     split,
+    subgroups,
     summary,
 )
 from netmetabin.results.fit import Fit
@@ -56,7 +57,7 @@ class NetworkFit(Fit):
     netimpact = contributions.netimpact
     netleague = league.netleague
     netmeasures = contributions.netmeasures
-    netmetareg = covariates.netmetareg
+    netmetareg = regression.netmetareg
     netpairwise = direct.netpairwise
     netrank = ranking.netrank
     netsplit = split.netsplit
@@ -72,4 +73,4 @@ class NetworkFit(Fit):
     distribution = distribution.distribution
     recommend = advice.of_fit
     report = report.report
-    subgroup = covariates.subgroup
+    subgroup = subgroups.subgroup

@@ -1,0 +1,200 @@
+"""The steps that the two-treatment analyses share, from arguments and rows to a result."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from netmetabin.api.build import given, respell
+from netmetabin.api.inputs import subset_of
+from netmetabin.arguments import amount, choose, flag, proportion
+from netmetabin.arrays import Ints, Mask
+from netmetabin.data.arms import Arms, Change
+from netmetabin.data.cells import column, numbers
+from netmetabin.data.labels import clean
+from netmetabin.data.layouts import require_labels
+from netmetabin.data.validate import validate
+from netmetabin.errors import DataError, EstimationError, warn
+from netmetabin.estimators import twoarm
+from netmetabin.estimators.regression import TAU_METHODS
+from netmetabin.estimators.twoarm import Synthesis, Tables
+from netmetabin.results.fit import describe_changes, exclusion_table
+from netmetabin.results.meta import MetaFit, Setting
+
+TITLES = {"MH": "Mantel-Haenszel method", "IV": "Inverse variance method", "Peto": "Peto method"}
+SHARED = {
+    *("common", "random", "method_tau", "tau_preset", "method_random_ci", "hakn", "prediction"),
+    *("level", "level_ma", "level_predict", "label_e", "label_c", "subset", "title", "warn"),
+}
+
+
+def checked_options(options: dict[str, Any]) -> dict[str, Any]:
+    options = given(respell(options))
+    if unknown := options.keys() - SHARED:
+        raise DataError(
+            f"{min(unknown)}= is not an option here. Choose from {', '.join(sorted(SHARED))}."
+        )
+    return options
+
+
+def tau_of(arguments: dict[str, Any]) -> tuple[str, float | None]:
+    if {"tau_preset", "method_tau"} <= arguments.keys():
+        raise DataError("tau_preset fixes tau, so method_tau has no effect. Give one of them.")
+    preset = amount("tau_preset", arguments["tau_preset"]) if "tau_preset" in arguments else None
+    return choose("method_tau", arguments.get("method_tau", "PM"), TAU_METHODS), preset
+
+
+def study_names(rows: pd.DataFrame, studlab: Any) -> list[str]:
+    usual = (name for name in ("studlab", "study") if name in rows.columns)
+    studlab = next(usual, None) if studlab is None else studlab
+    if studlab is None:
+        return clean(rows.index)
+    values = column(rows, studlab)
+    return clean(values.astype(object).where(values.notna(), ""))
+
+
+def two_arms(
+    rows: pd.DataFrame, names: list[str], event: Any, n: Any, time: Any, arguments: dict
+) -> Arms:
+    """Two arms a row, experimental first."""
+    row = np.arange(len(rows)).repeat(2)
+    study = np.where(np.array(names)[row] == "", -1, row)
+    sides = [
+        str(arguments.get("label_e", "experimental")),
+        str(arguments.get("label_c", "control")),
+    ]
+    if sides[0].casefold() == sides[1].casefold():
+        raise DataError("label_e and label_c are the same. Give the two arms different labels.")
+    treat = np.tile([0, 1], len(rows))
+    return require_labels(Arms(row, study, treat, event, n, time, names, sides, rows.index))
+
+
+def both_arms(studies: Ints, action: str, reason: str) -> Change:
+    return Change((2 * studies[:, None] + [0, 1]).ravel(), action, reason)
+
+
+def from_counts(
+    data: pd.DataFrame, names: list[Any], arguments: dict[str, Any], again: Any
+) -> MetaFit:
+    rows, subset = subset_of(data, arguments)
+    rates, cells = arguments["sm"] == "IRR", np.array([numbers(rows, name) for name in names])
+    event, size = cells[0::2].T.ravel(), cells[1::2].T.ravel()
+    n, time = (np.full(len(size), np.nan), size) if rates else (size, None)
+    arms = two_arms(rows, study_names(rows, arguments.get("studlab")), event, n, time, arguments)
+    checked = validate(arms)
+    assert checked.usable is not None
+    used = arms.row[checked.usable[::2]]
+    method = "IV" if str(arguments["method"]).casefold() == "inverse" else arguments["method"]
+    able = ["MH", "IV", "Peto"] if arguments["sm"] == "OR" else ["MH", "IV"]
+    arguments = arguments | {"method": choose("method", method, able)}
+    tables = Tables(cells[0, used], cells[1, used], cells[2, used], cells[3, used], rates)
+    synthesis, records = _pool(tables, arguments)
+    changes = [*checked.changes, *(both_arms(used[mask], *why) for mask, *why in records)]
+    return result(
+        synthesis,
+        replace(arms, notes=checked.notes),
+        used,
+        tables,
+        changes,
+        arguments,
+        subset,
+        again,
+    )
+
+
+def _pool(
+    tables: Tables, arguments: dict[str, Any]
+) -> tuple[Synthesis, list[tuple[Mask, str, str]]]:
+    sm, method, incr = (
+        arguments["sm"],
+        arguments["method"],
+        amount("incr", arguments.get("incr", 0.5)),
+    )
+    allstudies = flag("allstudies", arguments.get("allstudies", sm == "RD" and method == "IV"))
+    if method == "Peto":
+        if arguments.get("incr") or allstudies:
+            raise DataError(
+                "Peto's method takes no continuity correction. Leave out incr and allstudies."
+            )
+        (y, v), incr = twoarm.peto_effects(tables), 0.0
+    else:
+        y, v = twoarm.corrected_effects(tables, sm, incr, allstudies)
+    synthesis = twoarm.inverse_variance(y, v, *tau_of(arguments))
+    corrected, scope, lost = tables.zero & np.isfinite(v) & (incr > 0), "", ""
+    if method == "MH":
+        pooled = tables.plus(incr * corrected) if "incr" in arguments else tables
+        synthesis = twoarm.around(synthesis, twoarm.mantel_haenszel(sm, pooled))
+        scope = "" if "incr" in arguments else ", but not in the Mantel-Haenszel estimate"
+        lost = "; left out of Q and random effects only"
+    if np.isnan(synthesis.common.seTE):
+        raise EstimationError(
+            f"The {sm} has no finite estimate: one arm has no events, or nothing else, in every "
+            'study. Use method="MH" or "IV" with incr=0.5 and allstudies=True, or netmetabin() '
+            'with method="LRP".'
+        )
+    tests = {"cmh": twoarm.cmh(tables)} | ({"tarone": twoarm.tarone(tables)} if sm == "OR" else {})
+    empty = np.isnan(v) & tables.uninformative
+    records = [
+        (
+            empty,
+            "dropped",
+            f"nobody, or everybody, had the event{lost * (sm != 'OR' and sm != 'IRR')}",
+        ),
+        (np.isnan(v) & ~empty, "dropped", f"a zero cell, and incr is 0{lost}"),
+        (corrected, "corrected", f"{incr:g} added for a zero cell{scope}"),
+    ]
+    return replace(synthesis, **tests), records  # type: ignore[arg-type]
+
+
+def _setting(arms: Arms, arguments: dict[str, Any], reading: list[str]) -> Setting:
+    models = [name for name in ("common", "random") if flag(name, arguments.get(name, True))]
+    interval = arguments.get(
+        "method_random_ci", "HK" if flag("hakn", arguments.get("hakn", False)) else "classic"
+    )
+    hk = choose("method_random_ci", interval, ["classic", "HK"]) == "HK"
+    prediction = flag("prediction", arguments.get("prediction", False))
+    if arguments.get("hakn", hk) != hk:
+        raise DataError("hakn and method_random_ci disagree. Give only method_random_ci.")
+    if "random" not in models and (hk or prediction or not models):
+        raise DataError(
+            "Hartung-Knapp and prediction intervals need random=True, as does common=False."
+        )
+    method, (tau, preset) = arguments["method"], tau_of(arguments)
+    details = [f"{TITLES[method]} (common effects model)"] * ("common" in models)
+    if "random" in models:
+        details.append("Inverse variance method (random effects model)")
+        details.append(
+            f"{TAU_METHODS[tau]} estimator for tau^2"
+            if preset is None
+            else f"Preset tau = {preset:g}"
+        )
+    details += ["Hartung-Knapp interval for random effects"] * hk
+    level = proportion("level", arguments.get("level", 0.95))
+    level_ma = proportion("level_ma", arguments.get("level_ma", level))
+    levels = level, level_ma, proportion("level_predict", arguments.get("level_predict", level_ma))
+    sides, title = (arms.treatments[0], arms.treatments[1]), str(arguments.get("title", ""))
+    return Setting(
+        arguments["sm"], method, models, details + reading, sides, *levels, hk, prediction, title
+    )
+
+
+def result(
+    synthesis: Synthesis,
+    arms: Arms,
+    used: Ints,
+    tables: Tables | None,
+    changes: list[Change],
+    arguments: dict[str, Any],
+    reading: list[str],
+    again: Any,
+) -> MetaFit:
+    made = tuple(change for change in changes if len(change.arms))
+    notes, setting = (
+        (*arms.notes, *describe_changes(arms, made)),
+        _setting(arms, arguments, reading),
+    )
+    for note in notes if flag("warn", arguments.get("warn", True)) else ():
+        warn(note)
+    names = [arms.studies[study] for study in used]
+    return MetaFit(synthesis, names, tables, setting, exclusion_table(arms, made), notes, again)
