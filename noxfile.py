@@ -30,8 +30,9 @@ def oldest(session: nox.Session) -> None:
 
     core = pinned(project["dependencies"], extras["plot"], extras["files"], extras["sim"])
     pytest = ["pytest", "-q", "-n", "auto", "-W", "ignore::DeprecationWarning"]
-    session.install("-e", ".", *core, *TESTING)
-    without = ["--ignore=tests/test_bayes.py", "-k", "not bayes and not heterogeneity.md"]
+    session.install("-e", ".", *core, *TESTING, "pyarrow<18")  # later ones need numpy 2
+    without = ["--ignore=tests/test_bayes.py", "--ignore=netmetabin/estimators/sampler.py"]
+    without += ["-k", "not bayes and not heterogeneity.md"]
     session.run(*pytest, *without, env=HEADLESS)
     session.install(*pinned(extras["bayes"]))
     session.run(*pytest, "tests/test_bayes.py", env=HEADLESS)

@@ -157,7 +157,7 @@ def test_rates_equal_a_poisson_glm():
     data = arms(NETWORK + "; A0 C2 D1").rename(columns={"n": "years"})
     data["years"] /= 7.5
     glm = sm.GLM(data["event"], dummies(data), sm.families.Poisson(), exposure=data["years"]).fit(
-        tol=1e-13
+        method="newton", tol=1e-13
     )
     fit = netmetabin(data, time="years", method="NCH", ref="A")
     close(estimates(fit)[["TE", "seTE"]].T, [glm.params[-3:], glm.bse[-3:]], 1e-7)

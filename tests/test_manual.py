@@ -46,7 +46,8 @@ def status(arguments):
 def test_links():
     for page, text in TEXTS.items():
         for target, anchor in re.findall(r"\]\(([^)#]+)#?([^)]*)\)", text):
-            assert (path := (page.parent / target).resolve()).exists(), target
+            path = (page.parent / target).resolve()
+            assert path.exists(), target
             if anchor:
                 headings = re.findall(r"^#+ (.*)", TEXTS[path].lower(), re.MULTILINE)
                 assert anchor in [
