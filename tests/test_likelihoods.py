@@ -156,9 +156,9 @@ def test_a_tau_without_a_finite_estimate_is_an_error():
 def test_rates_equal_a_poisson_glm():
     data = arms(NETWORK + "; A0 C2 D1").rename(columns={"n": "years"})
     data["years"] /= 7.5
-    glm = sm.GLM(data["event"], dummies(data), sm.families.Poisson(), exposure=data["years"]).fit(
-        method="newton", tol=1e-13
-    )
+    glm = sm.GLM(
+        data["event"], dummies(data), sm.families.Poisson(), exposure=data["years"].to_numpy()
+    ).fit(tol=1e-13)
     fit = netmetabin(data, time="years", method="NCH", ref="A")
     close(estimates(fit)[["TE", "seTE"]].T, [glm.params[-3:], glm.bse[-3:]], 1e-7)
     assert (fit.sm, fit.notes) == ("IRR", [])

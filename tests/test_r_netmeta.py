@@ -111,8 +111,8 @@ def test_nch_equals_a_poisson_glm_with_a_column_a_study(path):
     dropped = pd.MultiIndex.from_frame(fit.exclusions[["studlab", "treat"]])
     kept = data[~pd.MultiIndex.from_frame(data[["study", "treatment"]]).isin(dropped)]
     kept = kept[kept.groupby("study")["event"].transform("sum") > 0]
-    glm = sm.GLM(kept["event"], dummies(kept), sm.families.Poisson(), exposure=kept["n"])
-    result = glm.fit(method="newton", tol=1e-13)
+    glm = sm.GLM(kept["event"], dummies(kept), sm.families.Poisson(), exposure=kept["n"].to_numpy())
+    result = glm.fit(tol=1e-13, tol_criterion="params")
     first, *others = sorted(fit.trts)
     close(fit.TE_common.loc[others, first], result.params[others])
     close(fit.seTE_common.loc[others, first], result.bse[others])

@@ -21,7 +21,13 @@ STRUCTURES = ("unstructured", "exchangeable", "HOM", "HET")
 def estimate(registry: Registry, options: Options) -> Estimate:
     """Equation 8, with weights that are the inverse of each study's total covariance."""
     model = ArmModel(registry, *iv.levels(registry, options))
-    S, structure, notes = _between_studies(model, options)
+    converged, asked = True, options.covariance
+    if isinstance(asked, str) and asked in STRUCTURES[2:]:
+        sampled = bayes.estimate(registry, replace(options, heterogeneity=asked))
+        S, structure, notes = sampled.facts["covariance"], asked, sampled.notes
+        converged = sampled.converged
+    else:
+        S, structure, notes = _between_studies(model, options)
     kept, changes = _adapt(registry, options)
     part = None
     if changes:
@@ -34,7 +40,12 @@ def estimate(registry: Registry, options: Options) -> Estimate:
     tau2 = contrast_variance(S)[0, 1] if structure == "exchangeable" or len(S) == 2 else np.nan
     facts = {"covariance": S, "structure": structure}
     return Estimate(
-        {"random": effects}, tau2=float(tau2), notes=notes, changes=changes, facts=facts
+        {"random": effects},
+        tau2=float(tau2),
+        notes=notes,
+        converged=converged,
+        changes=changes,
+        facts=facts,
     )
 
 
@@ -45,10 +56,6 @@ def _between_studies(model: ArmModel, options: Options) -> tuple[Floats, str, tu
         if np.isnan(S[model.together > 0]).any():
             raise DataError("covariance= lacks some of the fitted treatments. Give them all.")
         return S, "given", ()
-    if asked in ("HOM", "HET"):
-        settings = replace(options, heterogeneity=asked)
-        posterior = bayes.estimate(registry, settings)
-        return posterior.facts["covariance"], asked, posterior.notes
     if len(model.y) == registry.size:
         text = "One study cannot identify the between-study covariance; it is taken as zero."
         return np.zeros(model.together.shape), "zero", (Note(text),)

@@ -144,7 +144,7 @@ def _poisson_glm(registry: Registry, start: Floats) -> Effects:
         offset = np.log(np.tile(expected, 2))
         model = GLM(np.concatenate(observed), X, Poisson(), offset=offset, hasconst=False)
         fit = model.fit(start_params=np.zeros(X.shape[1]))
-    if not (fit.converged and np.isfinite(fit.params).all()):
+    if not fit.converged:
         raise EstimationError('The Poisson GLM did not converge. Try method="MH".')
     cov = np.zeros((registry.size, registry.size))
     cov[1:, 1:] = fit.cov_params()

@@ -81,6 +81,7 @@ def yang_bayes():
     methods |= {
         f"B{kind}": {"method": "CD", "covariance": kind, **short} for kind in ("HOM", "HET")
     }
+    methods["true"] = {"method": "CD", "covariance": load_scenario("yang2014-1-24").covariance}
     frame = run("yang2014-1-24", methods, 100)
     rows = [
         [*row, count]
