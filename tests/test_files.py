@@ -136,6 +136,7 @@ def test_layouts(text):
         ("study,t,death,stroke,n\na,A,1,2,9\na,B,2,0,9\nb,A,3,1,9\nb,B,4,5,9", "'death', 'stroke'"),
         ("Title\n\n" + HEADER + "a,A,1,9\n\na,B,12,9", "row 6 "),
         (HEADER + "a,A,1,9\na,B,three,nine", r"row 3 \('three'\)"),
+        (HEADER + "a,A,1,9\na,B,2,9\n\nb,A,one,nine\nb,B,two,nine", "row 5"),
         (HEADER + "a,A,1,1,989\na,B,2,900", "row 2"),
         ("study,t,r,n,bias\na,A,1,1,989,low\na,B,2,900,high", "row 2"),
         ("study t r n\nSmith 2001 A 1 9\nb B 2 9", "row 2"),

@@ -1,5 +1,6 @@
 """The report's content; tests/browser opens it."""
 
+import base64
 import html
 import re
 
@@ -63,3 +64,12 @@ def test_reported_effects_and_a_simulation(tmp_path):
     assert "Start from counts" in reported["Sensitivity analysis"]
     fit = netmetabin(arms(NETWORK))
     assert "coverage" in sections(fit, tmp_path, simulation=simulate(fit, ["MH"], 5))["Simulation"]
+
+
+def test_labels_in_other_scripts_reach_the_plots(tmp_path):
+    page = netmetabin(arms(NETWORK).replace("A", "阿司匹林")).report(tmp_path / "report.html")
+    images = re.findall(r'base64,([^"]*)', page.read_text(encoding="utf-8"))
+    assert ["阿司匹林</text>" in base64.b64decode(image).decode() for image in images] == [
+        True,
+        True,
+    ]

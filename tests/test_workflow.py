@@ -176,3 +176,11 @@ def test_recommend(text, method, checks):
     assert (advice.method, advice.checks) == (method, checks)
     assert netmetabin(arms(text), **advice.arguments).method == method
     assert all(f"recommendation {number}" in repr(advice) for number in (1, 2, 3))
+
+
+@pytest.mark.parametrize(
+    "function", [nb.netsplit, nb.netrank, nb.netleague, nb.netgraph, nb.forest]
+)
+def test_an_analysis_needs_a_fit(function):
+    with pytest.raises(DataError, match="DataFrame|netmetabin"):
+        function(DATA)

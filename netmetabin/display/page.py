@@ -2,6 +2,7 @@
 
 import base64
 import io
+import warnings
 from collections.abc import Callable, Mapping
 from html import escape
 from typing import Any
@@ -27,7 +28,7 @@ pre { white-space: pre-wrap; background: #f4f4f4; padding: .6rem }
   body { font-size: 10pt; max-width: none; padding: 0 }
   nav { display: none }
   h2, h3 { break-after: avoid }
-  tr, figure { break-inside: avoid }
+  tr, figure, pre, table:not(:has(tr:nth-child(20))) { break-inside: avoid }
   div, figure { overflow: visible !important }
   table { font-size: 7.5pt; white-space: normal !important }
   td, th { padding: .1rem .3rem }
@@ -39,8 +40,11 @@ pre { white-space: pre-wrap; background: #f4f4f4; padding: .6rem }
 def figure(draw: Callable[..., Any], description: str) -> str:
     """What ``draw(ax=...)`` plots, as an image. It needs no screen, and leaves pyplot alone."""
     canvas, buffer = require("matplotlib.figure", "plot").Figure(), io.BytesIO()
-    draw(ax=canvas)
-    with require("matplotlib", "plot").rc_context({"svg.hashsalt": "netmetabin"}):
+    # As text, labels are set in the browser's fonts, which have the scripts that matplotlib lacks.
+    settings = {"svg.fonttype": "none", "svg.hashsalt": "netmetabin"}
+    with require("matplotlib", "plot").rc_context(settings), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
+        draw(ax=canvas)
         canvas.savefig(buffer, format="svg", metadata={"Date": None})
     source = "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
     # On a phone a wide plot scrolls, rather than shrink beyond reading.

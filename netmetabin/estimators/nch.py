@@ -168,7 +168,7 @@ def _rarity(registry: Registry) -> tuple[Note, ...]:
 
 
 def _details(options: Options, fit: Estimate) -> list[str]:
-    lines = ["Non-central hypergeometric distribution"]
+    lines = ["Non-central hypergeometric distribution" + ", exact" * options.exact]
     if options.sm == "IRR":
         lines.append("Exact conditional likelihood for person-time")
     elif options.exact:

@@ -14,7 +14,7 @@ from netmetabin.display.document import Document, Heading, Text
 from netmetabin.errors import DataError, listing
 from netmetabin.progress import track
 from netmetabin.results.base import Printout
-from netmetabin.results.fit import Fit
+from netmetabin.results.fit import Fit, analysis
 from netmetabin.results.league import chosen_models
 from netmetabin.results.tables import PAIR_KEY, by_model, effect_table, matrix_table, stack_models
 
@@ -25,6 +25,7 @@ def _matrices(fit: Fit, title: str, frames: dict[str, pd.DataFrame], key: list[s
     return Printout(stack_models(frames), document, dict(frames))
 
 
+@analysis
 def netcontrib(
     fit: Fit,
     method: str = "shortestpath",
@@ -73,6 +74,7 @@ def netcontrib(
     return _matrices(fit, f"Contribution matrix ({method})", frames, key)
 
 
+@analysis
 def netmeasures(
     fit: Fit, *, common: bool | None = None, random: bool | None = None, **old: bool
 ) -> Printout:
@@ -120,6 +122,7 @@ def _omissions(fit: Fit, studies: Any, progress: bool | None) -> Iterator[tuple[
         yield name, model.refit(model.source.take(np.flatnonzero(study != codes[name])))
 
 
+@analysis
 def netimpact(fit: Fit, *, studies: Any = None, progress: bool | None = None) -> Printout:
     """The importance of each study: the share of a variance that it removes (Rücker et al. 2020).
 
@@ -160,6 +163,7 @@ def netimpact(fit: Fit, *, studies: Any = None, progress: bool | None = None) ->
     return _matrices(fit, "Importance of each study", frames, key)
 
 
+@analysis
 def leave_one_out(fit: Fit, *, studies: Any = None, progress: bool | None = None) -> Printout:
     """The estimates against the reference, with each study left out in turn.
 

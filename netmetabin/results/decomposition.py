@@ -12,7 +12,7 @@ from netmetabin.display.plots import panels
 from netmetabin.errors import DataError
 from netmetabin.estimators.estimate import Test
 from netmetabin.results.base import Printout
-from netmetabin.results.fit import Fit
+from netmetabin.results.fit import Fit, analysis
 from netmetabin.results.summary import method_title, test_table
 
 CAPTIONS = {
@@ -36,6 +36,7 @@ def _design_names(fit: Fit, designs: Designs) -> list[str]:
     return [":".join(arms.treatments[code] for code in treat[a:b]) for a, b in spans]
 
 
+@analysis
 def decomp_design(fit: Fit) -> Printout:
     """Decompose Cochran's Q within and between designs (Krahn et al. 2013).
 
@@ -87,6 +88,7 @@ def _test_frame(tests: dict[str, Test]) -> pd.DataFrame:
     return pd.DataFrame(rows, pd.Index(tests, name="design"), ["Q", "df", "pval"], dtype=float)
 
 
+@analysis
 def netheat(fit: Fit, *, random: bool = False, ax: Any = None) -> Any:
     """The net heat plot of Krahn et al. (2013), with a row and a column for each design.
 

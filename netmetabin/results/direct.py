@@ -18,7 +18,7 @@ from netmetabin.estimators import edges
 from netmetabin.estimators.estimate import Effects
 from netmetabin.estimators.twoarm import Tables
 from netmetabin.results.base import Printout, Result
-from netmetabin.results.fit import Fit, exclusion_table
+from netmetabin.results.fit import Fit, analysis, exclusion_table
 from netmetabin.results.meta import MetaFit, Setting
 from netmetabin.results.plots import axis_name
 from netmetabin.results.split import netsplit
@@ -26,6 +26,7 @@ from netmetabin.results.summary import method_title
 from netmetabin.results.tables import by_model, effect_table
 
 
+@analysis
 def netpairwise(fit: Fit) -> "PairwiseFits":
     """A two-treatment meta-analysis of each direct comparison, by the fit's own method.
 
@@ -135,6 +136,7 @@ class PairwiseFits(Result, Mapping[str, MetaFit]):
         return [Heading("Direct comparisons"), *by_model(fit, tables), key]
 
 
+@analysis
 def nettable(fit: Fit, method: str | None = None, *, digits: int = 2) -> Printout:
     """Direct, indirect and network estimates of every comparison, as GRADE tables list them.
 

@@ -19,7 +19,7 @@ from netmetabin.errors import DataError
 from netmetabin.estimators import traditional as pairwise
 from netmetabin.estimators.estimate import Effects
 from netmetabin.results.base import Printout, Result
-from netmetabin.results.fit import Fit
+from netmetabin.results.fit import Fit, analysis
 from netmetabin.results.plots import axis_name
 from netmetabin.results.tables import effect_table
 
@@ -67,6 +67,7 @@ def _frame(fit: Fit, names: list[str], TE: Floats, seTE: Floats, z: float) -> pd
     return pd.DataFrame(columns | {"statistic": TE / seTE, "pval": two_sided(TE / seTE)})
 
 
+@analysis
 def distribution(
     fit: Fit, treat1: Any, treat2: Any = None, *, model: str | None = None
 ) -> "Distribution":
@@ -145,6 +146,7 @@ class Distribution(Result):
         return [Heading("Confidence distribution"), table, Text([shape + scale])]
 
 
+@analysis
 def joint(
     fit: Fit, contrasts: Sequence[Any], *, null: Any = 0, model: str | None = None
 ) -> Printout:
@@ -189,6 +191,7 @@ def joint(
     )
 
 
+@analysis
 def traditional(fit: Fit) -> Printout:
     """Pairwise random-effects estimates, direct and through common comparators.
 

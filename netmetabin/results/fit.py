@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, wraps
 from operator import attrgetter
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,8 @@ from netmetabin.estimators.estimate import Effects
 from netmetabin.estimators.regression import i_squared
 from netmetabin.network.registry import upper
 from netmetabin.results.base import Result
+
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 class View(NamedTuple):
@@ -311,6 +313,21 @@ class Fit(Result):
         defined = df > 1 and self._model.method.predicts
         margin = (critical(self._view.level_predict, df) if defined else np.nan) * spread
         return effects.TE - margin, effects.TE + margin
+
+
+def analysis(function: Function) -> Function:
+    """Says so if the first argument is not a fitted network."""
+
+    @wraps(function)
+    def checked(fit: Any, *arguments: Any, **options: Any) -> Any:
+        if not isinstance(fit, Fit):
+            raise DataError(
+                f"{function.__name__}() takes a fitted network, not a {type(fit).__name__}. "
+                "Call netmetabin() or netmeta() first."
+            )
+        return function(fit, *arguments, **options)
+
+    return cast(Function, checked)
 
 
 def describe_changes(arms: Arms, changes: tuple[Change, ...]) -> list[str]:

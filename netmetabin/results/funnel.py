@@ -14,7 +14,7 @@ from netmetabin.effects.tails import critical
 from netmetabin.errors import DataError
 from netmetabin.estimators.edges import study_effects
 from netmetabin.results.base import Printout
-from netmetabin.results.fit import Fit
+from netmetabin.results.fit import Fit, analysis
 from netmetabin.results.league import sequence
 from netmetabin.results.plots import axis_name, pooled_model
 
@@ -48,6 +48,7 @@ def _points(fit: Fit, order: Any, pooled: str | None) -> pd.DataFrame:
     return points.assign(TE_adj=points["TE"] - points["TE_direct"])
 
 
+@analysis
 def funnel_test(fit: Fit, order: Any = None, *, pooled: str | None = None) -> Printout:
     """Egger's test on the comparison-adjusted funnel plot. The parameters are those of `funnel`.
 
@@ -79,6 +80,7 @@ def funnel_test(fit: Fit, order: Any = None, *, pooled: str | None = None) -> Pr
     return Printout(pd.DataFrame([test._asdict()]), document, {"points": points, **test._asdict()})
 
 
+@analysis
 def funnel(fit: Fit, order: Any = None, *, pooled: str | None = None, ax: Any = None) -> Any:
     """Each study's effects, centred on their comparison's direct estimate, with Egger's test.
 

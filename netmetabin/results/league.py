@@ -15,7 +15,7 @@ from netmetabin.display.numbers import CLOSING, fixed, level_name, with_interval
 from netmetabin.effects.measures import title
 from netmetabin.errors import DataError, listing
 from netmetabin.results.base import MODEL_NAMES, Result
-from netmetabin.results.fit import Fit
+from netmetabin.results.fit import Fit, analysis
 from netmetabin.results.summary import method_title
 
 
@@ -59,6 +59,7 @@ class Style(NamedTuple):
     ci: bool
 
 
+@analysis
 def netleague(
     fit: Fit,
     y: Fit | None = None,

@@ -16,7 +16,7 @@ from netmetabin.display.plots import graph, panels
 from netmetabin.display.plots.forest import Row, Sheet
 from netmetabin.effects.measures import RATIOS, title
 from netmetabin.errors import DataError
-from netmetabin.results.fit import Fit
+from netmetabin.results.fit import Fit, analysis
 from netmetabin.results.league import reordered, sequence
 from netmetabin.results.summary import direction, model_heading
 
@@ -145,6 +145,7 @@ def compared_forest(
     )
 
 
+@analysis
 def netgraph(fit: Fit, *, seq: Any = None, number_of_studies: bool = True, ax: Any = None) -> Any:
     """The network: nodes by patients, edges by studies, excluded comparisons dashed.
 
@@ -196,6 +197,7 @@ def netgraph(fit: Fit, *, seq: Any = None, number_of_studies: bool = True, ax: A
     )
 
 
+@analysis
 def heatplot(
     fit: Fit, *, pooled: str | None = None, seq: Any = None, digits: int = 2, ax: Any = None
 ) -> Any:

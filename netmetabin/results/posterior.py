@@ -12,7 +12,7 @@ from netmetabin.errors import DataError, require
 from netmetabin.estimators.bayes import ESS, RHAT, Run
 from netmetabin.results.base import Printout
 from netmetabin.results.comparison import Comparison, netbind
-from netmetabin.results.fit import Fit
+from netmetabin.results.fit import Fit, analysis
 
 
 def _runs(fit: Fit) -> dict[str, Run]:
@@ -21,6 +21,7 @@ def _runs(fit: Fit) -> dict[str, Run]:
     return fit._model.estimate.facts["runs"]
 
 
+@analysis
 def between_study_covariance(fit: Fit) -> pd.DataFrame:
     """The covariance of the arms' log odds between studies, for CD and for Bayes' HOM and HET.
 
@@ -40,6 +41,7 @@ def between_study_covariance(fit: Fit) -> pd.DataFrame:
     return fit._square(fit._model.estimate.facts["covariance"])
 
 
+@analysis
 def diagnostics(fit: Fit) -> Printout:
     """Rank-normalised split R-hat, effective sample size and divergences of a Bayesian fit."""
     frames = []
@@ -62,6 +64,7 @@ def diagnostics(fit: Fit) -> Printout:
     return Printout(frame, document)
 
 
+@analysis
 def posterior(fit: Fit, model: str | None = None) -> dict[str, Any]:
     """A Bayesian fit's draws, each (chains, draws, ...).
 
@@ -73,6 +76,7 @@ def posterior(fit: Fit, model: str | None = None) -> dict[str, Any]:
     return {"TE": effect} | {name: x.copy() for name, x in draws.items() if name != "effect"}
 
 
+@analysis
 def to_arviz(fit: Fit, model: str | None = None) -> Any:
     """A Bayesian fit's draws for ArviZ, with ``TE`` for each treatment but the reference."""
     arviz, draws = require("arviz", "bayes"), posterior(fit, model)
@@ -85,6 +89,7 @@ def to_arviz(fit: Fit, model: str | None = None) -> Any:
     return arviz.from_dict(groups, **labels)
 
 
+@analysis
 def prior_sensitivity(
     fit: Fit, priors: Mapping[str, Mapping[str, Any]] | None = None
 ) -> Comparison:

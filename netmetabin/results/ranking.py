@@ -14,7 +14,7 @@ from netmetabin.display.numbers import fixed
 from netmetabin.display.plots import panels
 from netmetabin.errors import DataError, listing
 from netmetabin.results.base import MODEL_NAMES, Printout, Result
-from netmetabin.results.fit import Fit
+from netmetabin.results.fit import Fit, analysis
 from netmetabin.results.league import chosen_models
 from netmetabin.results.summary import method_title, model_heading
 
@@ -75,6 +75,8 @@ def netrank(
         if any(value is not None for value in settings):
             raise DataError("A rankogram is already drawn. Give the settings to rankogram().")
         return _ranking(fit._fit, choose("method", method or "SUCRA", ["SUCRA"]), *fit._scores())
+    if not isinstance(fit, Fit):
+        raise DataError("netrank() takes a fitted network or a rankogram. Call netmetabin() first.")
     if choose("method", method or "P-score", ["P-score", "SUCRA"]) == "SUCRA":
         models = {"common": common, "random": random, **old}
         return netrank(rankogram(fit, small_values=small_values, **sampling, **models))  # type: ignore[arg-type]
@@ -100,6 +102,7 @@ def _ranking(fit: Fit, method: str, scores: dict[str, pd.Series], notes: list[st
     return Printout(frame, document, parts | {"method": method})
 
 
+@analysis
 def rankogram(
     fit: Fit,
     nsim: int = 10_000,

@@ -17,7 +17,7 @@ from netmetabin.errors import DataError, listing
 from netmetabin.estimators.estimate import Test
 from netmetabin.estimators.regression import TAU_METHODS
 from netmetabin.results.base import Printout
-from netmetabin.results.fit import Fit
+from netmetabin.results.fit import Fit, analysis
 from netmetabin.results.subgroups import study_rows
 from netmetabin.results.summary import model_heading, test_table
 from netmetabin.results.tables import effect_table
@@ -46,6 +46,7 @@ def _design_matrix(fit: Fit, formula: object) -> pd.DataFrame:
     return matrix
 
 
+@analysis
 def netmetareg(
     fit: Fit, formula: str, *, assumption: str = "independent", method_tau: str | None = None
 ) -> Printout:

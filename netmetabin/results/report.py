@@ -14,13 +14,14 @@ from netmetabin.estimators.table import FREQUENTIST, accepts, find_method
 from netmetabin.results import advice, plots, prose, summary
 from netmetabin.results.base import Result
 from netmetabin.results.comparison import Comparison, compare_fit
-from netmetabin.results.fit import Fit
+from netmetabin.results.fit import Fit, analysis
 from netmetabin.results.league import netleague
 from netmetabin.results.ranking import netrank
 from netmetabin.results.split import netsplit
 from netmetabin.version import __version__
 
 
+@analysis
 def report(fit: Fit, path: FilePath, *, simulation: Any = None) -> Path:
     """Write the whole analysis as one HTML page that needs no network (extra ``plot``).
 
@@ -98,7 +99,7 @@ def _others(fit: Fit) -> Result:
     ):
         raise DataError(f"No other method estimates sm={fit.sm!r}.")
     others = compare_fit(fit, methods, warn=False)
-    return Comparison({f"{own}, as fitted": fit} | others.fits, others.failures)
+    return Comparison({f"{own} as fitted": fit} | others.fits, others.failures)
 
 
 def _exclusions(fit: Fit) -> str:

@@ -12,7 +12,7 @@ from netmetabin.display.document import Document, Heading, Table, Text
 from netmetabin.display.numbers import MISSING, level_name, number, with_intervals
 from netmetabin.errors import DataError, listing
 from netmetabin.results.base import Printout
-from netmetabin.results.fit import Fit
+from netmetabin.results.fit import Fit, analysis
 from netmetabin.results.tables import by_model
 
 RISKS: dict[str, Callable[[float, Floats], Floats]] = {
@@ -25,6 +25,7 @@ RISKS: dict[str, Callable[[float, Floats], Floats]] = {
 LIMITS = ("", "_lower", "_upper")
 
 
+@analysis
 def absolute_risks(fit: Fit, baseline_risk: float) -> Printout:
     """Each treatment's risk, risk difference per 1,000 and number needed to treat.
 

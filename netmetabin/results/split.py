@@ -18,7 +18,7 @@ from netmetabin.errors import DataError, listing
 from netmetabin.estimators.estimate import Direct
 from netmetabin.progress import track
 from netmetabin.results.base import Result
-from netmetabin.results.fit import Fit
+from netmetabin.results.fit import Fit, analysis
 from netmetabin.results.plots import axis_name, effect_row, pooled_model, sorted_by
 from netmetabin.results.summary import model_heading
 
@@ -30,6 +30,7 @@ TITLES = {
 }
 
 
+@analysis
 def netsplit(
     fit: Fit, method: str | None = None, *, tol_direct: float = 0.0005, progress: bool | None = None
 ) -> "NetSplit":

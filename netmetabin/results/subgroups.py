@@ -12,7 +12,7 @@ from netmetabin.display.document import Document, Heading, Text
 from netmetabin.errors import DataError
 from netmetabin.network.registry import Registry
 from netmetabin.results.base import Printout
-from netmetabin.results.fit import Fit
+from netmetabin.results.fit import Fit, analysis
 from netmetabin.results.summary import model_heading, test_table
 from netmetabin.results.tables import effect_table
 
@@ -45,6 +45,7 @@ def study_rows(fit: Fit, registry: Registry, names: list[Any]) -> pd.DataFrame:
     return pd.DataFrame(values)
 
 
+@analysis
 def subgroup(fit: Fit, subgroup: Any) -> Printout:
     """Fit each subgroup of studies by the fit's own method, and test for differences.
 

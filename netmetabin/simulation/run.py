@@ -110,7 +110,7 @@ def _world(scenario: Any, effects: Any, tau: float | None) -> tuple[World, str]:
 def _entrants(methods: Any, world: World, fit: Fit | None) -> list[Entrant]:
     chosen = USUAL if methods is None else [methods] if isinstance(methods, str) else methods
     if not isinstance(chosen, Mapping):
-        chosen = {name if name in BENCHMARKS else variant_name(name): {} for name in chosen}
+        chosen = {name if str(name) in BENCHMARKS else variant_name(name): {} for name in chosen}
     entrants = [_entrant(str(label), settings, world) for label, settings in chosen.items()]
     if fit is not None and methods is None and fit.method != "Bayes":
         settings = {k: v for k, v in fit._origin.arguments.items() if k in (*ESTIMATING, "method")}

@@ -146,7 +146,10 @@ def _note_rows(cells: pd.DataFrame, columns: Columns) -> Any:
     treated = (cells[list(columns.treat)] != "").any(axis=1).to_numpy()
     alone = ((cells != "").sum(axis=1) == 1).to_numpy()
     bare = alone | (~treated & (counts == "").all(axis=1).to_numpy())
-    trailing = np.logical_and.accumulate(blank[::-1])[::-1]
+    treatments = cells[columns.treat[0]]
+    trailing = np.logical_and.accumulate(
+        (blank & ~treatments.isin(treatments[~blank]).to_numpy())[::-1]
+    )[::-1]
     apart = np.diff(cells.index, prepend=cells.index[0]) > 1
     marked = first.str.match(_NOTE).to_numpy(dtype=bool)
     footer = np.logical_or.accumulate(trailing & (apart | marked))
