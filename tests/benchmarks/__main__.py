@@ -129,11 +129,11 @@ def simulation():
     one, hundred = seconds(lambda: [ours(data) for _ in range(100)], runs)
     yield "Scenario 13: a simulated MH run over one fit", hundred / one, "<=", 1, hundred / 100
 
-    def table_5(n_jobs):
-        for number in range(1, 21):
-            simulate(f"efthimiou2019-{number}", ["IV", "MH", "NCH"], n_jobs=n_jobs, progress=False)
+    def both_ways(number):
+        run = partial(simulate, f"efthimiou2019-{number}", ["IV", "MH", "NCH"], progress=False)
+        return seconds(partial(run, n_jobs=1), partial(run, n_jobs=2), budget=0)
 
-    single, double = seconds(partial(table_5, 1), partial(table_5, 2))
+    single, double = np.sum([both_ways(number) for number in range(1, 21)], axis=0)
     yield "Table 5: one core over two", single / double, ">=", 1.6, double
 
 
