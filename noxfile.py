@@ -12,7 +12,7 @@ HEADLESS = {"MPLBACKEND": "Agg"}
 @nox.session
 def tests(session: nox.Session) -> None:
     """Run ruff on all code, mypy on the source, and every test."""
-    session.install("-e", ".[all]", *TESTING, "ruff", "mypy", "types-tabulate")
+    session.install("-e", ".[all]", *TESTING, "ruff==0.17.8", "mypy==2.5.0", "types-tabulate")
     session.run("ruff", "check", ".")
     session.run("ruff", "format", "--check", ".")
     session.run("mypy")

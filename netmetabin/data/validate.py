@@ -46,7 +46,7 @@ def validate(arms: Arms, duplicate_arms: str = "error") -> Arms:
 def finish(arms: Arms, usable: Ints, changes: list[Change]) -> Arms:
     """Drop the studies that are left with one arm, and close the record."""
     sizes = np.bincount(arms.study[usable], minlength=len(arms.studies))
-    check_size(sizes.max(initial=0), MAX_ARMS_IN_STUDY, "arms in one study")
+    check_size(int(sizes.max(initial=0)), MAX_ARMS_IN_STUDY, "arms in one study")
     alone = sizes[arms.study[usable]] == 1
     if alone.all():
         raise DataError(

@@ -80,7 +80,7 @@ def _score_covariance(registry: Registry, odds: Floats, cross: Floats) -> Floats
 
 
 def _notes(registry: Registry, effects: Effects, cross: Floats) -> tuple[Note, ...]:
-    main = np.isfinite(effects.seTE).sum(axis=1).argmax()
+    main = int(np.isfinite(effects.seTE).sum(axis=1).argmax())
     bare = np.flatnonzero(np.isfinite(effects.TE[main]) & np.isnan(effects.seTE[main]))
     notes = (
         Note(
