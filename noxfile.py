@@ -32,7 +32,7 @@ def oldest(session: nox.Session) -> None:
     pytest = ["pytest", "-q", "-n", "auto", "-W", "ignore::DeprecationWarning"]
     session.install("-e", ".", *core, *TESTING, "pyarrow<18")  # later ones need numpy 2
     without = ["--ignore=tests/test_bayes.py", "--ignore=netmetabin/estimators/sampler.py"]
-    without += ["-k", "not bayes and not heterogeneity.md"]
+    without += ["-k", "not bayes and not posterior and not heterogeneity.md"]
     session.run(*pytest, *without, env=HEADLESS)
     session.install(*pinned(extras["bayes"]))
     session.run(*pytest, "tests/test_bayes.py", env=HEADLESS)

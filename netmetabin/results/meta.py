@@ -313,7 +313,13 @@ class MetaFit(Result):
 
 
 def labbe(fit: MetaFit, *, ax: Any = None) -> Any:
-    """The L'Abbé plot of a two-treatment meta-analysis; see `MetaFit.labbe`."""
+    """The L'Abbé plot of a two-treatment meta-analysis; see `MetaFit.labbe`.
+
+    Examples
+    --------
+    >>> from netmetabin import load_dataset, netmetabin
+    >>> ax = labbe(netmetabin(load_dataset("Dong2013")).netpairwise()["LABA:Placebo"])
+    """
     if not isinstance(fit, MetaFit):
         raise DataError("A L'Abbé plot is of two treatments. Use metabin(), or netpairwise()[...].")
     return fit.labbe(ax=ax)

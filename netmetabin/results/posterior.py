@@ -43,7 +43,15 @@ def between_study_covariance(fit: Fit) -> pd.DataFrame:
 
 @analysis
 def diagnostics(fit: Fit) -> Printout:
-    """Rank-normalised split R-hat, effective sample size and divergences of a Bayesian fit."""
+    """Rank-normalised split R-hat, effective sample size and divergences of a Bayesian fit.
+
+    Examples
+    --------
+    >>> from netmetabin import load_dataset, netmetabin
+    >>> fit = netmetabin(load_dataset("Woods2010"), method="Bayes", chains=1, draws=200)
+    >>> list(fit.diagnostics().to_frame())
+    ['parameter', 'model', 'rhat', 'ess', 'divergences']
+    """
     frames = []
     for model, run in _runs(fit).items():
         names = [
@@ -70,6 +78,13 @@ def posterior(fit: Fit, model: str | None = None) -> dict[str, Any]:
 
     ``TE`` has each of ``trts`` versus the reference; random effects add ``tau``, for HET one for
     each other treatment in the order of `diagnostics`.
+
+    Examples
+    --------
+    >>> from netmetabin import load_dataset, netmetabin
+    >>> fit = netmetabin(load_dataset("Woods2010"), method="Bayes", chains=1, draws=200)
+    >>> fit.posterior()["TE"].shape
+    (1, 200, 4)
     """
     draws = _runs(fit)[fit._model_name(model)].draws
     effect = draws["effect"][..., fit._view.order] - draws["effect"][..., [fit._view.reference]]
@@ -78,7 +93,15 @@ def posterior(fit: Fit, model: str | None = None) -> dict[str, Any]:
 
 @analysis
 def to_arviz(fit: Fit, model: str | None = None) -> Any:
-    """A Bayesian fit's draws for ArviZ, with ``TE`` for each treatment but the reference."""
+    """A Bayesian fit's draws for ArviZ, with ``TE`` for each treatment but the reference.
+
+    Examples
+    --------
+    >>> from netmetabin import load_dataset, netmetabin
+    >>> fit = netmetabin(load_dataset("Woods2010"), method="Bayes", chains=1, draws=200)
+    >>> fit.to_arviz().posterior["TE"].dims
+    ('chain', 'draw', 'treatment')
+    """
     arviz, draws = require("arviz", "bayes"), posterior(fit, model)
     others = [name != fit.reference_group for name in fit.trts]
     draws["TE"] = draws["TE"][..., others]
@@ -102,6 +125,13 @@ def prior_sensitivity(
         Arguments for ``update()`` by name, as ``{"tight": {"prior_tau": "halfnormal(0.5)"}}``.
         By default a narrow normal and a uniform prior for the effects, and with random effects
         a narrow and a wide one for tau.
+
+    Examples
+    --------
+    >>> from netmetabin import load_dataset, netmetabin
+    >>> fit = netmetabin(load_dataset("Woods2010"), method="Bayes", chains=1, draws=200)
+    >>> list(fit.prior_sensitivity({"tight": {"prior_effect": "normal(0, 1)"}}).fits)
+    ['as fitted', 'tight']
     """
     _runs(fit)
     if priors is None:
