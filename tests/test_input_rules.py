@@ -216,3 +216,7 @@ def test_display_options():
 def test_an_argument_is_honoured_or_refused(options, remedy):
     with pytest.raises(DataError, match=remedy):
         netmetabin(DATA, **options)
+
+
+def test_a_stray_full_stop_does_not_split_a_treatment_silently():
+    assert fit_warning(changed("treatment", "B."), "'B.' and 'B' count as two").n == 5

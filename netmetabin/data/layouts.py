@@ -75,11 +75,12 @@ def _counts(data: pd.DataFrame, names: tuple[Any, ...]) -> Floats:
 
 
 def require_labels(arms: Arms) -> Arms:
-    def describe(arm: int) -> str:
-        return f"row {arms.row_labels[arms.row[arm]]}"
+    def describe(row: int) -> str:
+        return f"row {arms.row_labels[row]}"
 
     for codes, what in ((arms.study, "study"), (arms.treat, "treatment")):
-        refuse(codes < 0, f"The {what} label is missing", describe, "Fill it in or drop the row.")
+        bad = np.bincount(arms.row[codes < 0]) > 0
+        refuse(bad, f"The {what} label is missing", describe, "Fill it in or drop the row.")
     return arms
 
 

@@ -110,6 +110,10 @@ def tidy_treatments(arms: Arms) -> Arms:
         changes += (Change(mine[arms.treat[mine] != kept], "merged", reason),)
         names = [labels[kept] if code in codes else name for code, name in enumerate(names)]
     ordered = sorted(set(names), key=sort_key)
+    for name in (name for name in ordered if name[-1] in ".,;:" and name[:-1] in ordered):
+        notes += (
+            f"{name!r} and {name[:-1]!r} count as two treatments. If they are one, rename it.",
+        )
     position = {name: code for code, name in enumerate(ordered)}
     recode = np.array([position[name] for name in names])
     return replace(arms, treat=recode[arms.treat], treatments=ordered, changes=changes, notes=notes)

@@ -13,7 +13,7 @@ from netmetabin.errors import DataError
 from netmetabin.estimators.estimate import Test
 from netmetabin.results.base import Printout
 from netmetabin.results.fit import Fit, analysis
-from netmetabin.results.summary import method_title, test_table
+from netmetabin.results.summary import method_title, q_table
 
 CAPTIONS = {
     "Q_decomp": "Q statistics to assess homogeneity / consistency:",
@@ -79,7 +79,7 @@ def decomp_design(fit: Fit) -> Printout:
     parts = {part: _test_frame(found) for part, found in tests.items()}
     frame = pd.concat({part: each for part, each in parts.items() if len(each)}, names=["part"])
     document: Document = [Heading(f"Design-based decomposition of Q ({method_title(fit)})")]
-    document += [*(test_table(tests[part], CAPTIONS[part]) for part in tests), Text(notes)]
+    document += [*(q_table(tests[part], CAPTIONS[part]) for part in tests), Text(notes)]
     return Printout(frame.reset_index(), document, parts | {"tau_within": tau})
 
 

@@ -23,7 +23,7 @@ from netmetabin.estimators.twoarm import Synthesis, Tables
 from netmetabin.results.base import MODEL_NAMES, Result
 from netmetabin.results.plots import axis_name, effect_row, sorted_by
 from netmetabin.results.risks import RISKS
-from netmetabin.results.summary import bullets, heterogeneity_line, test_table
+from netmetabin.results.summary import bullets, heterogeneity_line, q_table
 
 
 class Setting(NamedTuple):
@@ -285,7 +285,7 @@ class MetaFit(Result):
         spread = self._spread() or ["Not estimable: it needs this method's effects of two studies."]
         document.append(Text(["Quantifying heterogeneity:", *spread]))
         document.append(
-            test_table({name: test for name, test in tests.items() if test.df > 0}, "Tests:")
+            q_table({name: test for name, test in tests.items() if test.df > 0}, "Tests:")
         )
         return [
             *document,

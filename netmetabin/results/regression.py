@@ -19,7 +19,7 @@ from netmetabin.estimators.regression import TAU_METHODS
 from netmetabin.results.base import Printout
 from netmetabin.results.fit import Fit, analysis
 from netmetabin.results.subgroups import study_rows
-from netmetabin.results.summary import model_heading, test_table
+from netmetabin.results.summary import model_heading, q_table
 from netmetabin.results.tables import effect_table
 
 
@@ -146,4 +146,4 @@ def _regression_document(
         )
         caption = f"Treatments vs {fit.reference_group!r}; (effect) is at covariates of 0:"
         document += [model_heading(fit, name), table._replace(caption=caption)]
-    return [*document, test_table(tests, "Tests:"), Text(notes)]
+    return [*document, q_table(tests, "Tests:"), Text(notes)]

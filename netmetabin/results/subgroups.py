@@ -13,7 +13,7 @@ from netmetabin.errors import DataError
 from netmetabin.network.registry import Registry
 from netmetabin.results.base import Printout
 from netmetabin.results.fit import Fit, analysis
-from netmetabin.results.summary import model_heading, test_table
+from netmetabin.results.summary import model_heading, q_table
 from netmetabin.results.tables import effect_table
 
 
@@ -107,7 +107,7 @@ def _subgroup_document(fit: Fit, name: Any, frame: pd.DataFrame, tests: dict) ->
         document += [
             model_heading(fit, model),
             effect_table(frame[frame["model"] == model], labels, fit.sm, fit.level_ma),
-            test_table(own, "Tests for differences between subgroups:"),
+            q_table(own, "Tests for differences between subgroups:"),
         ]
     key = (
         "Treatment versus reference. A dot: the subgroup does not link the two, or has no estimate."

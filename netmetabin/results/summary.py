@@ -73,7 +73,7 @@ def estimates(fit: Fit) -> Document:
     return document
 
 
-def test_table(tests: dict[str, Test], caption: str) -> Table:
+def q_table(tests: dict[str, Test], caption: str) -> Table:
     columns = {
         "": list(tests),
         "Q": fixed((test.Q for test in tests.values()), 2),
@@ -114,9 +114,9 @@ def heterogeneity(fit: Fit) -> Document:
             "Between designs": estimate.between,
         }
         caption = "Tests of heterogeneity (within designs) and inconsistency (between designs):"
-        document.append(test_table(tests, caption))
+        document.append(q_table(tests, caption))
     elif estimate.between.df > 0:
-        table = test_table({"": estimate.between}, "Test of inconsistency (between designs):")
+        table = q_table({"": estimate.between}, "Test of inconsistency (between designs):")
         document.append(Table(table.header[1:], [table.rows[0][1:]], table.caption, labels=0))
     if not fit._model.registry.has_loop:
         document.append(Text(["Inconsistency is not testable: the designs form no loop."]))
