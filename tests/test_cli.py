@@ -10,9 +10,9 @@ import pandas as pd
 import pytest
 
 from netmetabin import __version__, load_dataset, netmetabin
-from netmetabin.api.build import ESTIMATING
 from netmetabin.cli import main
 from netmetabin.cli.parser import parser
+from netmetabin.estimators.estimate import ESTIMATING
 from tests.helpers import NETWORK, arms, close
 
 COMMAND = [sys.executable, "-m", "netmetabin"]

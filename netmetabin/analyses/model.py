@@ -32,7 +32,7 @@ class Model:
     @property
     def names(self) -> list[str]:
         """The models that were asked for."""
-        return [name for name in ("common", "random") if getattr(self.options, name)]
+        return self.options.models
 
     def effects(self, name: str, direct: bool = False) -> Effects:
         """One model's effects; all NaN if the method has no such model."""

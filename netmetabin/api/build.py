@@ -1,6 +1,5 @@
 """The steps that all network fits share, from arguments and arms to a result."""
 
-from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,7 @@ from netmetabin.analyses.model import Model, find_treatment, fit_model, labels
 from netmetabin.arguments import either, flag, proportion, small
 from netmetabin.data.arms import Arms
 from netmetabin.errors import DataError, listing, warn
-from netmetabin.estimators.estimate import Method, Options
+from netmetabin.estimators.estimate import ESTIMATING, Method, Options
 from netmetabin.network.registry import Registry
 from netmetabin.results.fit import Origin, View
 from netmetabin.results.league import sequence
@@ -21,7 +20,6 @@ SPELLINGS = {
     "random": ("comb_random",),
     "level_ma": ("level_comb",),
 }
-ESTIMATING = tuple(field.name for field in fields(Options) if field.name != "anchor")
 
 
 def respell(arguments: dict[str, Any]) -> dict[str, Any]:
@@ -41,6 +39,13 @@ def estimating(arguments: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in arguments.items() if name in ESTIMATING}
 
 
+def levels(arguments: dict[str, Any]) -> tuple[float, float, float]:
+    """Of studies, of pooled effects and of predictions; each defaults to the one before."""
+    level = proportion("level", arguments.get("level", 0.95))
+    level_ma = proportion("level_ma", arguments.get("level_ma", level))
+    return level, level_ma, proportion("level_predict", arguments.get("level_predict", level_ma))
+
+
 def build(
     arms: Arms, registry: Registry, method: Method, options: Options, origin: Origin
 ) -> NetworkFit:
@@ -54,8 +59,7 @@ def build(
 
 
 def _view(arms: Arms, model: Model, arguments: dict[str, Any]) -> View:
-    level = proportion("level", arguments.get("level", 0.95))
-    level_ma = proportion("level_ma", arguments.get("level_ma", level))
+    level, level_ma, level_predict = levels(arguments)
     order = np.arange(model.registry.size)
     if "seq" in arguments:
         order = sequence(arguments["seq"], arms.treatments, labels(arms, model.registry))
@@ -70,7 +74,7 @@ def _view(arms: Arms, model: Model, arguments: dict[str, Any]) -> View:
         order=order,
         level=level,
         level_ma=level_ma,
-        level_predict=proportion("level_predict", arguments.get("level_predict", level_ma)),
+        level_predict=level_predict,
         small_values=small(arguments.get("small_values", "desirable")),
         baseline_reference=flag("baseline_reference", arguments.get("baseline_reference", True)),
         prediction=prediction,

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from netmetabin.api.build import given, respell
+from netmetabin.api.build import given, levels, respell
 from netmetabin.api.inputs import subset_of
-from netmetabin.arguments import amount, choose, flag, proportion
+from netmetabin.arguments import amount, choose, flag
 from netmetabin.arrays import Ints, Mask
 from netmetabin.data.arms import Arms, Change
 from netmetabin.data.cells import column, numbers
@@ -17,6 +17,7 @@ from netmetabin.data.layouts import require_labels
 from netmetabin.data.validate import validate
 from netmetabin.errors import DataError, EstimationError, warn
 from netmetabin.estimators import twoarm
+from netmetabin.estimators.iv import refuse_two_taus
 from netmetabin.estimators.regression import TAU_METHODS
 from netmetabin.estimators.twoarm import Synthesis, Tables
 from netmetabin.results.fit import describe_changes, exclusion_table
@@ -39,8 +40,7 @@ def checked_options(options: dict[str, Any]) -> dict[str, Any]:
 
 
 def tau_of(arguments: dict[str, Any]) -> tuple[str, float | None]:
-    if {"tau_preset", "method_tau"} <= arguments.keys():
-        raise DataError("tau_preset fixes tau, so method_tau has no effect. Give one of them.")
+    refuse_two_taus(arguments.keys())
     preset = amount("tau_preset", arguments["tau_preset"]) if "tau_preset" in arguments else None
     return choose("method_tau", arguments.get("method_tau", "PM"), TAU_METHODS), preset
 
@@ -170,12 +170,17 @@ def _setting(arms: Arms, arguments: dict[str, Any], reading: list[str]) -> Setti
             else f"Preset tau = {preset:g}"
         )
     details += ["Hartung-Knapp interval for random effects"] * hk
-    level = proportion("level", arguments.get("level", 0.95))
-    level_ma = proportion("level_ma", arguments.get("level_ma", level))
-    levels = level, level_ma, proportion("level_predict", arguments.get("level_predict", level_ma))
     sides, title = (arms.treatments[0], arms.treatments[1]), str(arguments.get("title", ""))
     return Setting(
-        arguments["sm"], method, models, details + reading, sides, *levels, hk, prediction, title
+        arguments["sm"],
+        method,
+        models,
+        details + reading,
+        sides,
+        *levels(arguments),
+        hk,
+        prediction,
+        title,
     )
 
 

@@ -68,7 +68,7 @@ def netmeta(
     names = {"TE": TE, "seTE": seTE, "treat1": treat1, "treat2": treat2, "studlab": studlab}
     arguments = given(names | {"sm": sm, "tol_multiarm": tol_multiarm} | respell(options))
     data = as_frame(data).copy()
-    sm = _measure(data, sm)
+    sm = measure_of(data, sm)
     fitting = replace(configure(iv.METHOD, estimating(arguments) | {"sm": None}), sm=sm)
     named = {"studlab": studlab, "treat": [treat1, treat2]}
     if {"n1", "n2"} <= set(data.columns):
@@ -87,9 +87,10 @@ def _update(origin: Origin, changes: dict[str, Any]) -> NetworkFit:
     return netmeta(**given({"data": origin.data, **origin.arguments, **respell(changes)}))
 
 
-def _measure(data: pd.DataFrame, sm: str | None) -> str:
+def measure_of(data: pd.DataFrame, sm: str | None) -> str:
+    """The measure that the user names, or else the one that the effects were computed as."""
     computed = data.attrs.get("pairwise", data.attrs).get("sm")
-    sm = named_measure(computed if sm is None else sm)
+    sm = named_measure(sm or computed)
     if computed and sm != computed:
         raise DataError(
             f"These effects were computed as sm={computed!r}. Leave out sm=, or compute them anew."

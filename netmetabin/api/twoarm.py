@@ -9,10 +9,11 @@ import pandas as pd
 from netmetabin.api import pooling
 from netmetabin.api.build import given
 from netmetabin.api.inputs import subset_of
+from netmetabin.api.reported import measure_of
 from netmetabin.arguments import choose
-from netmetabin.data.cells import as_frame, numbers, refuse
+from netmetabin.data.cells import as_frame, numbers
+from netmetabin.data.contrasts import refuse_impossible
 from netmetabin.effects.conversions import Effect
-from netmetabin.effects.measures import named_measure
 from netmetabin.errors import DataError
 from netmetabin.estimators import twoarm
 from netmetabin.results.meta import MetaFit
@@ -62,17 +63,9 @@ def metabin(
     -2.3702
     """
     names = {"event_e": event_e, "n_e": n_e, "event_c": event_c, "n_c": n_c}
-    choices = {
-        "studlab": studlab,
-        "sm": sm,
-        "method": method,
-        "incr": incr,
-        "allstudies": allstudies,
-    }
-    again = partial(metabin, data=as_frame(data).copy(), **names, **choices, **options)
-    choices["sm"] = choose("sm", sm, ["OR", "RR", "RD"])
-    return pooling.from_counts(
-        data, list(names.values()), given(choices) | pooling.checked_options(options), again
+    choices = {"sm": sm, "method": method, "incr": incr, "allstudies": allstudies}
+    return _counted(
+        metabin, ["OR", "RR", "RD"], data, names, choices | {"studlab": studlab}, options
     )
 
 
@@ -100,17 +93,17 @@ def metainc(
     1.0644
     """
     names = {"event_e": event_e, "time_e": time_e, "event_c": event_c, "time_c": time_c}
-    choices = {
-        "studlab": studlab,
-        "sm": sm,
-        "method": method,
-        "incr": incr,
-        "allstudies": allstudies,
-    }
-    again = partial(metainc, data=as_frame(data).copy(), **names, **choices, **options)
-    choices["sm"] = choose("sm", sm, ["IRR"])
+    choices = {"sm": sm, "method": method, "incr": incr, "allstudies": allstudies}
+    return _counted(metainc, ["IRR"], data, names, choices | {"studlab": studlab}, options)
+
+
+def _counted(
+    function: Any, measures: list[str], data: Any, names: dict, choices: dict, options: dict
+) -> MetaFit:
+    again = partial(function, data=as_frame(data).copy(), **names, **choices, **options)
+    arguments = given(choices) | {"sm": choose("sm", choices["sm"], measures)}
     return pooling.from_counts(
-        data, list(names.values()), given(choices) | pooling.checked_options(options), again
+        data, list(names.values()), arguments | pooling.checked_options(options), again
     )
 
 
@@ -144,21 +137,10 @@ def metagen(
     """
     data = as_frame(data.to_frame() if isinstance(data, Effect) else data)
     again = partial(metagen, data=data.copy(), TE=TE, seTE=seTE, studlab=studlab, sm=sm, **options)
-    computed = data.attrs.get("pairwise", data.attrs).get("sm")
-    arguments = pooling.checked_options(options) | {
-        "sm": named_measure(sm or computed),
-        "method": "IV",
-    }
-    if computed and arguments["sm"] != computed:
-        raise DataError(f"These effects were computed as sm={computed!r}. Leave out sm=.")
+    arguments = pooling.checked_options(options) | {"sm": measure_of(data, sm), "method": "IV"}
     rows, subset = subset_of(data, arguments)
     y, se, names = numbers(rows, TE), numbers(rows, seTE), pooling.study_names(rows, studlab)
-    refuse(
-        np.isinf(y) | np.isinf(se) | (se <= 0),
-        "An effect is infinite, or its standard error not positive",
-        lambda i: f"row {rows.index[i]} (study {names[i]!r})",
-        "Correct it.",
-    )
+    refuse_impossible(y, se, lambda i: f"row {rows.index[i]} (study {names[i]!r})")
     missing, blank = np.isnan(y + se), np.full(2 * len(y), np.nan)
     if missing.all():
         raise DataError(f"No row has both {TE!r} and {seTE!r}. Check the column names.")

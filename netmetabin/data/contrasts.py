@@ -1,5 +1,6 @@
 """Reported effects, one row a comparison, checked and turned into arms."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -23,6 +24,11 @@ class Contrasts(NamedTuple):
     variance: Floats
 
 
+def refuse_impossible(effect: Floats, error: Floats, where: Callable[[int], str]) -> None:
+    bad = np.isinf(effect) | (error <= 0) | np.isinf(error)
+    refuse(bad, "An effect is infinite, or its standard error not positive", where, "Correct it.")
+
+
 def read_contrasts(
     data: pd.DataFrame, columns: Columns, TE: Any, seTE: Any
 ) -> tuple[Arms, Contrasts]:
@@ -33,8 +39,7 @@ def read_contrasts(
     def where(row: int) -> str:
         return f"row {data.index[row]} (study {sides.studies[sides.study[2 * row]]!r})"
 
-    bad = np.isinf(effect) | (error <= 0) | np.isinf(error)
-    refuse(bad, "An effect is infinite, or its standard error not positive", where, "Correct it.")
+    refuse_impossible(effect, error, where)
     refuse(key[:, 0] == key[:, 1], "A treatment is compared with itself", where, "Correct it.")
     known = ~np.isnan(effect + error)
     twice = pd.DataFrame(np.sort(key, axis=1)).duplicated().to_numpy()

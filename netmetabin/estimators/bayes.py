@@ -123,18 +123,16 @@ def _between_studies(run: Run, size: int) -> Floats:
 
 def estimate(registry: Registry, options: Options) -> Estimate:
     kinds = {"common": "common", "random": options.heterogeneity or "random"}
-    runs = {
-        name: _run(registry, options, kind)
-        for name, kind in kinds.items()
-        if getattr(options, name)
-    }
-    models = {name: run.effects for name, run in runs.items()}
-    fit = Estimate(models, notes=_notes(registry, runs), facts={"runs": runs})
-    fit = replace(fit, converged=all(run.converged for run in runs.values()))
+    runs = {name: _run(registry, options, kinds[name]) for name in options.models}
+    facts: dict[str, Any] = {"runs": runs}
     if options.heterogeneity:
-        fit = replace(
-            fit, facts={"runs": runs, "covariance": _between_studies(runs["random"], registry.size)}
-        )
+        facts["covariance"] = _between_studies(runs["random"], registry.size)
+    fit = Estimate(
+        {name: run.effects for name, run in runs.items()},
+        notes=_notes(registry, runs),
+        converged=all(run.converged for run in runs.values()),
+        facts=facts,
+    )
     if not options.random or options.heterogeneity == "HET":
         return fit
     tau2 = runs["random"].draws["tau"] ** 2

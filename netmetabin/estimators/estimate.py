@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
@@ -13,7 +13,7 @@ from netmetabin.data.arms import Change
 from netmetabin.effects.tails import chi2_tail, critical, two_sided
 from netmetabin.estimators.evidence import Evidence, Share
 from netmetabin.estimators.priors import Prior
-from netmetabin.network.graph import contrast_variance, diagonal
+from netmetabin.network.graph import contrast_variance, diagonal, square_root
 from netmetabin.network.registry import Registry
 
 BASELINE, TAU = Prior("normal", (0.0, 10.0)), Prior("halfnormal", (1.0,))
@@ -46,6 +46,14 @@ class Options:
     chains: int = 4
     progress: bool | None = None
     anchor: int | None = None  # the reference_group, by code, for priors that need one
+
+    @property
+    def models(self) -> list[str]:
+        """Those that were asked for."""
+        return [name for name in ("common", "random") if getattr(self, name)]
+
+
+ESTIMATING = tuple(each.name for each in fields(Options) if each.name != "anchor")
 
 
 @dataclass(frozen=True)
@@ -85,9 +93,7 @@ class Effects:
 
     def sample(self, rng: np.random.Generator, size: int) -> Floats:
         """(size, treatments) draws of the levels, from their full covariance."""
-        values, vectors = np.linalg.eigh(self.cov)
-        root = (vectors * np.sqrt(values.clip(0))) @ vectors.T
-        return self.theta + rng.standard_normal((size, len(self.theta))) @ root
+        return self.theta + rng.standard_normal((size, len(self.theta))) @ square_root(self.cov)
 
 
 def _within(matrix: Floats, part: Ints | None) -> Floats:

@@ -1,5 +1,6 @@
 """Inverse-variance network meta-analysis (Rücker 2012), with common and random effects."""
 
+from collections.abc import Set
 from functools import partial
 
 import numpy as np
@@ -131,9 +132,13 @@ def _details(options: Options, fit: Estimate) -> list[str]:
     ]
 
 
-def settle(options: Options, given: set[str]) -> Options:
-    if {"tau_preset", "method_tau"} <= given:
+def refuse_two_taus(given: Set[str]) -> None:
+    if given >= {"tau_preset", "method_tau"}:
         raise DataError("tau_preset fixes tau, so method_tau has no effect. Give one of them.")
+
+
+def settle(options: Options, given: set[str]) -> Options:
+    refuse_two_taus(given)
     if options.sm == "ASD" and options.incr and given & {"incr", "method_incr"}:
         raise DataError('sm="ASD" needs no continuity correction. Leave out incr and method_incr.')
     return options

@@ -72,3 +72,9 @@ def contrast_variance(cov: Floats) -> Floats:
     """The variance of every difference of two treatments."""
     own = diagonal(cov)
     return np.maximum(own[..., :, None] + own[..., None, :] - 2 * cov, 0)
+
+
+def square_root(cov: Floats) -> Floats:
+    """The symmetric root, which a singular covariance has too."""
+    values, vectors = np.linalg.eigh(cov)
+    return (vectors * np.sqrt(values.clip(0))) @ vectors.T

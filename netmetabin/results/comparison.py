@@ -1,7 +1,7 @@
 """Several fits side by side."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
@@ -11,14 +11,14 @@ from netmetabin.display.numbers import level_name, with_intervals
 from netmetabin.effects.measures import title
 from netmetabin.errors import DataError, NetmetabinError, listing, warn
 from netmetabin.estimators.bayes import SAMPLING
-from netmetabin.estimators.estimate import Options
+from netmetabin.estimators.estimate import ESTIMATING
 from netmetabin.estimators.table import FREQUENTIST, accepts, find_method, variant_name
 from netmetabin.results import plots
 from netmetabin.results.base import Result
 from netmetabin.results.fit import Fit
 from netmetabin.results.summary import bullets, direction
 
-METHOD_OPTIONS = {each.name for each in fields(Options)} - {"sm", "anchor"}
+METHOD_OPTIONS = set(ESTIMATING) - {"sm"}
 
 
 @dataclass(frozen=True, repr=False, eq=False)

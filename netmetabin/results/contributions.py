@@ -176,7 +176,7 @@ def leave_one_out(fit: Fit, *, studies: Any = None, progress: bool | None = None
     >>> netmetabin(load_dataset("Woods2010")).leave_one_out().to_frame().shape
     (9, 11)
     """
-    model, (first, second) = fit._model, fit._against_reference()
+    model, (first, second) = fit._model, fit._against_reference(fit._others)
     rows = []
     for study, parts in _omissions(fit, studies, progress):
         for name in model.names:

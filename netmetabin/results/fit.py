@@ -184,7 +184,7 @@ class Fit(Result):
         ``TE`` and ``seTE`` are on the log scale for ratios; ``estimate``, ``lower`` and ``upper``
         are ratios. With ``baseline_reference=False`` the two label columns change places.
         """
-        first, second = self._against_reference()
+        first, second = self._against_reference(self._others)
         frames = [
             {
                 "treatment": self._labels[first],
@@ -252,8 +252,7 @@ class Fit(Result):
     def _find(self, name: object, argument: str) -> int:
         return find_treatment(self._arms, self._model.registry, name, argument)
 
-    def _against_reference(self) -> tuple[Ints, Ints]:
-        others = self._others
+    def _against_reference(self, others: Ints) -> tuple[Ints, Ints]:
         reference = np.full_like(others, self._view.reference)
         return (others, reference) if self._view.baseline_reference else (reference, others)
 

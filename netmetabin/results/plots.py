@@ -78,7 +78,7 @@ def forest(
         fit = fit._viewed(reference=fit._find(reference_group, "reference_group"))
     name, order, reference = pooled_model(fit, pooled), fit._view.order, fit._view.reference
     effects = fit._model.effects(name)
-    cell = (order, np.full_like(order, reference))[:: 1 if fit._view.baseline_reference else -1]
+    cell = fit._against_reference(order)
     values, k = fit._contrasts(effects, *cell), fit._model.registry.adjacency[cell]
     keys = {"TE": values["TE"], "seTE": values["seTE"], "k": k}
     if isinstance(sortvar, str) and sortvar.removeprefix("-") not in keys:

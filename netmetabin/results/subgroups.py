@@ -69,7 +69,7 @@ def subgroup(fit: Fit, subgroup: Any) -> Printout:
     >>> netmetabin(data).subgroup("large").tests.columns.tolist()
     ['treatment', 'reference', 'model', 'Q', 'df', 'pval']
     """
-    model, (first, second) = fit._model, fit._against_reference()
+    model, (first, second) = fit._model, fit._against_reference(fit._others)
     fitted = np.isin(fit._arms.study[model.source.arm], fit._arms.study[model.registry.arm])
     source = model.source.take(np.flatnonzero(fitted))
     codes, levels = encode(study_rows(fit, source, [subgroup])[subgroup])

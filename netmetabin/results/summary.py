@@ -48,9 +48,7 @@ def direction(fit: Fit) -> str:
 
 
 def estimates(fit: Fit) -> Document:
-    order = fit._view.order
-    cells = (order, np.full_like(order, fit._view.reference))
-    first, second = cells if fit._view.baseline_reference else cells[::-1]
+    first, second = fit._against_reference(fit._view.order)
     blank = np.where(first == second, np.nan, 1)
     document: Document = []
     for name in fit._model.names:

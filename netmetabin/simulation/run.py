@@ -8,12 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from netmetabin.analyses.model import fit_parts
-from netmetabin.api.build import ESTIMATING
 from netmetabin.api.options import coded
 from netmetabin.arguments import proportion, whole
 from netmetabin.arrays import Floats
 from netmetabin.errors import DataError, EstimationError, require
-from netmetabin.estimators.estimate import Method, Options
+from netmetabin.estimators.estimate import ESTIMATING, Method, Options
 from netmetabin.estimators.table import configure, find_method, variant_name
 from netmetabin.estimators.traditional import BENCHMARKS
 from netmetabin.network.registry import Registry
@@ -32,10 +31,6 @@ class Entrant(NamedTuple):
     label: str
     method: Method
     options: Options
-
-    @property
-    def models(self) -> list[str]:
-        return [name for name in ("common", "random") if getattr(self.options, name)]
 
 
 def simulate(
@@ -93,7 +88,7 @@ def simulate(
             joblib.delayed(_runs)(*task) for task in tasks
         )
     values = np.concatenate(list(track(chunks, len(tasks), "Simulating", progress)))
-    lines = [(entrant.label, model) for entrant in entrants for model in entrant.models]
+    lines = [(entrant.label, model) for entrant in entrants for model in entrant.options.models]
     return Simulation(world, lines, values, level, f"{title}, seed {seed}")
 
 
@@ -145,13 +140,13 @@ def _runs(world: World, entrants: list[Entrant], seed: int, runs: range, level: 
 
 
 def _fit(world: World, data: Registry, entrant: Entrant, level: float) -> Floats:
-    result = np.full((len(entrant.models), 4, len(world.targets)), np.nan)
+    result = np.full((len(entrant.options.models), 4, len(world.targets)), np.nan)
     for model in fit_parts(entrant.method, entrant.options, data, np.array([world.reference])):
         place = np.full(data.size, -1)
         place[model.registry.treatments] = np.arange(model.registry.size)
         found = place[world.targets] >= 0
         cell = place[world.targets[found]], np.full(found.sum(), place[world.reference])
-        for values, name in zip(result, entrant.models, strict=True):
+        for values, name in zip(result, entrant.options.models, strict=True):
             effects, values[3] = model.estimate.models[name], model.estimate.converged
             with suppress(EstimationError):
                 values[:3, found] = effects.TE[cell], *effects.limits(*cell, level)

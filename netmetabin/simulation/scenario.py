@@ -13,7 +13,7 @@ from netmetabin.arguments import amount, proportion, whole
 from netmetabin.arrays import Floats
 from netmetabin.data.labels import clean, match
 from netmetabin.errors import DataError, listing
-from netmetabin.network.graph import components, contrast_variance
+from netmetabin.network.graph import components, contrast_variance, square_root
 from netmetabin.network.registry import Registry
 from netmetabin.results.fit import Fit
 from netmetabin.simulation.world import World
@@ -83,8 +83,7 @@ class Scenario:
         S = covariance_matrix(self.covariance, names)
         if self.tau or np.isnan(S).any():
             raise DataError("covariance= must cover all treatments, and stands in place of tau.")
-        values, vectors = np.linalg.eigh(S)
-        return replace(world, root=(vectors * values.clip(0) ** 0.5) @ vectors.T)
+        return replace(world, root=square_root(S))
 
 
 def _finite(effects: Any) -> Floats:
