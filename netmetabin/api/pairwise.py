@@ -17,7 +17,7 @@ from netmetabin.estimators.table import configure
 from netmetabin.network.registry import Registry
 from netmetabin.results.fit import describe_changes
 
-CARRIED = ("sm", "incr", "method_incr", "allstudies")
+CARRIED = ("incr", "method_incr", "allstudies")
 
 
 class Pairwise(pd.DataFrame):
@@ -91,7 +91,7 @@ def pairwise(
         role: [f"{role}1", f"{role}2"] for role in roles
     }
     result.attrs["pairwise"] = {"sm": options.sm} | {
-        key: arguments[key] for key in CARRIED[1:] if key in arguments
+        key: arguments[key] for key in CARRIED if key in arguments
     }
     blanked = tuple(
         c._replace(action="gave no effect to") if c.action == "dropped" else c for c in kept.changes

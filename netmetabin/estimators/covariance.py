@@ -83,7 +83,7 @@ class ArmModel:
         if exchangeable:
             own = np.eye(len(excess), dtype=bool)
             variance, covariance = (_pooled(excess, growth, cells) for cells in (own, ~own))
-            return _exchangeable(np.clip(covariance, 0, max(variance, 0)), max(variance, 0), own)
+            return np.where(own, max(variance, 0), np.clip(covariance, 0, max(variance, 0)))
         values, vectors = np.linalg.eigh(excess / growth)
         return (vectors * values.clip(0)) @ vectors.T
 
@@ -112,10 +112,6 @@ class ArmModel:
 
 def _pooled(excess: Floats, growth: Floats, cells: Mask) -> float:
     return excess[cells].sum() / growth[cells].sum() if growth[cells].any() else 0.0
-
-
-def _exchangeable(covariance: float, variance: float, own: Mask) -> Floats:
-    return np.where(own, variance, covariance)
 
 
 def _minimise(function: Callable[[Floats], tuple[float, Floats]], starts: list[Floats]) -> Floats:

@@ -83,7 +83,8 @@ def _choices(arms: Arms, registry: Registry, facts: Sparsity) -> list[tuple[str,
 
 def _with_zero_cells(arms: Arms, registry: Registry, facts: Sparsity) -> list[tuple[str, str, str]]:
     kept = mh.METHOD.prepare(registry, Options())
-    lost = [name for name in labels(arms, registry) if name not in labels(arms, kept)]
+    held = set(labels(arms, kept))
+    lost = [name for name in labels(arms, registry) if name not in held]
     bayes = ("random effects", "Bayes", f"With zero cells, use it with random=True ({NICE} 5).")
     if not kept.k or components(kept.adjacency).max() > components(registry.adjacency).max():
         why = (

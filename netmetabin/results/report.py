@@ -52,10 +52,11 @@ def report(fit: Fit, path: FilePath, *, simulation: Any = None) -> Path:
     paragraph = prose.methods_paragraph(
         fit, tested, isinstance(ranks, Result), [*getattr(others, "fits", ())][1:]
     )
+    sparsity = _html(_tried(advice.of_fit, fit))
     sections = {
         "Network": as_html([summary.counts(fit), summary.bullets("Data:", [*fit._origin.reading])])
         + page.figure(lambda ax: plots.netgraph(fit, ax=ax), "Network graph"),
-        "How sparse the data are": _html(_tried(advice.of_fit, fit)),
+        "How sparse the data are": sparsity,
         "Excluded or corrected": _exclusions(fit),
         "Estimates": as_html(summary.estimates(fit))
         + "".join(_forest(fit, name) for name in fit._model.names),
@@ -64,17 +65,15 @@ def report(fit: Fit, path: FilePath, *, simulation: Any = None) -> Path:
         "Heterogeneity and inconsistency": as_html(summary.heterogeneity(fit)) + _html(split),
         "Sensitivity analysis": _html(others),
         "Simulation": _simulation(simulation),
-        "Methods": as_html(
-            [Text([paragraph]), Text(prose.cited(paragraph + _html(_tried(advice.of_fit, fit))))]
-        ),
+        "Methods": as_html([Text([paragraph]), Text(prose.cited(paragraph + sparsity))]),
         "Versions and call": as_html([Text([_versions()])]) + page.code(prose.call(fit)),
     }
     return write(path, page.page(fit.title or "Network meta-analysis", sections))
 
 
-def _tried(analysis: Callable[[Fit], Result], fit: Fit) -> Result | str:
+def _tried(function: Callable[[Fit], Result], fit: Fit) -> Result | str:
     try:
-        return analysis(fit)
+        return function(fit)
     except NetmetabinError as error:
         return f"Not available: {error}"
 

@@ -96,9 +96,8 @@ def _table_columns(header: list[str], filled: pd.DataFrame, names: set[str]) -> 
     rows = filled[main].sum(axis=1) >= min(2, len(main))
     kept = [i for i in range(main[0]) if not header[i] and filled.loc[rows, i].any()][-1:]
     for block in blocks:
-        needed = any(role and (role[1] or role[0] != "treat") for role in known(block))
         along = filled.loc[rows, block].any(axis=1).mean() > 0.9
-        if block is main or along or (needed and not _is_legend(known(block))):
+        if block is main or along or not _is_legend(known(block)):
             kept += block
     return sorted(kept)
 
