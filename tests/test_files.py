@@ -139,6 +139,7 @@ def test_layouts(text):
         (HEADER + "a,A,1,9\na,B,2,9\n\nb,A,one,nine\nb,B,two,nine", "row 5"),
         (HEADER + "a,A,1,1,989\na,B,2,900", "row 2"),
         ("study,t,r,n,bias\na,A,1,1,989,low\na,B,2,900,high", "row 2"),
+        ("no,study,t,r,n\n1,a,A,0,1,989\n2,a,B,1,2,004", "row names, or .* thousands"),
         ("study t r n\nSmith 2001 A 1 9\nb B 2 9", "row 2"),
         ("study t r n year\na A 9 2001\na B 2 9 2001", "row 2"),
         (HEADER + 'a,"A,1,9\na,B,2,9\nb,A,1,9\nb,B",2,9', "Row 2"),

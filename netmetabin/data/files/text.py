@@ -84,6 +84,11 @@ def _lined_up(grid: Grid, sep: str, at: int) -> Grid:
     width, first = len(header), [row[0] for row in rows.values()]
     longer = all(len(row) == width + 1 and row[-1] for row in rows.values())
     if longer and all(map(str.isdecimal, first)) and len(set(first)) == len(first):
+        if all(_split_number(row, sep) for row in rows.values()):
+            raise DataError(
+                "Every row has a cell more than the header: either row names, or a number with a "
+                "thousands separator. Give the first column a header, or put quotes around numbers."
+            )
         return Grid(grid.rows | {at: ["", *header]})  # R writes no header over its row names
     full = [row for row in rows.values() if len(row) >= width]
     usual = min(map(len, full), default=width)
@@ -94,7 +99,7 @@ def _lined_up(grid: Grid, sep: str, at: int) -> Grid:
             return False
         if sep == " " or len(row) <= width:
             return sep == " " and len(row) != width
-        thousands = sep == "," and re.search(r"\d,\d{3}(,|$)", ",".join(row)) and len(row) > usual
+        thousands = _split_number(row, sep) and len(row) > usual
         return bool(
             _NUMBER.fullmatch(row[width])
             or (thousands and not numeric_end and not _gap(row, width))
@@ -110,6 +115,11 @@ def _lined_up(grid: Grid, sep: str, at: int) -> Grid:
             grid.rows | {n: [" ".join(row)] for n, row in rows.items() if len(row) != width}
         )
     return grid
+
+
+def _split_number(row: list[str], sep: str) -> bool:
+    """Whether two cells could be one number with a thousands separator."""
+    return sep == "," and bool(re.search(r"\d,\d{3}(,|$)", ",".join(row)))
 
 
 def _gap(row: list[str], width: int) -> bool:
