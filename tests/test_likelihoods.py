@@ -7,7 +7,8 @@ import pytest
 import statsmodels.api as sm
 from scipy import optimize, special, stats
 
-from netmetabin import DataError, EstimationError, netmetabin
+from netmetabin import DataError, EstimationError, NetmetabinWarning, netmetabin
+from netmetabin.estimators import nch
 from netmetabin.estimators.hypergeometric import hypergeometric
 from tests.helpers import NETWORK, arms, close, dataset, dummies, estimates
 
@@ -185,3 +186,21 @@ def test_exact_standard_error_from_scipys_distribution():
     law = stats.nchypergeom_fisher(*margins, np.exp(fit.TE_common.at["LABA", "Placebo"]))
     close(law.mean().sum(), wide["event", "LABA"].sum(), 1e-6)
     close(fit.seTE_common.at["LABA", "Placebo"], law.var().sum() ** -0.5)
+
+
+def test_trouble_with_the_direct_estimates_is_warned_of(monkeypatch):
+    fit = netmetabin(arms(NETWORK), method="NCH", exact=True, random=True)
+    real = nch.random_effects
+
+    def fail(*arguments):
+        raise EstimationError("It did not converge.")
+
+    monkeypatch.setattr(nch, "random_effects", fail)
+    with pytest.warns(NetmetabinWarning, match="Direct estimates are missing: It did not"):
+        assert fit.TE_direct_random.isna().all(axis=None)
+
+    monkeypatch.undo()
+    fit = fit.update()
+    monkeypatch.setattr(nch, "random_effects", lambda *arguments: (*real(*arguments)[:3], 0.2))
+    with pytest.warns(NetmetabinWarning, match="Direct estimates: The quadrature has not settled"):
+        assert np.isfinite(fit.TE_direct_random.loc["A", "B"])

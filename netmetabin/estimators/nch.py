@@ -1,14 +1,13 @@
 """The non-central hypergeometric model of Stijnen et al. (2010)."""
 
 import warnings
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from netmetabin.arrays import Floats, Ints
-from netmetabin.errors import DataError, EstimationError
+from netmetabin.errors import DataError, EstimationError, warn
 from netmetabin.estimators import mh
 from netmetabin.estimators.conditional import Conditional, maximise, multinomial
 from netmetabin.estimators.estimate import Direct, Effects, Estimate, Method, Note, Options
@@ -55,11 +54,20 @@ def estimate(registry: Registry, options: Options) -> Estimate:
     marginal, tau, random, change = random_effects(likelihood, common, options.tau_preset)
     limits = partial(marginal.tau2_limits, tau) if options.tau_preset is None else None
     fit = replace(fit, models={"common": common, "random": random}, tau2=tau**2, tau2_limits=limits)
+    return fit.noting(*_unsettled(change))
+
+
+def _unsettled(change: float) -> tuple[Note, ...]:
     text = (
         f"The quadrature has not settled: more nodes changed the random effects by {change:.0%} "
         'of a standard error. Check them with method="Bayes".'
     )
-    return fit.noting(Note(text)) if change > 0.05 else fit
+    return (Note(text),) if change > 0.05 else ()
+
+
+def _all_apart(part: Ints) -> bool:
+    """Whether no two treatments are a finite distance from each other."""
+    return len(np.unique(part)) == len(part)
 
 
 def _common(registry: Registry, options: Options) -> tuple[Conditional, Effects]:
@@ -67,7 +75,7 @@ def _common(registry: Registry, options: Options) -> tuple[Conditional, Effects]
         likelihood = Conditional(registry, multinomial)
         return likelihood, _poisson_glm(registry, maximise(likelihood, np.zeros(registry.size))[0])
     part = reachable(registry)
-    if len(np.unique(part)) == registry.size:
+    if _all_apart(part):
         raise EstimationError(
             "No comparison has a finite estimate: in each, one side has no events, or nothing "
             'else. Use method="LRP" for counts, or method="IV" for rates.'
@@ -107,16 +115,23 @@ def direct(registry: Registry, options: Options, fit: Estimate) -> dict[str, Dir
     The others are by the fit's own likelihood; random effects take the network's tau.
     """
     result = {} if _is_exact(options) else mh.direct(registry, options, fit)
-    if _is_exact(options) or options.random:
-        star = Star.of(corrected(registry, options))
-        # Breslow's likelihood is that of rates, with patients for person-time.
-        settings = replace(options, sm=options.sm if options.exact else "IRR")
-        with suppress(EstimationError):  # no comparison may have a finite estimate by itself
-            own, common = _common(star.registry, settings)
-            result.setdefault("common", star.read(common))
-            if options.random:
-                tau = float(np.nan_to_num(fit.tau2)) ** 0.5
-                result["random"] = star.read(random_effects(own, common, tau)[2])
+    if not (_is_exact(options) or options.random):
+        return result
+    star = Star.of(corrected(registry, options))
+    if _all_apart(reachable(star.registry)):
+        return result
+    # Breslow's likelihood is that of rates, with patients for person-time.
+    settings = replace(options, sm=options.sm if options.exact else "IRR")
+    try:
+        own, common = _common(star.registry, settings)
+        result.setdefault("common", star.read(common))
+        if options.random:
+            *_, random, change = random_effects(own, common, float(np.nan_to_num(fit.tau2)) ** 0.5)
+            result["random"] = star.read(random)
+            for note in _unsettled(change):
+                warn(f"Direct estimates: {note.text}")
+    except EstimationError as error:
+        warn(f"Direct estimates are missing: {error}")
     return result
 
 
