@@ -66,7 +66,9 @@ def private(data: Any) -> Frame | File:
     ):
         return File.open(data)
     deep = pd.__version__.startswith("2.")  # later ones copy on write
-    return Frame(pd.DataFrame(as_frame(data), copy=deep), dict(data.attrs))
+    table = as_frame(data).copy(deep=deep)
+    attrs, table.attrs = table.attrs, {}
+    return Frame(table, attrs)
 
 
 def table_of(

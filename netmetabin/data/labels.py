@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterable, Sequence
 from functools import partial
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -43,8 +44,8 @@ def encode(values: Any) -> tuple[Ints, list[str]]:
 def _factorize(values: Any) -> tuple[Ints, list[Any]]:
     # For a few labels, none of them missing, a dict is done before pandas has started.
     if len(values) < 500 and set(map(type, items := values.tolist())) <= {str, int}:
-        found: dict[Any, int] = {}
-        return np.array([found.setdefault(item, len(found)) for item in items], np.intp), [*found]
+        found = dict(zip(dict.fromkeys(items), count()))
+        return np.fromiter(map(found.get, items), np.intp, len(items)), [*found]
     codes, uniques = pd.factorize(values)
     return codes, uniques.tolist()
 

@@ -12,11 +12,12 @@ def components(adjacency: Floats, directed: bool = False) -> Ints:
     linked = adjacency != 0
     if not directed:
         # Most networks are connected, and a few steps from one node show it faster than scipy.
-        reached = np.arange(len(linked)) == 0
+        reached = linked[:1].flatten()
+        reached[:1] = True
         for _ in range(6):
-            reached |= linked @ reached
             if reached.all():
                 return np.zeros(len(linked), dtype=np.intp)
+            reached |= linked @ reached
     graph = scipy.sparse.csr_array(linked)
     return scipy.sparse.csgraph.connected_components(graph, directed, connection="strong")[1]
 
