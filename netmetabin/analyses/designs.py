@@ -9,8 +9,9 @@ from netmetabin.analyses.model import Model
 from netmetabin.arrays import Floats, Ints
 from netmetabin.errors import DataError
 from netmetabin.estimators.estimate import Test
-from netmetabin.estimators.evidence import DesignSums, Evidence, centred_inverse
+from netmetabin.estimators.evidence import Evidence, centred_inverse
 from netmetabin.network.registry import run_codes
+from netmetabin.network.sums import DesignSums
 
 
 def evidence_of(model: Model) -> Evidence:

@@ -9,8 +9,9 @@ import numpy as np
 from netmetabin.analyses.model import Model
 from netmetabin.arrays import Floats, Ints
 from netmetabin.errors import DataError
-from netmetabin.estimators.evidence import DesignSums, Share, centred_inverse
+from netmetabin.estimators.evidence import Share, centred_inverse
 from netmetabin.network.graph import contrast_variance, scatter
+from netmetabin.network.sums import DesignSums
 
 TRICKLE = 1e-12  # smaller flows are rounding
 

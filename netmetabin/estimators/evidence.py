@@ -14,6 +14,7 @@ import scipy
 from netmetabin.arrays import Floats, Ints
 from netmetabin.errors import EstimationError
 from netmetabin.estimators.regression import Regression, Solution
+from netmetabin.network.sums import DesignSums
 
 DENSE_CELLS = 50_000  # below this, a dense matrix is quicker than a sparse one
 
@@ -147,25 +148,3 @@ def centred_inverse(information: Floats) -> Floats:
     """The pseudoinverse of stacked matrices whose rows sum to zero."""
     contrasts = helmert(information.shape[-1])
     return contrasts.T @ np.linalg.inv(contrasts @ information @ contrasts.T) @ contrasts
-
-
-class DesignSums(NamedTuple):
-    """Adds up per-study arrays within designs."""
-
-    order: Ints
-    starts: Ints
-    member: Ints  # each study's design, counted from 0
-
-    @classmethod
-    def of(cls, design: Ints) -> Self:
-        sizes = np.bincount(design)
-        member = ((sizes > 0).cumsum() - 1)[design]
-        sizes = sizes[sizes > 0]
-        return cls(design.argsort(kind="stable"), sizes.cumsum() - sizes, member)
-
-    @property
-    def first(self) -> Ints:
-        return self.order[self.starts]
-
-    def __call__(self, values: Floats) -> Floats:
-        return np.add.reduceat(values.take(self.order, axis=0), self.starts)

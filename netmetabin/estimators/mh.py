@@ -7,17 +7,18 @@ import numpy as np
 
 from netmetabin.arrays import Floats, Ints
 from netmetabin.estimators.estimate import Direct, Effects, Estimate, Method, Options, Test
-from netmetabin.estimators.evidence import Block, DesignSums, Evidence
+from netmetabin.estimators.evidence import Block, Evidence
 from netmetabin.estimators.greenland import sum_covariance
 from netmetabin.estimators.zeros import corrected, set_up_designs, settle_pooled
 from netmetabin.network.graph import diagonal
 from netmetabin.network.registry import Registry
+from netmetabin.network.sums import DesignSums
 
 
 def estimate(registry: Registry, options: Options) -> Estimate:
     """Stage 3: weighted least squares across designs (equations 7 and 8)."""
     registry = corrected(registry, options)
-    blocks = [_pool_designs(registry, group) for group in registry.groups]
+    blocks = list(map(partial(_pool_designs, registry), registry.groups, registry.designs))
     evidence = Evidence(blocks, registry.size, "design")
     fit = evidence.regression.solve()
     between = Test(fit.Q, evidence.regression.df)
@@ -26,9 +27,8 @@ def estimate(registry: Registry, options: Options) -> Estimate:
     return Estimate({"common": effects}, between=between, evidence=evidence)
 
 
-def _pool_designs(registry: Registry, group: Ints) -> Block:
+def _pool_designs(registry: Registry, group: Ints, sums: DesignSums) -> Block:
     """Stage 2: Greenland's estimator for all designs of one size (equations 1 to 6)."""
-    sums = DesignSums.of(registry.design[group[:, 0]])
     a, b, size = registry.event[group], registry.nonevent[group], group.shape[1]
     arms = group[sums.first]
     if size == 2:  # the same, in closed form
@@ -38,14 +38,8 @@ def _pool_designs(registry: Registry, group: Ints) -> Block:
     C = sums(a[:, :, None] * b[:, None, :] / total)
     diagonal(C)[...] = 1
     level = np.log(C / C.swapaxes(1, 2)).sum(axis=2) / size
-
-    others = 1 - np.eye(size)
-    scale = others / (total * C[sums.member])
-    P, R = b[:, None, :] * scale, a[:, None, :] * scale.swapaxes(1, 2)
-    w = (a[:, :, None] + b[:, None, :]) / total
-    # Equation 2, with each study's share of C[X, Y] and of C[Y, X].
-    half = (a[:, :, None] * P + b[:, :, None] * R) * w * total * scale / 2
-    cov = sums(sum_covariance(a, b, P, R, half + half.swapaxes(1, 2), others[None]))
+    diagonal(C)[...] = np.inf  # no arm is compared with itself
+    cov = sums(sum_covariance(a, b, 1 / (total * C[sums.member])))
     return Block.of(arms, registry.treat[arms], level, cov / size**2)
 
 

@@ -67,14 +67,10 @@ def _score_covariance(registry: Registry, odds: Floats, cross: Floats) -> Floats
     result = np.zeros_like(cross)
     for group in registry.groups:
         treat, a, b = registry.treat[group], registry.event[group], registry.nonevent[group]
-        n, theta = a + b, odds[treat]
+        n = a + b
         share = (1 - np.eye(group.shape[1])) / (n[:, :, None] + n[:, None, :])
-        P = (theta * b)[:, None, :] * share
-        R = theta[:, :, None] * a[:, None, :] * share
-        p = (a[:, :, None] + b[:, None, :]) * share
-        half = (a[:, :, None] * P + b[:, :, None] * R) * p * theta[:, None, :] / 2
         weights = cross[treat[:, None, :], treat[:, :, None]]
-        blocks = sum_covariance(a, b, P, R, half + half.swapaxes(1, 2), weights)
+        blocks = sum_covariance(a, b, odds[treat][:, None, :] * share, weights)
         result += scatter(blocks, treat, registry.size)
     return result
 

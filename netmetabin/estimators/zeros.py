@@ -7,7 +7,6 @@ import numpy as np
 from netmetabin.arrays import Floats, Ints, Mask
 from netmetabin.errors import DataError
 from netmetabin.estimators.estimate import Options
-from netmetabin.estimators.evidence import DesignSums
 from netmetabin.network.graph import components, diagonal
 from netmetabin.network.registry import Registry
 
@@ -54,8 +53,9 @@ def _design_total(registry: Registry, values: Floats) -> Floats:
 def _infinite(registry: Registry) -> Mask:
     """Arms with events only where another arm has nothing but events, and those others."""
     marked = np.zeros(len(registry.arm), dtype=bool)
-    for group in registry.groups if not registry.nonevent.all() else ():
-        sums = DesignSums.of(registry.design[group[:, 0]])
+    if registry.nonevent.all():
+        return marked
+    for group, sums in zip(registry.groups, registry.designs, strict=True):
         empty = sums(registry.event[group][:, :, None] * registry.nonevent[group][:, None, :]) == 0
         diagonal(empty)[...] = False
         marked[group] = (empty.any(axis=1) | empty.any(axis=2))[sums.member]

@@ -8,6 +8,7 @@ import numpy as np
 
 from netmetabin.arrays import Floats, Ints, Mask
 from netmetabin.data.arms import Arms, Change
+from netmetabin.network.sums import DesignSums
 
 
 class Reported(NamedTuple):
@@ -136,18 +137,21 @@ class Registry:
         return [starts[sizes == size][:, None] + np.arange(size) for size in found]
 
     @cached_property
+    def designs(self) -> list[DesignSums]:
+        """For each of `groups`, its studies by design."""
+        if self.label is not None:
+            return [DesignSums.of(self.label[group[:, 0]]) for group in self.groups]
+        return [DesignSums.of(*self.treat[group.T]) for group in self.groups]
+
+    @cached_property
     def design(self) -> Ints:
         """Each arm's design: the set of treatments in its study, unless labelled otherwise."""
         if self.label is not None:
             return self.label
         design, used = np.empty_like(self.study), 0
-        for group in self.groups:
-            order = np.lexsort(self.treat[group].T[::-1])
-            arms = group[order]
-            rows, codes = self.treat[arms], np.zeros(len(arms), dtype=np.intp)
-            (rows[1:] != rows[:-1]).any(axis=1).cumsum(out=codes[1:])
-            design[arms] = used + codes[:, None]
-            used += codes[-1] + 1
+        for group, sums in zip(self.groups, self.designs, strict=True):
+            design[group.T] = used + sums.member
+            used += len(sums.starts)
         return design
 
     @cached_property
