@@ -93,7 +93,7 @@ def from_counts(
     changes = [*checked.changes, *(both_arms(used[mask], *why) for mask, *why in records)]
     return result(
         synthesis,
-        replace(arms, notes=checked.notes),
+        arms._replace(notes=checked.notes),
         used,
         tables,
         changes,

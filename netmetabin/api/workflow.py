@@ -1,7 +1,6 @@
 """Entry points that take data or a result."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -84,7 +83,7 @@ def netconnection(
         return connection.of_fit(data)
     arms = stack(*table_of(private(data), named, counts=())[:2])
     ones = np.ones(len(arms.row))
-    arms = validate(replace(arms, event=ones, n=ones), "merge")
+    arms = validate(arms._replace(event=ones, n=ones), "merge")
     return connection.connection(arms, Registry.of(arms), describe_changes(arms, arms.changes))
 
 

@@ -1,7 +1,6 @@
 """Validated arms: the one form in which data reach the rest of the package."""
 
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,8 +16,7 @@ class Change(NamedTuple):
     reason: str
 
 
-@dataclass(frozen=True)
-class Arms:
+class Arms(NamedTuple):
     """One entry an arm, in the order of the data. Counts that were not given are NaN."""
 
     row: Ints  # position of the arm's row in the data
@@ -34,10 +32,10 @@ class Arms:
     notes: tuple[str, ...] = ()
     usable: Ints | None = None  # the arms to analyse, by study and treatment
 
-    def take(self, keep: Ints) -> Self:
+    def take(self, keep: Ints) -> "Arms":
         time = None if self.time is None else self.time[keep]
         picked = {name: getattr(self, name)[keep] for name in ("row", "study", "treat", "event")}
-        return replace(self, **picked, n=self.n[keep], time=time)
+        return self._replace(**picked, n=self.n[keep], time=time)
 
     def key(self) -> Ints:
         """A number that arms share if they are of one treatment in one study."""

@@ -1,7 +1,6 @@
 """Reported effects, one row a comparison, checked and turned into arms."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -48,7 +47,7 @@ def read_contrasts(
 
     _, kept, arm = np.unique(key.ravel(), return_index=True, return_inverse=True)
     changes = [c._replace(arms=np.unique(arm[c.arms])) for c in sides.changes]
-    arms, pairs = replace(sides.take(kept), changes=()), arm.reshape(-1, 2)[known]
+    arms, pairs = sides.take(kept)._replace(changes=()), arm.reshape(-1, 2)[known]
     used = np.bincount(pairs.ravel(), minlength=len(kept)) > 0
     changes.append(
         Change(np.flatnonzero(~used), "dropped", "its effect or standard error is missing")

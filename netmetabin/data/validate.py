@@ -1,7 +1,6 @@
 """The rules for input, applied once to stacked arms."""
 
 import unicodedata
-from dataclasses import replace
 
 import numpy as np
 
@@ -59,7 +58,7 @@ def finish(arms: Arms, usable: Ints, changes: list[Change]) -> Arms:
         studies = arms.name_studies(usable[partial])
         notes += (f"Counts that are not whole numbers were used as given in {studies}.",)
     made = tuple(change for change in changes if len(change.arms))
-    return replace(arms, usable=usable, changes=made, notes=notes)
+    return arms._replace(usable=usable, changes=made, notes=notes)
 
 
 def fractional(event: Floats, n: Floats) -> Mask:
@@ -116,7 +115,7 @@ def tidy_treatments(arms: Arms) -> Arms:
         )
     position = {name: code for code, name in enumerate(ordered)}
     recode = np.array([position[name] for name in names])
-    return replace(arms, treat=recode[arms.treat], treatments=ordered, changes=changes, notes=notes)
+    return arms._replace(treat=recode[arms.treat], treatments=ordered, changes=changes, notes=notes)
 
 
 def _refuse_twins(arms: Arms, twins: Ints) -> Arms:
@@ -136,4 +135,4 @@ def _merge(arms: Arms, usable: Ints, repeated: Mask) -> Arms:
         return result
 
     time = None if arms.time is None else summed(arms.time)
-    return replace(arms, event=summed(arms.event), n=summed(arms.n), time=time)
+    return arms._replace(event=summed(arms.event), n=summed(arms.n), time=time)

@@ -41,19 +41,19 @@ class Registry:
 
     @classmethod
     def of(cls, arms: Arms) -> Self:
-        assert arms.usable is not None
-        codes = np.arange(len(arms.treatments))
-        columns = np.arange(len(arms.row)), arms.study, arms.treat, arms.event, arms.n
-        return cls(*columns, codes, arms.time).take(arms.usable)
+        arm = arms.usable
+        assert arm is not None
+        treatments, treat = _without_gaps(arms.treat[arm])
+        study, time = run_codes(arms.study[arm]), None if arms.time is None else arms.time[arm]
+        return cls(arm, study, treat, arms.event[arm], arms.n[arm], treatments, time)
 
     def take(self, index: Ints) -> Self:
         """The given arms, recoded. The caller keeps them in order and leaves none alone."""
-        study, treat = self.study[index], self.treat[index]
-        present = np.bincount(treat, minlength=self.size) > 0
+        present, treat = _without_gaps(self.treat[index])
         return type(self)(
             arm=self.arm[index],
-            study=run_codes(study),
-            treat=(present.cumsum() - 1)[treat],
+            study=run_codes(self.study[index]),
+            treat=treat,
             event=self.event[index],
             n=self.n[index],
             treatments=self.treatments[present],
@@ -195,6 +195,12 @@ class Registry:
 def upper(size: int) -> Ints:
     """(2, pairs): every two of so many."""
     return np.array(np.triu_indices(size, 1))
+
+
+def _without_gaps(codes: Ints) -> tuple[Ints, Ints]:
+    """The codes that occur, and each code's place among them."""
+    present = np.bincount(codes).nonzero()[0]
+    return present, present.searchsorted(codes)
 
 
 def run_codes(values: Ints) -> Ints:
