@@ -13,7 +13,6 @@ from netmetabin.data.validate import fractional
 from netmetabin.errors import DataError, DisconnectedNetworkError, EstimationError, listing, warn
 from netmetabin.estimators.estimate import Direct, Effects, Estimate, Method, Options
 from netmetabin.estimators.table import remedies
-from netmetabin.network.graph import components
 from netmetabin.network.registry import Registry
 
 
@@ -69,7 +68,7 @@ def fit_parts(
     kept = method.prepare(source, options)
     if not kept.k:
         return []
-    part, models = components(kept.adjacency), []
+    part, models = kept.parts(), []
     for each in range(part.max() + 1):
         piece = kept.keep(part[kept.treat] == each) if part.any() else kept
         if holding is None or set(holding.tolist()) <= set(piece.treatments.tolist()):
@@ -95,7 +94,7 @@ def fit_model(
             f"method={method.name!r} leaves no study to analyse ({reasons}). "
             f"{_advice(source, method, options, [])}"
         )
-    part = components(registry.adjacency)
+    part = registry.parts()
     if subnetwork is not None:
         chosen = _choose_part(arms, registry, part, subnetwork)
         registry = registry.drop(part[registry.treat] != chosen, "outside the chosen subnetwork")
@@ -158,7 +157,7 @@ def _advice(source: Registry, method: Method, options: Options, always: list[str
     working = []
     for words, other, other_options in remedies(method, options):
         kept = other.prepare(source, other_options)
-        if kept.k and not components(kept.adjacency).any():
+        if kept.k and not kept.parts().any():
             working.append(words)
     if not working + always:
         return "Check the counts."

@@ -12,7 +12,7 @@ from netmetabin.estimators.covariance import ArmModel
 from netmetabin.estimators.estimate import Direct, Effects, Estimate, Method, Note, Options
 from netmetabin.estimators.regression import TAU_METHODS
 from netmetabin.estimators.zeros import correct_studies
-from netmetabin.network.graph import components, contrast_variance
+from netmetabin.network.graph import contrast_variance
 from netmetabin.network.registry import Registry, run_codes
 
 STRUCTURES = ("unstructured", "exchangeable", "HOM", "HET")
@@ -33,7 +33,7 @@ def estimate(registry: Registry, options: Options) -> Estimate:
     if changes:
         arms = {name: getattr(registry, name)[kept] for name in ("arm", "treat", "event", "n")}
         rest = replace(registry, study=run_codes(registry.study[kept]), **arms)
-        model, part = ArmModel(rest, model.y[kept], model.v[kept]), components(rest.adjacency)
+        model, part = ArmModel(rest, model.y[kept], model.v[kept]), rest.parts()
     effects = Effects(*model.combine(S), part)
     if structure == "unstructured":
         S = np.where(np.eye(len(S)) + registry.adjacency > 0, S, np.nan)

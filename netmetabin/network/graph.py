@@ -12,12 +12,11 @@ def components(adjacency: Floats, directed: bool = False) -> Ints:
     linked = adjacency != 0
     if not directed:
         # Most networks are connected, and a few steps from one node show it faster than scipy.
-        reached = linked[:1].flatten()
-        reached[:1] = True
+        reached = linked[0]
         for _ in range(6):
-            if reached.all():
+            if np.count_nonzero(reached) == len(linked):
                 return np.zeros(len(linked), dtype=np.intp)
-            reached |= linked @ reached
+            reached = reached | linked @ reached
     graph = scipy.sparse.csr_array(linked)
     return scipy.sparse.csgraph.connected_components(graph, directed, connection="strong")[1]
 

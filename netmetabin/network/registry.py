@@ -8,6 +8,7 @@ import numpy as np
 
 from netmetabin.arrays import Floats, Ints, Mask
 from netmetabin.data.arms import Arms, Change
+from netmetabin.network.graph import components
 from netmetabin.network.sums import DesignSums
 
 
@@ -174,6 +175,14 @@ class Registry:
         """The number of studies that compare each two treatments."""
         counts = self.by_comparison()
         return counts + counts.T
+
+    def parts(self) -> Ints:
+        """Each treatment's part of the network; all 0 if it is connected."""
+        # Linking each arm to its study's first gives the same parts as all pairs would.
+        first = self.treat[self.study.searchsorted(self.study)]
+        linked = np.zeros((self.size, self.size), dtype=bool)
+        linked[first, self.treat] = linked[self.treat, first] = True
+        return components(linked)
 
     @cached_property
     def edges(self) -> tuple[Ints, ...]:

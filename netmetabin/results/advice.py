@@ -12,7 +12,6 @@ from netmetabin.display.numbers import percent
 from netmetabin.errors import DataError, listing
 from netmetabin.estimators import mh, nch, peto
 from netmetabin.estimators.estimate import Options
-from netmetabin.network.graph import components
 from netmetabin.network.registry import Registry
 from netmetabin.results.base import Printout
 from netmetabin.results.fit import Fit
@@ -86,7 +85,7 @@ def _with_zero_cells(arms: Arms, registry: Registry, facts: Sparsity) -> list[tu
     held = set(labels(arms, kept))
     lost = [name for name in labels(arms, registry) if name not in held]
     bayes = ("random effects", "Bayes", f"With zero cells, use it with random=True ({NICE} 5).")
-    if not kept.k or components(kept.adjacency).max() > components(registry.adjacency).max():
+    if not kept.k or kept.parts().max() > registry.parts().max():
         why = (
             "Zero cells make MH drop the designs that hold the network together; LRP keeps "
             "all arms."
@@ -135,7 +134,7 @@ def advise(arms: Arms, registry: Registry) -> Printout:
         )
         choices.append(("avoid", "Peto", f"It can be biased, since {why}."))
     document: Document = [Heading("Choice of method"), facts.table()]
-    if components(registry.adjacency).any():
+    if registry.parts().any():
         document.append(Text(["The network is disconnected: fit each part with subnetwork=."]))
     lines = [f"{role.capitalize()}: {method}. {why}" for role, method, why in choices]
     document += [bullets("Methods:", lines), bullets("Measure:", MEASURE)]

@@ -7,7 +7,6 @@ import scipy
 from netmetabin.analyses.model import labels
 from netmetabin.data.arms import Arms
 from netmetabin.display.document import Document, Table, Text
-from netmetabin.network.graph import components
 from netmetabin.network.registry import Registry
 from netmetabin.results.base import Printout
 from netmetabin.results.fit import Fit
@@ -19,7 +18,7 @@ def of_fit(fit: Fit) -> Printout:
 
 
 def connection(arms: Arms, registry: Registry, notes: list[str]) -> Printout:
-    names, part = labels(arms, registry), components(registry.adjacency)
+    names, part = labels(arms, registry), registry.parts()
     subnet = np.argsort(np.argsort(-np.bincount(part), kind="stable"))[part] + 1
     frame = pd.DataFrame({"treatment": names, "subnet": subnet, "k": np.bincount(registry.treat)})
     distance = scipy.sparse.csgraph.shortest_path(

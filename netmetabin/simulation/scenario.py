@@ -13,7 +13,7 @@ from netmetabin.arguments import amount, proportion, whole
 from netmetabin.arrays import Floats
 from netmetabin.data.labels import clean, match
 from netmetabin.errors import DataError, listing
-from netmetabin.network.graph import components, contrast_variance, square_root
+from netmetabin.network.graph import contrast_variance, square_root
 from netmetabin.network.registry import Registry
 from netmetabin.results.fit import Fit
 from netmetabin.simulation.world import World
@@ -114,7 +114,7 @@ def _registry(names: list[str], designs: Mapping[Sequence[Any], int]) -> Registr
     treat, study = np.concatenate(studies), np.arange(len(studies)).repeat([*map(len, studies)])
     empty = np.zeros(len(treat))
     registry = Registry(np.arange(len(treat)), study, treat, empty, empty, np.arange(len(names)))
-    if components(registry.adjacency).any():
+    if registry.parts().any():
         raise DataError("The designs do not link all treatments in effects. Add studies that do.")
     return registry
 
@@ -126,7 +126,7 @@ def world_of(fit: Fit, effects: Mapping[Any, float] | None, tau: float | None) -
             'Simulation draws binomial counts under odds ratios. Fit counts with sm="OR".'
         )
     source, reference = fit._model.source, fit._model.registry.treatments[fit._view.reference]
-    part = components(source.adjacency)
+    part = source.parts()
     registry = source.keep(part[source.treat] == part[source.treatments.searchsorted(reference)])
     names, notes = labels(fit._arms, registry), []
     fitted = fit._model.effects(fit._model.names[-1])
