@@ -26,7 +26,8 @@ def respell(arguments: dict[str, Any]) -> dict[str, Any]:
     """The arguments under their current names."""
     result = dict(arguments)
     for name, others in SPELLINGS.items():
-        if old := {other: result.pop(other) for other in others if other in result}:
+        if not result.keys().isdisjoint(others):
+            old = {other: result.pop(other) for other in others if other in result}
             result[name] = either(name, result.get(name), **old)
     return result
 

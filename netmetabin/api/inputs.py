@@ -30,8 +30,8 @@ def name_columns(arguments: dict[str, Any]) -> dict[str, Any]:
     result = dict(arguments)
     named: dict[str, Any] = {}
     for role in ROLES[1:]:
-        pair = [result.pop(f"{role}{side}", None) for side in (1, 2)]
-        if sum(name is None for name in pair) == 1:
+        pair = [result.pop(role + "1", None), result.pop(role + "2", None)]
+        if (pair[0] is None) != (pair[1] is None):
             raise DataError(f"{role}1= and {role}2= go together. Give both.")
         if pair[0] is not None:
             named[role] = pair

@@ -39,8 +39,8 @@ def column(data: pd.DataFrame, name: Any) -> pd.Series:
 
 def coerce(values: pd.Series) -> tuple[Floats, Mask]:
     """A column as floats, and which of its cells hold something that is not a number."""
-    if values.dtype.kind in "iuf":
-        plain = isinstance(values.dtype, np.dtype)  # pandas' own conversion is slow for these
+    if (dtype := values.dtype).kind in "iuf":
+        plain = isinstance(dtype, np.dtype)  # pandas' own conversion is slow for these
         parsed = (
             np.array(values.values, float) if plain else values.to_numpy(float, na_value=np.nan)
         )

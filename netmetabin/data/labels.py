@@ -27,7 +27,7 @@ def clean(values: Iterable[Any]) -> list[str]:
 def encode(values: Any) -> tuple[Ints, list[str]]:
     """Codes in order of appearance, and their labels. A missing label has the code -1."""
     if isinstance(values, pd.Series):  # a bare array is coded several times faster
-        plain = isinstance(values.dtype, np.dtype) and values.dtype.kind in "iuO"
+        plain = isinstance(dtype := values.dtype, np.dtype) and dtype.kind in "iuO"
         values = values.values if plain else np.asarray(values.array, dtype=object)
     codes, raw = _factorize(values)
     if values.dtype.kind in "iu":

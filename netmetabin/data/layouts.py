@@ -79,8 +79,9 @@ def require_labels(arms: Arms) -> Arms:
         return f"row {arms.row_labels[row]}"
 
     for codes, what in ((arms.study, "study"), (arms.treat, "treatment")):
-        bad = np.bincount(arms.row[codes < 0]) > 0
-        refuse(bad, f"The {what} label is missing", describe, "Fill it in or drop the row.")
+        if len(rows := arms.row[codes < 0]):
+            bad = np.bincount(rows) > 0
+            refuse(bad, f"The {what} label is missing", describe, "Fill it in or drop the row.")
     return arms
 
 

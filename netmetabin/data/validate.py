@@ -21,20 +21,16 @@ def validate(arms: Arms, duplicate_arms: str = "error") -> Arms:
     merge = choose("duplicate_arms", duplicate_arms, ["error", "merge"]) == "merge"
     check_counts(arms)
     arms = tidy_treatments(arms)
-    size = arms.n if arms.time is None else arms.time
-    missing = np.isnan(arms.event + size)
-    empty = ~missing & (arms.n == 0)
-    changes = [
-        *arms.changes,
-        Change(missing.nonzero()[0], "dropped", "a count is missing"),
-        Change(empty.nonzero()[0], "dropped", "n is 0"),
-    ]
-    usable = (~(missing | empty)).nonzero()[0]
-    key = arms.key()
-    usable = usable[key[usable].argsort(kind="stable")]
+    key, changes = arms.key(), list(arms.changes)
+    usable = key.argsort(kind="stable")
+    missing = np.isnan(arms.event + (arms.n if arms.time is None else arms.time))
+    if np.count_nonzero(unusable := missing | (arms.n == 0)):
+        changes.append(Change(np.flatnonzero(missing), "dropped", "a count is missing"))
+        changes.append(Change(np.flatnonzero(unusable & ~missing), "dropped", "n is 0"))
+        usable = usable[~unusable[usable]]
     key = key[usable]
-    repeated = np.concatenate(([False], key[1:] == key[:-1]))[: len(key)]
-    if repeated.any():
+    if np.count_nonzero(again := key[1:] == key[:-1]):
+        repeated = np.append(False, again)
         twins = usable[repeated | np.roll(repeated, -1)]
         arms = _merge(arms, usable, repeated) if merge else _refuse_twins(arms, twins)
         changes.append(Change(twins, "merged", "one treatment twice in a study; counts added up"))
@@ -45,16 +41,18 @@ def validate(arms: Arms, duplicate_arms: str = "error") -> Arms:
 def finish(arms: Arms, usable: Ints, changes: list[Change]) -> Arms:
     """Drop the studies that are left with one arm, and close the record."""
     sizes = np.bincount(arms.study[usable], minlength=len(arms.studies))
-    check_size(int(sizes.max(initial=0)), MAX_ARMS_IN_STUDY, "arms in one study")
-    alone = sizes[arms.study[usable]] == 1
-    if alone.all():
+    most = int(sizes.max(initial=0))
+    check_size(most, MAX_ARMS_IN_STUDY, "arms in one study")
+    if most < 2:
         raise DataError(
             "No study has two arms with usable data. Check that the arms of a study share "
             "its label and that their counts are filled in."
         )
-    changes = [*changes, Change(usable[alone], "dropped", "the only usable arm of its study")]
-    usable, notes = usable[~alone], arms.notes
-    if (partial := fractional(arms.event[usable], arms.n[usable])).any():
+    if np.count_nonzero(alone := sizes[arms.study[usable]] == 1):
+        changes = [*changes, Change(usable[alone], "dropped", "the only usable arm of its study")]
+        usable = usable[~alone]
+    notes = arms.notes
+    if np.count_nonzero(partial := fractional(arms.event, arms.n)[usable]):
         studies = arms.name_studies(usable[partial])
         notes += (f"Counts that are not whole numbers were used as given in {studies}.",)
     made = tuple(change for change in changes if len(change.arms))

@@ -169,7 +169,7 @@ class Fit(Result):
         for text, treatments in self._model.estimate.notes:
             notes.append(text.replace("{}", listing(self._labels[list(treatments)])))
         known = np.isfinite(self._main.TE[self._view.reference])
-        if not known.all():
+        if np.count_nonzero(known) < self.n:
             why = "Zero cells leave no finite estimate"
             why += '; method="LRP" gives one.' if self.sm == "OR" else "."
             notes.append(
@@ -224,6 +224,10 @@ class Fit(Result):
         """The treatments' names in the order of the model's arrays."""
         return np.array(labels(self._arms, self._model.registry), dtype=object)
 
+    @cached_property
+    def _index(self) -> pd.Index:
+        return _index(tuple(self.trts))
+
     @property
     def _main(self) -> Effects:
         return self._model.effects(self._model.names[0])
@@ -266,8 +270,9 @@ class Fit(Result):
         return (self._labels[first] + ":" + self._labels[second]).tolist()
 
     def _square(self, matrix: Floats) -> pd.DataFrame:
-        order, index = self._view.order, _index(tuple(self.trts))
-        return pd.DataFrame(matrix[order[:, None], order], index.view(), index.view(), copy=False)
+        order, index = self._view.order, self._index
+        values = matrix.take(order, axis=0).take(order, axis=1)
+        return pd.DataFrame(values, index.view(), index.view(), copy=False)
 
     def _quantity(self, effects: Effects, quantity: str) -> Floats:
         if quantity in ("TE", "seTE"):
