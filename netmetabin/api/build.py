@@ -83,14 +83,12 @@ def _view(arms: Arms, model: Model, arguments: dict[str, Any]) -> View:
     )
 
 
-def _reference(arms: Arms, model: Model, name: object) -> int:
-    registry, effects = model.registry, model.effects(model.names[0])
+def _reference(arms: Arms, model: Model, name: object) -> int | None:
     if name == "":
-        reach = np.isfinite(effects.seTE).sum(axis=1)
-        patients = np.bincount(registry.treat, np.fmax(registry.exposure, 0))
-        return int(np.lexsort((-patients, -np.bincount(registry.treat), -reach))[0])
+        return None
+    registry = model.registry
     reference = find_treatment(arms, registry, name, "reference_group")
-    reach = np.isfinite(effects.TE).sum(axis=1)
+    reach = np.isfinite(model.effects(model.names[0]).TE).sum(axis=1)
     if reach[reference] == 1:
         names = np.array(labels(arms, registry))
         raise DataError(

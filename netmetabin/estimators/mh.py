@@ -51,10 +51,10 @@ def odds_ratio(a: Floats, b: Floats, c: Floats, d: Floats, total: Any) -> tuple[
     n = a + b + c + d
     r, s, p, q = a * d / n, b * c / n, (a + d) / n, (b + c) / n
     R, S = total(r), total(s)
-    R = np.where(R * S > 0, R, np.nan)
-    S = S + 0 * R
-    variance = total(p * r) / R**2 + total(p * s + q * r) / (R * S) + total(q * s) / S**2
-    return np.log(R / S), np.sqrt(variance / 2)
+    S = np.where(R * S > 0, S, np.nan)
+    ratio = R / S
+    variance = (total(p * r) / ratio + total(p * s + q * r) + total(q * s) * ratio) / (R * S)
+    return np.log(ratio), np.sqrt(variance / 2)
 
 
 def direct(registry: Registry, options: Options, fit: Estimate) -> dict[str, Direct]:

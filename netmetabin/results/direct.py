@@ -49,7 +49,7 @@ def netpairwise(fit: Fit) -> "PairwiseFits":
     rows = dict(zip(zip(*registry.edges, strict=True), registry.pairs_by_edge(), strict=True))
     exclusions, fits = exclusion_table(fit._arms, ()), {}
     for first, second in zip(*fit._pairs(direct=True), strict=True):
-        if first == fit._view.reference:
+        if first == fit._reference:
             first, second = second, first
         own = rows[min(first, second), max(first, second)]
         comparison = _comparison(fit, (first, second), own, y[own], v[own], exclusions)

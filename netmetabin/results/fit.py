@@ -27,7 +27,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 class View(NamedTuple):
     """How a model is shown; none of it changes an estimate."""
 
-    reference: int
+    reference: int | None  # None leaves the choice to the fit
     order: Ints
     level: float
     level_ma: float
@@ -135,7 +135,7 @@ class Fit(Result):
     @property
     def reference_group(self) -> str:
         """The treatment that the others are compared with."""
-        return self._labels[self._view.reference]
+        return self._labels[self._reference]
 
     @property
     def m(self) -> int:
@@ -168,8 +168,8 @@ class Fit(Result):
         notes = describe_changes(self._arms, self._changes)
         for text, treatments in self._model.estimate.notes:
             notes.append(text.replace("{}", listing(self._labels[list(treatments)])))
-        known = np.isfinite(self._main.TE[self._view.reference])
-        if np.count_nonzero(known) < self.n:
+        known = np.isfinite(self._main.TE)
+        if np.count_nonzero(known) < known.size and not (known := known[self._reference]).all():
             why = "Zero cells leave no finite estimate"
             why += '; method="LRP" gives one.' if self.sm == "OR" else "."
             notes.append(
@@ -201,7 +201,7 @@ class Fit(Result):
 
         ``model`` is "common" or "random"; by default the first that is reported.
         """
-        effects, reference = self._model.effects(self._model_name(model)), self._view.reference
+        effects, reference = self._model.effects(self._model_name(model)), self._reference
         others = self._others
         variance = effects.seTE[others, reference] ** 2
         cov = effects.cov[others] - effects.cov[reference]
@@ -232,9 +232,19 @@ class Fit(Result):
     def _main(self) -> Effects:
         return self._model.effects(self._model.names[0])
 
+    @cached_property
+    def _reference(self) -> int:
+        """By default the treatment with most estimates, then most studies, then most patients."""
+        if self._view.reference is not None:
+            return self._view.reference
+        registry = self._model.registry
+        reach = np.isfinite(self._main.seTE).sum(axis=1)
+        patients = np.bincount(registry.treat, np.fmax(registry.exposure, 0))
+        return int(np.lexsort((-patients, -np.bincount(registry.treat), -reach))[0])
+
     @property
     def _others(self) -> Ints:
-        return self._view.order[self._view.order != self._view.reference]
+        return self._view.order[self._view.order != self._reference]
 
     @cached_property
     def _i_squared(self) -> tuple[float, float, float]:
@@ -257,7 +267,7 @@ class Fit(Result):
         return find_treatment(self._arms, self._model.registry, name, argument)
 
     def _against_reference(self, others: Ints) -> tuple[Ints, Ints]:
-        reference = np.full_like(others, self._view.reference)
+        reference = np.full_like(others, self._reference)
         return (others, reference) if self._view.baseline_reference else (reference, others)
 
     def _pairs(self, direct: bool = False) -> tuple[Ints, Ints]:

@@ -23,9 +23,7 @@ def _points(fit: Fit, order: Any, pooled: str | None) -> pd.DataFrame:
     model, registry = fit._model, fit._model.registry
     if order is None:
         # The most studied treatments are usually the older ones, and so the comparators.
-        studies = np.bincount(registry.treat) + registry.k * (
-            np.arange(fit.n) == fit._view.reference
-        )
+        studies = np.bincount(registry.treat) + registry.k * (np.arange(fit.n) == fit._reference)
         order = np.lexsort((np.bincount(registry.treat, np.nan_to_num(registry.exposure)), studies))
     else:
         order = sequence(order, fit._arms.treatments, fit._labels)

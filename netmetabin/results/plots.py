@@ -76,7 +76,7 @@ def forest(
     """Each treatment against the reference; see `netmetabin.forest` for the arguments."""
     if reference_group is not None:
         fit = fit._viewed(reference=fit._find(reference_group, "reference_group"))
-    name, order, reference = pooled_model(fit, pooled), fit._view.order, fit._view.reference
+    name, order, reference = pooled_model(fit, pooled), fit._view.order, fit._reference
     effects = fit._model.effects(name)
     cell = fit._against_reference(order)
     values, k = fit._contrasts(effects, *cell), fit._model.registry.adjacency[cell]

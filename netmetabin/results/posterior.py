@@ -87,7 +87,7 @@ def posterior(fit: Fit, model: str | None = None) -> dict[str, Any]:
     (1, 200, 4)
     """
     draws = _runs(fit)[fit._model_name(model)].draws
-    effect = draws["effect"][..., fit._view.order] - draws["effect"][..., [fit._view.reference]]
+    effect = draws["effect"][..., fit._view.order] - draws["effect"][..., [fit._reference]]
     return {"TE": effect} | {name: x.copy() for name, x in draws.items() if name != "effect"}
 
 

@@ -23,7 +23,7 @@ def _setting(fit: Fit, small_values: str | None) -> tuple[Ints, int, list[str]]:
     """The treatments that can be ranked, the direction, and the lines that say so."""
     direction = fit.small_values if small_values is None else small(small_values)
     order = fit._view.order
-    known = np.isfinite(fit._main.seTE[fit._view.reference, order])
+    known = np.isfinite(fit._main.seTE[fit._reference, order])
     if known.sum() < 2:
         raise DataError("No treatment has a standard error against the reference. Choose another.")
     notes = [f"Small values are {direction}; rank 1 and the highest score are best."]

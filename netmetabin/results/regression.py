@@ -80,14 +80,14 @@ def netmetareg(
     """
     shared = choose("assumption", assumption, ["independent", "common"]) == "common"
     covariates, model = _design_matrix(fit, formula), fit._model
-    terms = interactions(model, covariates.to_numpy(), fit._view.reference, shared)
+    terms = interactions(model, covariates.to_numpy(), fit._reference, shared)
     regression, base = terms.regression, fit.n - 1
     if regression.X.shape[1] == base:
         raise DataError(
             f"No slope in {formula!r} is estimable: it does not vary within comparisons."
         )
     tau2, how = _residual_tau2(fit, regression, method_tau)
-    others = np.delete(fit._labels, fit._view.reference).tolist()
+    others = np.delete(fit._labels, fit._reference).tolist()
     rows = [(treatment, "(effect)") for treatment in others]
     rows += [(t, term) for term in covariates for t in (["(all)"] if shared else others)]
     frames, tests = {}, {"Residual heterogeneity": Test(regression.solve().Q, regression.df)}

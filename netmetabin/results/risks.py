@@ -56,7 +56,7 @@ def absolute_risks(fit: Fit, baseline_risk: float) -> Printout:
         {},
         [f"Against {fit.reference_group!r}, whose risk of {base:g} is taken as known."],
     )
-    cell = fit._view.order, np.full(fit.n, fit._view.reference)
+    cell = fit._view.order, np.full(fit.n, fit._reference)
     for name in fit._model.names:
         effects = fit._model.effects(name)
         raw = RISKS[fit.sm](

@@ -78,7 +78,7 @@ def subgroup(fit: Fit, subgroup: Any) -> Printout:
     about, frames = {"treatment": fit._labels[first], "reference": fit._labels[second]}, []
     for level in sorted(levels, key=sort_key):
         rows = np.flatnonzero(codes[source.study] == levels.index(level))
-        reference = model.registry.treatments[[fit._view.reference]]
+        reference = model.registry.treatments[[fit._reference]]
         parts = model.refit(source.take(rows), holding=reference)
         size = {"k": parts[0].registry.k, "tau2": parts[0].estimate.tau2} if parts else {"k": 0}
         frames += [

@@ -125,12 +125,12 @@ def world_of(fit: Fit, effects: Mapping[Any, float] | None, tau: float | None) -
         raise DataError(
             'Simulation draws binomial counts under odds ratios. Fit counts with sm="OR".'
         )
-    source, reference = fit._model.source, fit._model.registry.treatments[fit._view.reference]
+    source, reference = fit._model.source, fit._model.registry.treatments[fit._reference]
     part = source.parts()
     registry = source.keep(part[source.treat] == part[source.treatments.searchsorted(reference)])
     names, notes = labels(fit._arms, registry), []
     fitted = fit._model.effects(fit._model.names[-1])
-    cell = slice(None), fit._view.reference
+    cell = slice(None), fit._reference
     truth = dict(zip(fit._labels, fitted.TE[cell] + 0 * fitted.seTE[cell], strict=True))
     if effects is not None:
         chosen = [names[match(name, names, "effects")] for name in dict(effects)]
