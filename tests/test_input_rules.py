@@ -220,3 +220,29 @@ def test_an_argument_is_honoured_or_refused(options, remedy):
 
 def test_a_stray_full_stop_does_not_split_a_treatment_silently():
     assert fit_warning(changed("treatment", "B."), "'B.' and 'B' count as two").n == 5
+
+
+def comparisons(text):
+    """'aAB bAC' is one row of study a and one of b; a study's letter alone is an empty row."""
+    events = {"A": 3, "B": 6, "C": 2, "D": 4}
+    names = ["study", "t1", "r1", "n1", "t2", "r2", "n2"]
+    rows = [[row[0], *(x for t in row[1:] for x in (t, events[t], 50))] for row in text.split()]
+    return pd.DataFrame([dict(zip(names, row, strict=False)) for row in rows])
+
+
+@pytest.mark.parametrize("empty", ["", " z"], ids=["plain", "beside an empty row"])
+@pytest.mark.parametrize(
+    ("rows", "message"), [("aAB aCD", "share no arm"), ("aAB aBA", "same comparison twice")]
+)
+def test_rows_of_one_study_must_fit_together(rows, message, empty):
+    with pytest.raises(DataError, match=message):
+        netmetabin(comparisons(rows + empty))
+
+
+@pytest.mark.parametrize("rows", ["aAB aBC aCD", "aAB aCD aBC", "aCD aAB aDA"])
+def test_comparisons_of_one_study_in_any_order(rows):
+    same(netmetabin(comparisons(rows)), netmetabin(arms("A3 B6 C2 D4")))
+
+
+def test_a_row_without_arms_is_recorded():
+    assert fit_warning(comparisons("aAB z bAC"), "study 'z': no arm is filled in").k == 2

@@ -1,14 +1,14 @@
 """From the arguments that describe counts to validated arms."""
 
 import os
+from copy import deepcopy
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from netmetabin.data.arms import Arms
 from netmetabin.data.cells import as_frame, select_rows
-from netmetabin.data.columns import Columns, find_columns
+from netmetabin.data.columns import Columns, as_names, find_columns
 from netmetabin.data.files.table import FILE_OPTIONS, File
 from netmetabin.data.formula import parse_formula
 from netmetabin.data.layouts import stack
@@ -66,9 +66,7 @@ def private(data: Any) -> Frame | File:
     ):
         return File.open(data)
     deep = pd.__version__.startswith("2.")  # later ones copy on write
-    table = as_frame(data).copy(deep=deep)
-    attrs, table.attrs = table.attrs, {}
-    return Frame(table, attrs)
+    return Frame(pd.DataFrame(as_frame(data), copy=deep), deepcopy(data.attrs))
 
 
 def table_of(
@@ -89,7 +87,7 @@ def table_of(
             if (
                 named[role] is None
                 and role in (*counts, *ROLES[:2])
-                and np.isin(names, data.table.columns).all()
+                and all(name in data.table for name in as_names(names))
             ):
                 named[role] = names
         table, columns = data.table, find_columns(data.table, named, counts)

@@ -71,7 +71,7 @@ def find_columns(
     data: pd.DataFrame, given: dict[str, Any], counts: tuple[str, ...] = ("event", "n")
 ) -> Columns:
     """Complete the named columns from the headers, where only one reading fits."""
-    found = {role: _as_names(names) for role, names in given.items() if names is not None}
+    found = {role: as_names(names) for role, names in given.items() if names is not None}
     needed = [*counts, "treat", "studlab"]
     if missing := [role for role in needed if role not in found]:
         for name in (name for names in found.values() for name in names):
@@ -87,7 +87,7 @@ def find_columns(
     return columns
 
 
-def _as_names(names: Any) -> tuple[Any, ...]:
+def as_names(names: Any) -> tuple[Any, ...]:
     if isinstance(names, pd.Series | np.ndarray):
         raise DataError("Columns are given by name, as in event='deaths', not by their values.")
     return tuple(names) if isinstance(names, list | tuple) else (names,)

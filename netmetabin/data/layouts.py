@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy
 
 from netmetabin.arrays import Floats, Ints
 from netmetabin.data.arms import Arms
@@ -46,9 +47,18 @@ def unfolded(data: pd.DataFrame, columns: Columns, keep_empty: bool = False) -> 
         notes=() if columns.studlab else (note,),
     )
     if width > 1 and not keep_empty:
-        filled = (arms.treat >= 0) | ~np.isnan(arms.event) | ~np.isnan(arms.n)
-        arms = arms.take(np.flatnonzero(filled))
+        arms = _filled(arms)
     return require_labels(arms)
+
+
+def _filled(arms: Arms) -> Arms:
+    """Without the unused places in rows of several arms; a row that has no other is noted."""
+    filled = (arms.treat >= 0) | ~np.isnan(arms.event) | ~np.isnan(arms.n)
+    bare = (np.bincount(arms.row, filled) == 0)[arms.row] & (arms.study >= 0)
+    if bare.any():
+        note = f"Dropped a row of {arms.name_studies(np.flatnonzero(bare))}: no arm is filled in."
+        arms = arms._replace(notes=(*arms.notes, note))
+    return arms.take(np.flatnonzero(filled))
 
 
 def check_size(size: int, limit: int, what: str) -> None:
@@ -87,8 +97,7 @@ def require_labels(arms: Arms) -> Arms:
 
 def fold(arms: Arms) -> Arms:
     """Keep once each arm that the rows of a multi-arm study repeat, after checking the copies."""
-    _, first, inverse = np.unique(arms.key(), return_index=True, return_inverse=True)
-    original = first[inverse]
+    original = _first_alike(arms.key())
     copy = arms.row != arms.row[original]
     counts = np.array([arms.event, arms.n, arms.n if arms.time is None else arms.time])
     same = np.isclose(counts, counts[:, original], rtol=1e-12, atol=0, equal_nan=True).all(axis=0)
@@ -104,27 +113,35 @@ def fold(arms: Arms) -> Arms:
 
 def _check_rows_fit_together(arms: Arms, original: Ints) -> None:
     """Rows under one study label must share arms, and must not be the same row twice."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
-    size = len(original)
     starts = np.flatnonzero(np.diff(arms.row, prepend=-1))
-    if len(starts) == len(arms.studies):
+    studies = np.count_nonzero(np.bincount(arms.study))
+    if len(starts) == studies:
         return
-    leader = original[starts].repeat(np.diff(starts, append=size))
-    links = coo_array((np.ones(size), (original, leader)), shape=(size, size))
-    part = connected_components(links, directed=False)[1][original]
-    _, first, inverse = np.unique(arms.study, return_index=True, return_inverse=True)
+    low, high = (ufunc.reduceat(original, starts) for ufunc in (np.minimum, np.maximum))
+    # All is linked if each row but a study's first repeats an earlier arm.
+    if np.count_nonzero(low == starts) > studies:
+        _check_rows_linked(arms, original, low.repeat(np.diff(starts, append=len(original))))
     refuse(
-        part != part[first[inverse]],
-        "Rows with one study label share no arm",
-        arms.where,
-        "Give different studies different labels.",
-    )
-    ends = np.column_stack([ufunc.reduceat(original, starts) for ufunc in (np.minimum, np.maximum)])
-    refuse(
-        pd.DataFrame(ends).duplicated().to_numpy(),
+        _first_alike(low * len(original) + high) != np.arange(len(starts)),
         "A study has the same comparison twice",
         lambda index: arms.where(starts[index]),
         "Delete the copy, or give different studies different labels.",
     )
+
+
+def _check_rows_linked(arms: Arms, original: Ints, leader: Ints) -> None:
+    size = len(original)
+    links = scipy.sparse.coo_array((np.ones(size), (original, leader)), shape=(size, size))
+    part = scipy.sparse.csgraph.connected_components(links, directed=False)[1][original]
+    refuse(
+        part != part[_first_alike(arms.study)],
+        "Rows with one study label share no arm",
+        arms.where,
+        "Give different studies different labels.",
+    )
+
+
+def _first_alike(values: Ints) -> Ints:
+    """For each value, where it first occurs."""
+    _, first, inverse = np.unique(values, return_index=True, return_inverse=True)
+    return first[inverse]
