@@ -185,6 +185,14 @@ def test_a_code_page_is_assumed_aloud():
     assert read(content, encoding="cp1250")["treat"][0] == "Łódź"
 
 
+def test_row_names_are_assumed_aloud_unless_quoted_as_by_r(recwarn):
+    text = 'study t r n\n"1" a A 1 9\n"2" a B 2 9'
+    assert "row names" in read(text).attrs["reading"][1]
+    assert not recwarn
+    with pytest.warns(NetmetabinWarning, match="row names.*last column"):
+        assert rows_of(read(text.replace('"', ""))) == [["a", "A", 1, 9], ["a", "B", 2, 9]]
+
+
 def test_sheets_and_their_row_numbers(tmp_path):
     with pd.ExcelWriter(path := tmp_path / "two.xlsx") as book:
         LONG.to_excel(book, sheet_name="Deaths", index=False)

@@ -36,6 +36,7 @@ class Grid:
     """The rows that are not empty, by their number in the user's editor."""
 
     rows: dict[int, list[Any]]
+    notes: tuple[str, ...] = ()  # on how the cells were found
 
     @classmethod
     def of(cls, rows: Iterable[tuple[int, Sequence[Any]]]) -> Self:
@@ -78,7 +79,7 @@ class Grid:
         header, cells = [" ".join(str(cell).split()) for cell in cells.iloc[0]], cells.iloc[1:]
         kept = _table_columns(header, cells != "", names)
         aside = [i + 1 for i in cells.columns if i not in kept and (cells[i] != "").any()]
-        reading = [f"Header in row {at}"] * (at > 1)
+        reading = [f"Header in row {at}"] * (at > 1) + list(self.notes)
         reading += [f"Passed over as notes or legends: columns {listing(aside)}"] * bool(aside)
         cells = cells[kept].set_axis([header[i] or f"column {i + 1}" for i in kept], axis=1)
         return cells[(cells != "").any(axis=1)], reading

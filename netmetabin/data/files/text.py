@@ -17,6 +17,7 @@ MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+ROW_NAMES = "The first column was read as R's row names"
 _NUMBER = re.compile(r"[-+]?[\d.,]*\d")
 _COMMENT = re.compile(r'^((?:[^"#\n]|"[^"\n]*"|(?<=\S)#)*)#.*$', re.MULTILINE)
 
@@ -67,7 +68,14 @@ def split(text: str, sep: str | None, names: set[str]) -> tuple[Grid, str]:
     elif len(sep := sep.replace("\\t", "\t")) != 1:
         raise DataError(f"sep={sep!r} must be one character, such as ';'.")
     grid = Grid.of(_rows(text, sep))
-    return _lined_up(grid, sep, grid.header(names)[0]) if grid.rows else grid, sep
+    if grid.rows:
+        grid = _lined_up(grid, sep, grid.header(names)[0])
+    if ROW_NAMES in grid.notes and not re.search(r'^"\d+"', top, re.MULTILINE):  # R quotes them
+        warn(
+            f"{ROW_NAMES}, as every row has a cell more than the header. If it is the last "
+            "column that lacks a header, the columns are misread: give it one."
+        )
+    return grid, sep
 
 
 def _merit(grid: Grid, sep: str, names: set[str]) -> tuple[bool, bool, int, int]:
@@ -89,7 +97,7 @@ def _lined_up(grid: Grid, sep: str, at: int) -> Grid:
                 "Every row has a cell more than the header: either row names, or a number with a "
                 "thousands separator. Give the first column a header, or put quotes around numbers."
             )
-        return Grid(grid.rows | {at: ["", *header]})  # R writes no header over its row names
+        return Grid(grid.rows | {at: ["", *header]}, (ROW_NAMES,))
     full = [row for row in rows.values() if len(row) >= width]
     usual = min(map(len, full), default=width)
     numeric_end = all(_NUMBER.fullmatch(row[width - 1]) for row in full)
