@@ -178,6 +178,11 @@ def test_recommend(text, method, checks):
     assert all(f"recommendation {number}" in repr(advice) for number in (1, 2, 3))
 
 
+def test_recommend_gives_each_method_one_role_for_rates():
+    table = nb.recommend(arms("A3 B6; B0 C5; A2 C4"), time="n").to_frame()
+    assert table[["role", "method"]].to_numpy().tolist() == [["main", "NCH"], ["avoid", "IV"]]
+
+
 @pytest.mark.parametrize(
     "function", [nb.netsplit, nb.netrank, nb.netleague, nb.netgraph, nb.forest]
 )

@@ -73,10 +73,7 @@ def _choices(arms: Arms, registry: Registry, facts: Sparsity) -> list[tuple[str,
         ]
     if registry.time is not None:
         why = f"Rates with zero counts: its likelihood is exact and needs no correction ({NICE} 5)."
-        return [
-            ("main", "NCH", why),
-            ("check", "IV", "It shows what a continuity correction does."),
-        ]
+        return [("main", "NCH", why)]
     return _with_zero_cells(arms, registry, facts)
 
 
@@ -126,7 +123,7 @@ def advise(arms: Arms, registry: Registry) -> Printout:
         choices.append(
             ("avoid", "IV", f"Its continuity correction draws effects towards none ({NICE} 5).")
         )
-    if facts.imbalance > peto.UNEQUAL or facts.risk > peto.RARE:
+    if registry.time is None and (facts.imbalance > peto.UNEQUAL or facts.risk > peto.RARE):
         why = (
             "the arms differ much in size"
             if facts.imbalance > peto.UNEQUAL
