@@ -29,9 +29,9 @@ def synthesise(
     direct: Mapping[str, tuple],
 ) -> Synthesis:
     """One comparison by the network's own method; ``direct`` is its estimate under each model."""
-    plain = twoarm.inverse_variance(
-        y, v, "REML" if "covariance" in method.options else options.method_tau, options.tau_preset
-    )
+    # Where method_tau is for a covariance matrix, single comparisons follow `traditional.direct`.
+    method_tau = "REML" if "covariance" in method.options else options.method_tau
+    plain = twoarm.inverse_variance(y, v, method_tau, options.tau_preset)
     if method.contrasts:
         return plain
     unknown = np.full(len(y), np.nan)
