@@ -82,7 +82,9 @@ def test_the_kernel_in_large_trials(n, event, effect):
     x = np.arange(max(0, sum(event) - n), min(n, sum(event)) + 1)
     log_p = special.log_softmax(stats.hypergeom.logpmf(x, 2 * n, n, sum(event)) + effect * x)
     mean = np.exp(log_p) @ x
-    ours = hypergeometric(np.array([effect, 0.0]), np.array(event, float), np.full(2, float(n)))
+    ours = hypergeometric.slope(
+        np.array([effect, 0.0]), np.array(event, float), np.full(2, float(n))
+    )
     expected = [log_p[x == event[0]][0], event[0] - mean, np.exp(log_p) @ (x - mean) ** 2]
     close([ours.value, ours.score[0], ours.information[0, 0]], expected, 1e-8, 1e-9)
 

@@ -1,6 +1,6 @@
 """Likelihoods of a study's events given their total, and their common-effect maximum."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -24,19 +24,41 @@ class Slope(NamedTuple):
     information: Floats
 
 
-# (levels, events, sizes), each (..., arms), to a Slope of shapes (...), (..., arms) and so on.
-Kernel = Callable[[Floats, Floats, Floats], Slope]
+class Kernel(NamedTuple):
+    """A study's log likelihood, from its levels, events and sizes, each (..., arms)."""
+
+    value: Callable[[Floats, Floats, Floats], Floats]
+    slope: Callable[[Floats, Floats, Floats], Slope]
 
 
-def multinomial(level: Floats, event: Floats, size: Floats) -> Slope:
-    """Breslow's approximation, which is exact for person-time."""
+def _log_share(level: Floats, size: Floats) -> Floats:
     log_share = level + np.log(size)
     log_share = log_share - log_share.max(axis=-1, keepdims=True)
-    log_share -= np.log(np.exp(log_share).sum(axis=-1, keepdims=True))
-    share = np.exp(log_share)
+    return log_share - np.log(np.exp(log_share).sum(axis=-1, keepdims=True))
+
+
+def _value(level: Floats, event: Floats, size: Floats) -> Floats:
+    return (event * _log_share(level, size)).sum(axis=-1)
+
+
+def _slope(level: Floats, event: Floats, size: Floats) -> Slope:
+    share = np.exp(log_share := _log_share(level, size))
     expected = event.sum(axis=-1, keepdims=True) * share
     information = laplacian(expected[..., :, None] * share[..., None, :])
     return Slope((event * log_share).sum(axis=-1), event - expected, information)
+
+
+multinomial = Kernel(_value, _slope)  # Breslow's approximation, which is exact for person-time
+
+
+def summed(studies: Iterable[tuple[Ints, Slope]], size: int) -> Slope:
+    """The slope in ``size`` parameters, from studies' slopes and which parameters they are in."""
+    value, score, information = np.zeros(()), np.zeros(size), np.zeros((size, size))
+    for cells, each in studies:
+        value += each.value.sum()
+        score += np.bincount(cells.ravel(), each.score.ravel(), size)
+        information += scatter(each.information, cells, size)
+    return Slope(value, score, information)
 
 
 @dataclass(frozen=True)
@@ -47,23 +69,18 @@ class Conditional:
     kernel: Kernel
 
     def __call__(self, theta: Floats) -> Slope:
-        registry, size = self.registry, len(theta)
-        value, score, information = np.zeros(()), np.zeros(size), np.zeros((size, size))
-        for group in registry.groups:
-            treat = registry.treat[group]
-            each = self.kernel(theta[treat], registry.event[group], registry.exposure[group])
-            value += each.value.sum()
-            score += np.bincount(treat.ravel(), each.score.ravel(), size)
-            information += scatter(each.information, treat, size)
-        return Slope(value, score, information)
+        return summed((self._studies(theta, arms) for arms in self.registry.groups), len(theta))
 
     def shares(self, theta: Floats) -> list[Share]:
-        registry, found = self.registry, []
-        for group in registry.groups:
-            treat = registry.treat[group]
-            each = self.kernel(theta[treat], registry.event[group], registry.exposure[group])
-            found.append(Share(treat, registry.design[group[:, 0]], each.information))
+        found = []
+        for arms in self.registry.groups:
+            treat, each = self._studies(theta, arms)
+            found.append(Share(treat, self.registry.design[arms[:, 0]], each.information))
         return found
+
+    def _studies(self, theta: Floats, arms: Ints) -> tuple[Ints, Slope]:
+        registry, treat = self.registry, self.registry.treat[arms]
+        return treat, self.kernel.slope(theta[treat], registry.event[arms], registry.exposure[arms])
 
 
 def maximise(

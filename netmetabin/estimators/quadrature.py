@@ -3,6 +3,7 @@
 A study's contrasts have variance tau2 and covariance tau2 / 2.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cache, partial
 from itertools import pairwise, product
@@ -13,10 +14,10 @@ import scipy
 from netmetabin.arrays import Floats, Ints
 from netmetabin.effects.tails import critical
 from netmetabin.errors import DataError, EstimationError
-from netmetabin.estimators.conditional import Conditional, Kernel, Slope, maximise
+from netmetabin.estimators.conditional import Conditional, Kernel, Slope, maximise, summed
 from netmetabin.estimators.estimate import Effects
 from netmetabin.estimators.evidence import helmert
-from netmetabin.network.graph import invert, scatter
+from netmetabin.network.graph import invert
 
 # In each dimension, by the number of arms: the usual rule, and a finer one to check it.
 NODES = {2: (25, 100), 3: (11, 30), 4: (7, 13), 5: (5, 8), 6: (4, 6), 7: (3, 5), 8: (3, 4)}
@@ -42,7 +43,7 @@ def _modes(
 ) -> tuple[Floats, Floats]:
     """Each study's most likely standardised random effects, and the curvature there."""
     z = np.zeros((len(level), len(load)))
-    here = kernel(level, event, size)
+    here = kernel.slope(level, event, size)
     length = np.ones((len(z), 1))
     for _ in range(200):
         curvature = load @ here.information @ load.T + np.eye(len(load))
@@ -50,7 +51,7 @@ def _modes(
         if np.abs(step).max() < 1e-7:
             return z, curvature
         new = z + length * step
-        there = kernel(level + new @ load, event, size)
+        there = kernel.slope(level + new @ load, event, size)
         gain = there.value - here.value - (new**2 - z**2).sum(axis=1) / 2
         up = gain > -1e-7
         for mine, theirs in zip((z, *here), (new, *there), strict=True):
@@ -70,7 +71,7 @@ def _integrate(
     values, vectors = np.linalg.eigh(curvature)
     z = mode[:, None] + x @ (vectors / np.sqrt(values)[:, None]).swapaxes(1, 2)
     u, squares = z @ basis, (z**2).sum(axis=2, keepdims=True)
-    terms = kernel(level[:, None] + tau * u, event[:, None], size[:, None]).value
+    terms = kernel.value(level[:, None] + tau * u, event[:, None], size[:, None])
     terms += log_weights - squares[..., 0] / 2
     value = scipy.special.logsumexp(terms, axis=1)
     weights = np.exp(terms - value[:, None])[..., None]
@@ -101,22 +102,18 @@ class Marginal:
         if tau < GRID[0]:
             value, score, information = self.common(theta)
             return Slope(value, np.pad(score, (0, 1)), np.pad(information, (0, 1)))
-        registry, size = self.common.registry, len(theta) + 1
-        value, score, information = np.zeros(()), np.zeros(size), np.zeros((size, size))
-        for group in registry.groups:
+        return summed((self._studies(theta, tau, arms) for arms in self._batches()), len(theta) + 1)
+
+    def _batches(self) -> Iterator[Ints]:
+        for group in self.common.registry.groups:
             batches = -(-len(group) * len(_rule(group.shape[1], self.fine)[0]) // BATCH)
-            for arms in np.array_split(group, min(batches, len(group))):
-                treat, event, n = (
-                    registry.treat[arms],
-                    registry.event[arms],
-                    registry.exposure[arms],
-                )
-                each = _integrate(self.common.kernel, theta[treat], event, n, tau, self.fine)
-                cells = np.column_stack([treat, np.full(len(treat), size - 1)])
-                value += each.value.sum()
-                score += np.bincount(cells.ravel(), each.score.ravel(), size)
-                information += scatter(each.information, cells, size)
-        return Slope(value, score, information)
+            yield from np.array_split(group, min(batches, len(group)))
+
+    def _studies(self, theta: Floats, tau: float, arms: Ints) -> tuple[Ints, Slope]:
+        registry, treat = self.common.registry, self.common.registry.treat[arms]
+        counts = registry.event[arms], registry.exposure[arms]
+        each = _integrate(self.common.kernel, theta[treat], *counts, tau, self.fine)
+        return np.column_stack([treat, np.full(len(treat), len(theta))]), each
 
     def at(self, tau: float) -> tuple[Floats, Slope]:
         """The best levels for this tau, and the slope in them and tau."""
