@@ -21,15 +21,24 @@ NAMES = {"event": "event", "n": "n", "treat": "treatment", "studlab": "study"}
 
 
 def seconds(*jobs, budget=2.0):
-    """Each job's median time. The jobs take turns of 50 ms, so a busy machine slows all alike."""
-    times, start = [[] for _ in jobs], time.perf_counter()
-    while not times[0] or time.perf_counter() - start < budget:
-        for job, taken in zip(jobs, times, strict=True):
-            turn = time.perf_counter()
-            while (began := time.perf_counter()) < turn + 0.05:
-                job()
-                taken.append(time.perf_counter() - began)
-    return [statistics.median(taken) for taken in times]
+    """Each job's typical time. The jobs take turns, and are compared within each round.
+
+    A shared machine changes its pace, so medians over all rounds could stem from different paces.
+    """
+    rounds, start = [], time.perf_counter()
+    while not rounds or time.perf_counter() - start < budget:
+        rounds.append([turn(job) for job in jobs])
+    times = np.array(rounds)
+    return np.median(times / times[:, :1], axis=0) * np.median(times[:, 0])
+
+
+def turn(job):
+    """The median time of the calls that start within 50 ms."""
+    times, start = [], time.perf_counter()
+    while (began := time.perf_counter()) < start + 0.05:
+        job()
+        times.append(time.perf_counter() - began)
+    return statistics.median(times)
 
 
 def network(studies, treatments, seed=1):
