@@ -8,9 +8,9 @@ import numpy as np
 from netmetabin.arrays import Floats, Ints
 from netmetabin.estimators.estimate import Direct, Effects, Estimate, Method, Options, Test
 from netmetabin.estimators.evidence import Block, Evidence
-from netmetabin.estimators.greenland import sum_covariance
+from netmetabin.estimators.greenland import covariance_factors
 from netmetabin.estimators.zeros import corrected, set_up_designs, settle_pooled
-from netmetabin.network.graph import diagonal
+from netmetabin.network.graph import diagonal, laplacian
 from netmetabin.network.registry import Registry
 from netmetabin.network.sums import DesignSums
 
@@ -39,7 +39,8 @@ def _pool_designs(registry: Registry, group: Ints, sums: DesignSums) -> Block:
     diagonal(C)[...] = 1
     level = np.log(C / C.swapaxes(1, 2)).sum(axis=2) / size
     diagonal(C)[...] = np.inf  # no arm is compared with itself
-    cov = sums(sum_covariance(a, b, 1 / (total * C[sums.member])))
+    own, P, R, U, V = laplacian(covariance_factors(a, b, 1 / (total * C[sums.member])))
+    cov = sums(own + P.swapaxes(1, 2) @ U + R.swapaxes(1, 2) @ V)
     return Block.of(arms, registry.treat[arms], level, cov / size**2)
 
 

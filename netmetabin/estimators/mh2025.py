@@ -1,15 +1,18 @@
 """Rücker's (2025) Mantel-Haenszel estimator on the odds scale, with standard errors of our own."""
 
+from typing import Any
+
 import numpy as np
+import scipy
 
 from netmetabin.arrays import Floats, Ints, Mask
 from netmetabin.errors import EstimationError
 from netmetabin.estimators import mh
 from netmetabin.estimators.estimate import Effects, Estimate, Method, Note, Options
 from netmetabin.estimators.evidence import helmert
-from netmetabin.estimators.greenland import sum_covariance
+from netmetabin.estimators.greenland import covariance_factors
 from netmetabin.estimators.zeros import drop_uninformative
-from netmetabin.network.graph import components, invert, laplacian, scatter
+from netmetabin.network.graph import components, invert, laplacian
 from netmetabin.network.registry import Registry
 
 ROUNDING = 1e-11  # relative size below which an odds or a singular value is zero
@@ -37,8 +40,10 @@ def estimate(registry: Registry, options: Options) -> Estimate:
         )
     odds = np.where(positive, odds, 0)
     scale = np.where(positive, odds, 1)
-    cov = inverse @ _score_covariance(registry, odds, cross) @ inverse / np.outer(scale, scale)
-    effects = Effects(np.log(scale), cov, part, block)
+    # Going by the normal equations would lose a small trial's variance beside a very large one.
+    slope = inverse / scale[:, None]
+    cov = slope @ (_equation_covariance(registry, odds) @ slope.T)
+    effects = Effects(np.log(scale), (cov + cov.T) / 2, part, block)
     return Estimate({"common": effects}, notes=_notes(registry, effects, cross))
 
 
@@ -51,28 +56,39 @@ def _cross_products(registry: Registry) -> Floats:
 
 
 def _least_squares(X: Floats) -> tuple[Floats, Floats, Mask]:
-    """Odds that sum to 1, the pseudoinverse of X'X there, and which odds are not determined."""
+    """Odds that sum to 1, the pseudoinverse of X there, and which odds are not determined."""
     size = X.shape[1]
     basis = helmert(size) / np.sqrt(2)
     left, values, right = np.linalg.svd(X @ basis.T, full_matrices=False)
     solid = values > ROUNDING * X.max(initial=0) - ROUNDING * X.min(initial=0)
     directions = right @ basis
-    scaled = directions[solid] / values[solid, None]
-    odds = 1 / size - scaled.T @ (left[:, solid].T @ X.mean(axis=1))
-    return odds, scaled.T @ scaled, (np.abs(directions[~solid]) > 1e-8).any(axis=0)
+    inverse = (directions[solid].T / values[solid]) @ left[:, solid].T
+    odds = 1 / size - inverse @ X.mean(axis=1)
+    return odds, inverse, (np.abs(directions[~solid]) > 1e-8).any(axis=0)
 
 
-def _score_covariance(registry: Registry, odds: Floats, cross: Floats) -> Floats:
-    """The covariance of X'u, where u holds the left sides of the equations."""
-    result = np.zeros_like(cross)
+def _equation_covariance(registry: Registry, odds: Floats) -> Any:
+    """The sparse (edges, edges) covariance of the equations' left sides."""
+    count = len(registry.edges[0])
+    edge = np.zeros_like(registry.adjacency)
+    edge[registry.edges] = edge.T[registry.edges] = np.arange(count)
+    own, factors, cells, widths = np.zeros(count), [], [], []
     for group in registry.groups:
-        treat, a, b = registry.treat[group], registry.event[group], registry.nonevent[group]
-        n = a + b
-        share = (1 - np.eye(group.shape[1])) / (n[:, :, None] + n[:, None, :])
-        weights = cross[treat[:, None, :], treat[:, :, None]]
-        blocks = sum_covariance(a, b, odds[treat][:, None, :] * share, weights)
-        result += scatter(blocks, treat, registry.size)
-    return result
+        treat, n, arm = registry.treat[group], registry.n[group], np.arange(group.shape[1])
+        sign = np.sign(arm - arm[:, None])  # an equation runs from its lower treatment
+        share = odds[treat][:, None, :] * np.abs(sign) / (n[:, :, None] + n[:, None, :])
+        terms = covariance_factors(registry.event[group], registry.nonevent[group], share)
+        cells.append(edge[treat[:, :, None], treat[:, None, :]].ravel())
+        own += np.bincount(cells[-1], terms[0].ravel(), count) / 2
+        factors.append((terms[1:] * sign).reshape(4, -1))
+        widths.append(np.full(group.size, len(arm)))
+    # One row an arm, with P above R on the left and U above V on the right.
+    layout = np.concatenate(cells * 2), np.concatenate([[0], *widths * 2]).cumsum()
+    left, right = (
+        scipy.sparse.csr_array((values, *layout), shape=(2 * len(registry.arm), count))
+        for values in np.hstack(factors).reshape(2, -1)
+    )
+    return left.T @ right + scipy.sparse.diags_array(own)
 
 
 def _notes(registry: Registry, effects: Effects, cross: Floats) -> tuple[Note, ...]:

@@ -177,3 +177,13 @@ def test_drift_from_the_log_scale_is_warned_of():
     precise = arms("A200 B200; A100 C400; B300 C300", 10_000)
     assert "more than a standard error" in netmetabin(precise, method="MH2025").notes[0]
     assert not netmetabin(arms("A200 B300; A200 C400; B300 C400", 10_000), method="MH2025").notes
+
+
+@pytest.mark.parametrize("n", [10**4, 10**5, 10**6, 10**7])
+def test_a_small_trial_between_very_large_ones_keeps_its_variance(n):
+    trials = [(n // 4, n // 5, n), (1, 2, 40), (n // 4, n // 3, n)]
+    rows = zip(["AB", "BC", "CD"], trials, strict=True)
+    data = arms("; ".join(f"{x}{a}/{size} {y}{c}/{size}" for (x, y), (a, c, size) in rows))
+    woolf = [1 / a + 1 / (size - a) + 1 / c + 1 / (size - c) for a, c, size in trials]
+    errors = netmetabin(data, method="MH2025").seTE_common.loc["A", ["B", "C", "D"]]
+    close(errors, np.sqrt(np.cumsum(woolf)))
