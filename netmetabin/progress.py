@@ -11,16 +11,19 @@ WIDTH = 24
 
 
 def track(
-    items: Iterable[Item], total: int, title: str, show: bool | None = None
+    items: Iterable[Item], total: int, title: str, show: bool | None = None, step: int = 1
 ) -> Iterator[Item]:
-    """Pass the items on. True shows the bar at once, False never, None after a delay."""
+    """Pass the items on. True shows the bar at once, False never, None after a delay.
+
+    Each item counts as `step` of the total.
+    """
     start = time.monotonic()
     due, drawn = start + (0 if show else DELAY), False
     if show:
         _draw(title, 0, total, "")
-    for done, item in enumerate(items, 1):
+    for count, item in enumerate(items, 1):
         yield item
-        now = time.monotonic()
+        done, now = min(count * step, total), time.monotonic()
         if show is not False and (now >= due or (drawn and done == total)):
             _draw(title, done, total, f", {(now - start) * (total - done) / done:.0f} s left  ")
             due, drawn = now + (0.2 if sys.stderr.isatty() else 1), True

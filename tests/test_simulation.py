@@ -94,6 +94,17 @@ def test_the_plot():
     close(result.plot().axes[1].lines[0].get_xdata(), 100 * result.to_frame()["coverage"])
 
 
+def test_the_plot_names_failed_runs():
+    barren = Scenario({"A": 0, "B": 0}, {("A", "B"): 1}, n=(5, 5), baseline_risk=(1e-9, 1e-9))
+    labels = simulate(barren, ["MH"], 7).plot().axes[0].get_yticklabels()
+    assert [label.get_text() for label in labels] == ["MH (common), 7 failed"]
+
+
+def test_the_progress_bar_counts_runs(capsys):
+    simulate(TINY, ["MH"], 25, progress=True)
+    assert "] 25/25" in capsys.readouterr().err
+
+
 @pytest.mark.parametrize(
     ("call", "message"),
     [

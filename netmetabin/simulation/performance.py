@@ -87,7 +87,12 @@ class Simulation(Result):
     def plot(self, *, figure: Any = None) -> Any:
         """Bias and coverage, within two Monte Carlo errors; returns the Figure."""
         frame = self.to_frame()
-        names = [f"{method} ({model})" for method, model in self._lines]
+        names = [
+            f"{row['method']} ({row['model']})"
+            + "".join(f", {row[lack]:,} {lack}" for lack in ("failed", "incomplete") if row[lack])
+            for row in frame.to_dict("records")
+        ]
+        note = f"{len(self._values):,} runs. Bars: ± 2 Monte Carlo errors. Grey lines: the ideal."
         measures = {
             "Bias of the log odds ratio": (frame["bias"], 2 * frame["bias_mcse"], 0.0),
             "Coverage (%)": (
@@ -96,7 +101,7 @@ class Simulation(Result):
                 100 * self._level,
             ),
         }
-        return panels.performance(names, measures, figure)
+        return panels.performance(names, measures, note, figure)
 
     def _sheets(self) -> dict[str, pd.DataFrame]:
         return {"performance": self.to_frame(), "by treatment": self.by_treatment()}

@@ -87,7 +87,7 @@ def simulate(
         chunks = joblib.Parallel(n_jobs, return_as="generator")(
             joblib.delayed(_runs)(*task) for task in tasks
         )
-    values = np.concatenate(list(track(chunks, len(tasks), "Simulating", progress)))
+    values = np.concatenate(list(track(chunks, n_sim, "Simulating", progress, CHUNK)))
     lines = [(entrant.label, model) for entrant in entrants for model in entrant.options.models]
     return Simulation(world, lines, values, level, f"{title}, seed {seed}")
 

@@ -174,11 +174,15 @@ def density(
 
 
 def performance(
-    names: Sequence[str], measures: Mapping[str, tuple[Floats, Floats, float]], target: Any
+    names: Sequence[str],
+    measures: Mapping[str, tuple[Floats, Floats, float]],
+    note: str,
+    target: Any,
 ) -> Any:
     """A panel for each measure: every method's value with its margin, and the ideal."""
-    size = (6.4 + canvas.width(names) / 72, 1.0 + 0.27 * len(names))
+    size = (6.4 + canvas.width(names) / 72, 1.2 + 0.27 * len(names))
     figure = canvas.new_figure(target, size)
+    figure.suptitle(note, fontsize=FONT)
     panels = figure.subplots(1, len(measures), sharey=True)
     for ax, (name, (values, margins, ideal)) in zip(panels, measures.items(), strict=True):
         ax.errorbar(values, range(len(names)), xerr=margins, fmt="o", color=ACCENT, ms=4, lw=1)
