@@ -222,3 +222,8 @@ def test_size_limits(tmp_path, monkeypatch):
     for packed in (book.getvalue(), gzip.compress(b" " * 20_000)):
         with pytest.raises(DataError, match="unpacks to over"):
             read(packed)
+
+
+def test_a_header_alone_is_called_empty():
+    with pytest.raises(DataError, match="no rows under a header"):
+        read(HEADER)

@@ -90,7 +90,7 @@ def _lined_up(grid: Grid, sep: str, at: int) -> Grid:
     """Refuse rows whose cells have shifted, since counts would land in the wrong columns."""
     header, rows = grid.rows[at], {n: row for n, row in grid.rows.items() if n > at}
     width, first = len(header), [row[0] for row in rows.values()]
-    longer = all(len(row) == width + 1 and row[-1] for row in rows.values())
+    longer = rows and all(len(row) == width + 1 and row[-1] for row in rows.values())
     if longer and all(map(str.isdecimal, first)) and len(set(first)) == len(first):
         if all(_split_number(row, sep) for row in rows.values()):
             raise DataError(
