@@ -1,11 +1,14 @@
 """Errors and warnings, and the helpers that word them."""
 
 import importlib
+import re
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from itertools import islice
 from types import FrameType, ModuleType
+from typing import Any
 
 SHOWN = 20
 
@@ -54,6 +57,23 @@ def warn(message: str) -> None:
     while frame and frame.f_globals.get("__name__", "").startswith("netmetabin."):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, NetmetabinWarning, stacklevel=level)
+
+
+@contextmanager
+def ignoring(package: str, category: type[Warning] = Warning, message: str = "") -> Iterator[None]:
+    """Silence one package's warnings for a while.
+
+    warnings.catch_warnings() saves and restores all filters, so threads undo each other's and can
+    leave the user's own warnings silenced. This adds one narrow filter, and removes just that.
+    """
+    filters: Any = warnings.filters
+    entry = ("ignore", re.compile(message), category, re.compile(rf"({package})\b"), 0)
+    filters.insert(0, entry)
+    try:
+        yield
+    finally:
+        with suppress(ValueError):  # the user has reset the filters meanwhile
+            filters.remove(entry)
 
 
 def require(module: str, extra: str) -> ModuleType:

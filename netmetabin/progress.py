@@ -3,11 +3,13 @@
 import sys
 import time
 from collections.abc import Iterable, Iterator
+from contextvars import ContextVar
 from typing import TypeVar
 
 Item = TypeVar("Item")
 DELAY = 2.0  # seconds
 WIDTH = 24
+WANTED = ContextVar("progress", default=True)  # the command turns bars off for a pipe
 
 
 def track(
@@ -17,6 +19,7 @@ def track(
 
     Each item counts as `step` of the total.
     """
+    show = show if WANTED.get() else False
     start = time.monotonic()
     due, drawn = start + (0 if show else DELAY), False
     if show:

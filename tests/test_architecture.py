@@ -7,7 +7,17 @@ import sys
 from tests.helpers import ROOT
 
 LAYERS = [
-    *["version", "arrays", "errors", "arguments", "progress", "data", "network", "effects"],
+    *[
+        "version",
+        "arrays",
+        "errors",
+        "arguments",
+        "progress",
+        "writing",
+        "data",
+        "network",
+        "effects",
+    ],
     *[
         "estimators",
         "analyses",

@@ -108,7 +108,7 @@ def test_a_closed_pipe():
     reader, writer = os.pipe()
     os.close(reader)
     done = subprocess.run(
-        [*COMMAND, "Stettler2007"], stdout=writer, stderr=subprocess.PIPE, check=False
+        [*COMMAND, "Woods2010"], stdout=writer, stderr=subprocess.PIPE, check=False
     )
     os.close(writer)
     assert (done.returncode, done.stderr) == (0, b"")

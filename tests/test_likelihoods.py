@@ -164,7 +164,7 @@ def test_rates_equal_a_poisson_glm():
     ).fit(tol=1e-13)
     fit = netmetabin(data, time="years", method="NCH", ref="A")
     close(estimates(fit)[["TE", "seTE"]].T, [glm.params[-3:], glm.bse[-3:]], 1e-7)
-    assert (fit.sm, fit.notes) == ("IRR", [])
+    assert (fit.sm, len(fit.exclusions)) == ("IRR", 0)
 
 
 def test_peto_is_one_scoring_step_from_no_effect():

@@ -167,7 +167,7 @@ def test_the_bundled_data_sets():
     [
         ("A13 B16; B12 C15", "IV", ["MH"]),
         ("A0 B2; A1 B2; B1 C3", "MH", ["NCH"]),
-        ("A0 B22; A20 B25; B21 C0", "MH", ["LRP", "NCH-exact"]),
+        ("A0/4 B2/4; A20 B25; B21 C0", "MH", ["LRP", "NCH-exact"]),
         ("A3 B6; B0 C5; C4 D8", "LRP", ["Bayes"]),
     ],
 )

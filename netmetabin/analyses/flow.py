@@ -109,14 +109,21 @@ class Measures(NamedTuple):
     minpar_study: Floats
 
 
-def measures(model: Model, name: str, first: Ints, second: Ints) -> Measures:
-    effects, size, found = model.effects(name), model.registry.size, shares(model, name)
-    potential = (effects.cov[first] - effects.cov[second]).T
+def direct_proportion(model: Model, name: str) -> Floats:
+    """For every two treatments: the direct evidence's share, under the model's own weights."""
+    size = model.registry.size
     direct = np.zeros((size, size))
-    studies, designs = [], []
-    for treat, design, information in found:
+    for treat, _, information in shares(model, name):
         variance = contrast_variance(centred_inverse(information))
         direct += scatter(1 / np.where(variance > 0, variance, np.inf), treat, size)
+    return np.minimum(direct * model.effects(name).seTE ** 2, 1)
+
+
+def measures(model: Model, name: str, first: Ints, second: Ints) -> Measures:
+    effects, found = model.effects(name), shares(model, name)
+    potential = (effects.cov[first] - effects.cov[second]).T
+    studies, designs = [], []
+    for treat, design, information in found:
         current = information @ potential[treat]
         studies.append(np.abs(current).sum(axis=1).max(axis=0) / 2)
         designs.append(np.abs(DesignSums.of(design)(current)).sum(axis=1) / 2)
@@ -124,7 +131,7 @@ def measures(model: Model, name: str, first: Ints, second: Ints) -> Measures:
     flows, evidence = np.concatenate(designs) * known, model.estimate.evidence
     by_study = known if evidence is None or evidence.unit == "study" else np.nan
     return Measures(
-        proportion=np.minimum(direct * effects.seTE**2, 1)[first, second],
+        proportion=direct_proportion(model, name)[first, second],
         meanpath=flows.sum(axis=0),
         minpar=1 / flows.max(axis=0),
         minpar_study=1 / (np.max(studies, axis=0) * by_study),

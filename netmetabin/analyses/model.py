@@ -11,9 +11,12 @@ from netmetabin.data.arms import Arms
 from netmetabin.data.labels import match
 from netmetabin.data.validate import fractional
 from netmetabin.errors import DataError, DisconnectedNetworkError, EstimationError, listing, warn
-from netmetabin.estimators.estimate import Direct, Effects, Estimate, Method, Options
+from netmetabin.estimators.estimate import Direct, Effects, Estimate, Method, Options, Test
+from netmetabin.estimators.homogeneity import Expected, expected_events, homogeneity_test
 from netmetabin.estimators.table import remedies
 from netmetabin.network.registry import Registry
+
+OUTSIDE = "outside the chosen subnetwork"
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,27 @@ class Model:
     @cached_property
     def direct(self) -> dict[str, Direct]:
         return dict(self.method.direct(self.registry, self.options, self.estimate))
+
+    @cached_property
+    def available(self) -> Registry:
+        """The arms that another method could use: the source, within the chosen subnetwork."""
+        source = self.source
+        if all(change.reason != OUTSIDE for change in self.registry.changes):
+            return source
+        return source.keep(np.isin(source.treatments, self.registry.treatments)[source.treat])
+
+    @cached_property
+    def expected(self) -> Expected | None:
+        return expected_events(self.available)
+
+    @cached_property
+    def homogeneity(self) -> Test:
+        """The test of heterogeneity from observed minus expected events, for any method."""
+        if self.source.reported:
+            return Test()
+        if self.available.k == 1 or (not self.available.spare and not self.available.parts().any()):
+            return Test(0.0, 0)
+        return homogeneity_test(self.expected)
 
     @property
     def names(self) -> list[str]:
@@ -44,6 +68,13 @@ class Model:
         if not all(part.estimate.converged for part in parts):
             warn("The sampler may not have converged in a refit. Raise draws= and warmup=.")
         return parts
+
+    def with_heterogeneity_held(self) -> "Model":
+        """The same model, with the heterogeneity that it estimated now taken as known."""
+        if not self.options.random or self.method.hold is None:
+            return self
+        options = self.method.hold(self.registry, self.options, self.estimate)
+        return replace(self, options=options, estimate=self.method.estimate(self.registry, options))
 
     def aligned(self, parts: list["Model"], name: str) -> Effects:
         """The effects of refitted parts, laid out like this model's; NaN where they have none."""
@@ -97,7 +128,7 @@ def fit_model(
     part = registry.parts()
     if subnetwork is not None:
         chosen = _choose_part(arms, registry, part, subnetwork)
-        registry = registry.drop(part[registry.treat] != chosen, "outside the chosen subnetwork")
+        registry = registry.drop(part[registry.treat] != chosen, OUTSIDE)
     elif part.any():
         advice = _advice(source, method, options, ['subnetwork="largest" or a treatment\'s name'])
         raise DisconnectedNetworkError(f"{_describe_parts(arms, registry, part)} {advice}")
@@ -125,6 +156,11 @@ def labels(arms: Arms, registry: Registry) -> list[str]:
 def _choose_part(arms: Arms, registry: Registry, part: Ints, subnetwork: object) -> int:
     if subnetwork != "largest":
         return part[find_treatment(arms, registry, subnetwork, "subnetwork")]
+    return largest_part(registry, part)
+
+
+def largest_part(registry: Registry, part: Ints) -> int:
+    """The one with most treatments; then most studies, patients and events."""
     of_arm = part[registry.treat]
     studies = np.bincount(of_arm, 1 / registry.study_total(np.ones(len(of_arm)))).round()
     counts = [np.bincount(of_arm, np.nan_to_num(x)) for x in (registry.event, registry.exposure)]

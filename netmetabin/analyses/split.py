@@ -4,9 +4,15 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from netmetabin.analyses import flow
 from netmetabin.analyses.model import Model
-from netmetabin.arrays import Floats
+from netmetabin.arrays import Floats, Mask
+from netmetabin.effects.measures import RATIOS
 from netmetabin.estimators.estimate import Direct
+
+# In simulated sparse networks, the test kept its level while the two shares were this close.
+AGREEMENT = 1.4
+EXTRAPOLATED = np.log(1e4)  # such a ratio of ratios comes from dividing by a share near 0
 
 
 def sidde(model: Model, edges: Iterable[tuple[int, int]]) -> dict[str, Direct]:
@@ -28,12 +34,30 @@ def direct_share(model: Model, name: str) -> Floats:
     return (model.effects(name).seTE / model.effects(name, direct=True).seTE) ** 2
 
 
-def back_calculation(model: Model, tolerance: float) -> dict[str, Direct]:
-    """What must be averaged with the direct estimate to give the network's (König et al. 2013)."""
-    result = {}
+def back_calculation(model: Model, tolerance: float) -> tuple[dict[str, Direct], Mask]:
+    """What must be averaged with the direct estimate to give the network's (König et al. 2013).
+
+    Also the comparisons for which that average does not hold. They get no estimate.
+    """
+    found, unsound = {}, np.zeros(model.registry.adjacency.shape, dtype=bool)
     for name in model.names:
         network, direct = model.effects(name), model.effects(name, direct=True)
         share = direct_share(model, name)
         rest = np.where(share < 1 - tolerance, 1 - share, np.nan)
-        result[name] = Direct((network.TE - share * direct.TE) / rest, network.seTE / np.sqrt(rest))
-    return result
+        found[name] = (network.TE - share * direct.TE) / rest, network.seTE / np.sqrt(rest)
+        if model.method.contrasts is None:
+            unsound |= _weighted_otherwise(model, name, tolerance)
+        if model.options.sm in RATIOS:
+            unsound |= np.abs(found[name][0] - direct.TE) > EXTRAPOLATED
+    return {name: Direct(*np.where(unsound, np.nan, x)) for name, x in found.items()}, unsound
+
+
+def _weighted_otherwise(model: Model, name: str, tolerance: float) -> Mask:
+    """Where the network gives the direct evidence another weight than its standard error implies.
+
+    A likelihood weights each arm by its fitted risk, which differs between the network and the
+    direct comparison. Back-calculation divides by the indirect share, and magnifies any such gap.
+    """
+    by_errors = np.maximum(1 - direct_share(model, name), tolerance)
+    by_weights = np.maximum(1 - flow.direct_proportion(model, name), tolerance)
+    return np.abs(np.log(by_errors / by_weights)) > np.log(AGREEMENT)

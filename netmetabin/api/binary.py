@@ -1,9 +1,10 @@
 """netmetabin(): a network from counts."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from netmetabin.api.build import build, estimating, given, respell
-from netmetabin.api.inputs import load, measure, name_columns, private
+from netmetabin.api.inputs import computed_as, load, measure, name_columns, private
 from netmetabin.api.options import coded
 from netmetabin.errors import DataError
 from netmetabin.estimators.estimate import Method
@@ -57,6 +58,7 @@ def netmetabin(
     title: str | None = None,
     warn: bool | None = None,
     ref: Any = None,
+    defaults: Mapping[str, Any] | None = None,
     **further: Any,
 ) -> NetworkFit:
     """Fit a network meta-analysis of a binary outcome. An argument is honoured or refused.
@@ -107,6 +109,9 @@ def netmetabin(
     title : str, optional
     warn : bool
         False keeps the warnings in ``notes`` only.
+    defaults : dict, optional
+        Arguments that hold unless they are given directly. `recommend` passes on the columns,
+        subset and measure in this way.
     **further
         R's ``event1``, ``n1``, ``event2``, ``n2``, ``treat1``, ``treat2``, ``time1``, ``time2``,
         ``fixed``, ``comb_fixed``, ``comb_random`` and ``level_comb``.
@@ -125,10 +130,13 @@ def netmetabin(
     1.52
     """
     arguments = dict(locals())
-    del arguments["data"], arguments["further"]
+    del arguments["data"], arguments["further"], arguments["defaults"]
     if unknown := further.keys() - FURTHER:
         raise DataError(f"netmetabin() has no argument {min(unknown)}=. See help(netmetabin).")
-    return _fit(private(data), name_columns(respell(given(arguments | further))))
+    arguments = name_columns(respell(given(arguments | further)))
+    if defaults:
+        return netmetabin(data, **{**name_columns(respell(dict(defaults))), **arguments})
+    return _fit(private(data), arguments)
 
 
 def _update(origin: Origin, changes: dict[str, Any]) -> NetworkFit:
@@ -138,7 +146,7 @@ def _update(origin: Origin, changes: dict[str, Any]) -> NetworkFit:
 
 def _inherited(data: Any, method: Method, arguments: dict[str, Any]) -> dict[str, Any]:
     """What `pairwise` was told, as far as the method has a use for it."""
-    told = getattr(data, "attrs", {}).get("pairwise")
+    told = computed_as(data)
     if not told:
         return arguments
     return {

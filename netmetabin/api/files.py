@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from netmetabin.api.build import given
-from netmetabin.api.inputs import name_columns, table_of
+from netmetabin.api.inputs import name_columns, stacked, table_of
+from netmetabin.data import percentages
 from netmetabin.data.cells import as_whole
 from netmetabin.data.files.table import File
-from netmetabin.data.layouts import stack
 from netmetabin.data.validate import check_counts
 from netmetabin.display.document import one_line
 from netmetabin.errors import warn
@@ -67,8 +67,9 @@ def read_data(
     1    ISIS     B      5  2004
     """
     arguments = given(name_columns(dict(locals())))
-    table, columns, reading = table_of(File.open(path), arguments)
-    arms = stack(table, columns)
+    found = table_of(File.open(path), arguments)
+    table, columns, reading = found[:3]
+    arms = stacked(found, table)
     check_counts(arms)
     long: dict[Any, Any] = {"studlab": np.array(arms.studies, dtype=object)[arms.study]}
     long["treat"] = np.array(arms.treatments, dtype=object)[arms.treat]
@@ -78,8 +79,10 @@ def read_data(
     others = table.drop(columns=columns.names).iloc[arms.row].reset_index(drop=True)
     others = others.rename(columns=lambda name: f"{name}_orig" if name in long else name)
     result = pd.concat([pd.DataFrame(long), others], axis=1)
-    result.attrs = {"reading": reading, "columns": {role: role for role in long}}
-    for note in arms.notes:
+    notes = [*arms.notes, *percentages.header_warnings(columns.event, columns.n)]
+    # The headers that gave cause for a warning are gone, so later printouts repeat it.
+    result.attrs = {"reading": reading + notes, "columns": {role: role for role in long}}
+    for note in notes:
         warn(note)
     if not quiet:
         print(*map(one_line, reading), sep="\n", file=sys.stderr)

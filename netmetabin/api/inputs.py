@@ -7,15 +7,18 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from netmetabin.data.arms import Arms
-from netmetabin.data.cells import as_frame, select_rows
+from netmetabin.data.cells import as_frame, column, select_rows
 from netmetabin.data.columns import Columns, as_names, find_columns
-from netmetabin.data.files.table import FILE_OPTIONS, File
+from netmetabin.data.files.table import FILE_OPTIONS, File, Table
 from netmetabin.data.formula import parse_formula
 from netmetabin.data.layouts import stack
+from netmetabin.data.mixtures import Context
 from netmetabin.data.validate import validate
-from netmetabin.errors import DataError
+from netmetabin.effects.measures import KNOWN, named_measure
+from netmetabin.errors import SHOWN, DataError, listing
 
 ROLES = ("studlab", "treat", "event", "n", "time")
+CARRIED = ("incr", "method_incr", "allstudies")  # from pairwise() to later fits
 
 
 class Loaded(NamedTuple):
@@ -47,7 +50,7 @@ def name_columns(arguments: dict[str, Any]) -> dict[str, Any]:
 
 
 def wants_rates(arguments: dict[str, Any]) -> bool:
-    return "time" in arguments or str(arguments.get("sm")).upper() == "IRR"
+    return "time" in arguments or named_measure(arguments.get("sm")) == "IRR"
 
 
 class Frame(NamedTuple):
@@ -66,19 +69,47 @@ def private(data: Any) -> Frame | File:
     ):
         return File.open(data)
     deep = pd.__version__.startswith("2.")  # later ones copy on write
-    return Frame(pd.DataFrame(as_frame(data), copy=deep), deepcopy(data.attrs))
+    data = as_frame(data)
+    return Frame(pd.DataFrame(data, copy=deep), deepcopy(data.attrs))
+
+
+def computed_as(data: Frame | File) -> dict[str, Any]:
+    """The measure and corrections of a table from `pairwise`."""
+    return recorded_settings(data.table, data.attrs) if isinstance(data, Frame) else {}
+
+
+def recorded_settings(table: pd.DataFrame, attrs: dict[Any, Any], TE: Any = "TE") -> dict[str, Any]:
+    """What effects were computed with. Columns say so too, since a merge loses the attrs."""
+    settings = dict(attrs.get("pairwise", {}))
+    suffix = TE[2:] if str(TE).startswith("TE") else ""  # as merge() adds to names that clash
+    if TE not in table or (f"sm{suffix}" not in table and "sm" not in table):
+        return settings
+    for name in ("sm", *CARRIED):
+        header = name + suffix if name + suffix in table else name
+        values = column(table, header).dropna().unique().tolist() if header in table else []
+        if name == "sm":
+            values = list(dict.fromkeys(map(named_measure, values)))
+            if not set(values) & KNOWN:  # a column of the user's that has this name
+                return settings
+            if len(values) > 1:
+                raise DataError(
+                    f"Column {header!r} says that the effects are of different measures "
+                    f"({listing(values)}). Compute them all as one, or keep the rows of one."
+                )
+        if len(values) == 1:
+            settings[name] = values[0]
+    return settings
 
 
 def table_of(
     data: Frame | File, arguments: dict[str, Any], counts: tuple[str, ...] | None = None
-) -> tuple[pd.DataFrame, Columns, list[str]]:
-    """The table, its columns, and a record of how it was read."""
+) -> Table:
     named = {role: arguments.get(role) for role in ROLES}
     options = {name: arguments[name] for name in FILE_OPTIONS if name in arguments}
     if counts is None:
         counts = ("event", "time" if wants_rates(arguments) else "n")
     if isinstance(data, File):
-        table, columns, reading = data.read(named, counts, options)
+        table = data.read(named, counts, options)
     elif options:
         raise DataError(f"{min(options)}= is for files, not for a DataFrame. Leave it out.")
     else:
@@ -90,9 +121,23 @@ def table_of(
                 and all(name in data.table for name in as_names(names))
             ):
                 named[role] = names
-        table, columns = data.table, find_columns(data.table, named, counts)
-        reading = list(data.attrs.get("reading", ()))
-    return table, columns, [*reading, f"Columns: {columns}"]
+        columns = find_columns(data.table, named, counts)
+        table = Table(data.table, columns, list(data.attrs.get("reading", ())))
+    return table._replace(reading=[*table.reading, f"Columns: {table.columns}"])
+
+
+def stacked(table: Table, rows: pd.DataFrame) -> Arms:
+    """The arms of some rows of the table, with the warnings of its reading."""
+    arms, notes = stack(rows, table.columns), table.warnings
+    if table.hidden_rows and (hidden := sorted(table.hidden_rows.intersection(rows.index))):
+        remedy = (
+            f'subset="index not in {hidden}"' if len(hidden) <= SHOWN else "a copy without them"
+        )
+        notes += (
+            f"The sheet has hidden rows ({listing(hidden)}), and they were analysed too. To leave "
+            f"them out, delete them, or fit the file with {remedy}.",
+        )
+    return arms._replace(notes=(*notes, *arms.notes))
 
 
 def subset_of(data: pd.DataFrame, arguments: dict[str, Any]) -> tuple[pd.DataFrame, list[str]]:
@@ -103,17 +148,18 @@ def subset_of(data: pd.DataFrame, arguments: dict[str, Any]) -> tuple[pd.DataFra
 
 
 def load(data: Frame | File, arguments: dict[str, Any]) -> Loaded:
-    table, columns, reading = table_of(data, arguments)
-    rows, subset = subset_of(table, arguments)
-    arms = validate(stack(rows, columns), arguments.get("duplicate_arms", "error"))
-    return Loaded(arms, columns, rows, (*reading, *subset))
+    table = table_of(data, arguments)
+    rows, subset = subset_of(table.rows, arguments)
+    context = Context(rows, table.columns)
+    arms = validate(stacked(table, rows), arguments.get("duplicate_arms", "error"), context)
+    return Loaded(arms, table.columns, rows, (*table.reading, *subset))
 
 
 def measure(arguments: dict[str, Any]) -> dict[str, Any]:
     """The arguments with the measure that person-time implies."""
     if "time" not in arguments:
         return arguments
-    if str(arguments.get("sm", "IRR")).upper() != "IRR":
+    if named_measure(arguments.get("sm", "IRR")) != "IRR":
         raise DataError(
             f'Person-time gives rate ratios, not sm={arguments["sm"]!r}. Use sm="IRR", or leave '
             'out time= (sm="HR" needs only the counts).'

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from netmetabin.api.build import estimating, given
-from netmetabin.api.inputs import Loaded, load, measure, name_columns, private
+from netmetabin.api.inputs import CARRIED, Loaded, load, measure, name_columns, private
 from netmetabin.arguments import flag
 from netmetabin.arrays import Ints
 from netmetabin.data.cells import as_whole
@@ -16,8 +16,6 @@ from netmetabin.estimators import iv
 from netmetabin.estimators.table import configure
 from netmetabin.network.registry import Registry
 from netmetabin.results.fit import describe_changes
-
-CARRIED = ("incr", "method_incr", "allstudies")
 
 
 class Pairwise(pd.DataFrame):
@@ -55,8 +53,9 @@ def pairwise(
     DataFrame
         ``studlab``, ``treat1``, ``treat2``, ``TE``, ``seTE``, ``event1``, ``n1``, ``event2``,
         ``n2``, ``incr1``, ``incr2``, and the data's other columns: once if they belong to the
-        study, else for each arm. ``TE`` is treat1 versus treat2, and NaN for a study without
-        events unless ``allstudies=True``. `netmetabin` and `netmeta` both take it.
+        study, else for each arm. Last come ``sm`` and any correction that was asked for, so that
+        they outlast a merge. ``TE`` is treat1 versus treat2, and NaN for a study without events
+        unless ``allstudies=True``. `netmetabin` and `netmeta` both take it.
 
     Examples
     --------
@@ -85,14 +84,14 @@ def pairwise(
     for side, arm in (("1", first), ("2", second)):
         table |= {role + side: values[arm] for role, values in counts.items()}
     table |= {"incr1": np.nan_to_num(added[first]), "incr2": np.nan_to_num(added[second])}
-    result = Pairwise(table | _other_columns(loaded, first, second, set(table)))
+    told = {"sm": options.sm} | {key: arguments[key] for key in CARRIED if key in arguments}
+    others = _other_columns(loaded, first, second, {*table, "sm", *CARRIED})
+    result = Pairwise(table | others | told)
     roles = ("treat", *counts)
     result.attrs["columns"] = {"studlab": "studlab"} | {
         role: [f"{role}1", f"{role}2"] for role in roles
     }
-    result.attrs["pairwise"] = {"sm": options.sm} | {
-        key: arguments[key] for key in CARRIED if key in arguments
-    }
+    result.attrs["pairwise"] = told
     blanked = tuple(
         c._replace(action="gave no effect to") if c.action == "dropped" else c for c in kept.changes
     )

@@ -6,17 +6,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from netmetabin.analyses.cautions import deciding_test, heterogeneity_warning
+from netmetabin.analyses.sparsity import random_effects_for, spelled
 from netmetabin.api.build import given, levels, respell
 from netmetabin.api.inputs import subset_of
 from netmetabin.arguments import amount, choose, flag
 from netmetabin.arrays import Ints, Mask
 from netmetabin.data.arms import Arms, Change
 from netmetabin.data.cells import column, numbers
-from netmetabin.data.labels import clean
+from netmetabin.data.columns import Columns, as_names
+from netmetabin.data.labels import clean, encode
 from netmetabin.data.layouts import require_labels
+from netmetabin.data.mixtures import Context, conflict_remedy
+from netmetabin.data.spelling import similar_studies
 from netmetabin.data.validate import validate
 from netmetabin.errors import DataError, EstimationError, warn
 from netmetabin.estimators import twoarm
+from netmetabin.estimators.homogeneity import expected_events, homogeneity_test
 from netmetabin.estimators.iv import refuse_two_taus
 from netmetabin.estimators.regression import TAU_METHODS
 from netmetabin.estimators.twoarm import Synthesis, Tables
@@ -45,13 +51,37 @@ def tau_of(arguments: dict[str, Any]) -> tuple[str, float | None]:
     return choose("method_tau", arguments.get("method_tau", "PM"), TAU_METHODS), preset
 
 
+def study_column(rows: pd.DataFrame, studlab: Any) -> tuple[Any, ...]:
+    if studlab is not None:
+        return as_names(studlab)
+    return tuple(name for name in ("studlab", "study") if name in rows.columns)[:1]
+
+
 def study_names(rows: pd.DataFrame, studlab: Any) -> list[str]:
-    usual = (name for name in ("studlab", "study") if name in rows.columns)
-    studlab = next(usual, None) if studlab is None else studlab
-    if studlab is None:
+    columns = [column(rows, name) for name in study_column(rows, studlab)]
+    if not columns:
         return clean(rows.index)
-    values = column(rows, studlab)
-    return clean(values.astype(object).where(values.notna(), ""))
+    pieces = [clean(values.astype(object).where(values.notna(), "")) for values in columns]
+    return [" ".join(row) if all(row) else "" for row in zip(*pieces, strict=True)]
+
+
+def repeated_labels(arms: Arms, context: Context) -> list[str]:
+    """Each row is pooled as a study of its own, whatever its label."""
+    if not context.columns.studlab:
+        return []
+    codes, labels = encode(np.array(arms.studies, dtype=object))
+    named = arms._replace(study=codes[arms.study], studies=labels)
+    notes = list(similar_studies(named))
+    if (again := np.bincount(codes)[named.study] > 1).any():
+        remedy = conflict_remedy(named, again, context) or (
+            "If they are of the same patients, as with two outcomes, two time points or a shared "
+            "control group, those count twice: keep one row, or combine them."
+        )
+        notes.append(
+            f"Several rows have the label of {named.name_studies(np.flatnonzero(again))}, and each "
+            f"was pooled as a study. {remedy}"
+        )
+    return notes
 
 
 def two_arms(
@@ -82,7 +112,9 @@ def from_counts(
     event, size = cells[0::2].T.ravel(), cells[1::2].T.ravel()
     n, time = (np.full(len(size), np.nan), size) if rates else (size, None)
     arms = two_arms(rows, study_names(rows, arguments.get("studlab")), event, n, time, arguments)
-    checked = validate(arms)
+    roles = {"event": tuple(names[0::2]), "time" if rates else "n": tuple(names[1::2])}
+    context = Context(rows, Columns(study_column(rows, arguments.get("studlab")), (), **roles))
+    checked = validate(arms._replace(notes=tuple(repeated_labels(arms, context))), context=context)
     assert checked.usable is not None
     used = arms.row[checked.usable[::2]]
     method = "IV" if str(arguments["method"]).casefold() == "inverse" else arguments["method"]
@@ -111,7 +143,7 @@ def _pool(
         arguments["method"],
         amount("incr", arguments.get("incr", 0.5)),
     )
-    allstudies = flag("allstudies", arguments.get("allstudies", sm == "RD" and method == "IV"))
+    allstudies = flag("allstudies", arguments.get("allstudies", sm == "RD"))
     if method == "Peto":
         if arguments.get("incr") or allstudies:
             raise DataError(
@@ -124,9 +156,19 @@ def _pool(
     corrected, scope, lost = tables.zero & np.isfinite(v) & (incr > 0), "", ""
     if method == "MH":
         pooled = tables.plus(incr * corrected) if "incr" in arguments else tables
-        synthesis = twoarm.around(synthesis, twoarm.mantel_haenszel(sm, pooled))
+        common = twoarm.mantel_haenszel(sm, pooled)
+        if sm == "RD":
+            common = twoarm.mantel_haenszel(sm, tables)._replace(seTE=common.seTE)
+        synthesis = twoarm.around(synthesis, common)
         scope = "" if "incr" in arguments else ", but not in the Mantel-Haenszel estimate"
         lost = "; left out of Q and random effects only"
+    if sm == "RD":
+        scope = ", in the variance only" + scope
+    if np.isnan(synthesis.common.seTE) and sm == "RD":
+        raise EstimationError(
+            "The RD has no standard error: in every arm nobody, or everybody, had the event. Use "
+            'method="IV" with incr=0.5.'
+        )
     if np.isnan(synthesis.common.seTE):
         raise EstimationError(
             f"The {sm} has no finite estimate: one arm has no events, or nothing else, in every "
@@ -184,6 +226,21 @@ def _setting(arms: Arms, arguments: dict[str, Any], reading: list[str]) -> Setti
     )
 
 
+def _test_homogeneity(
+    synthesis: Synthesis, tables: Tables | None, sm: str
+) -> tuple[Synthesis, str | None]:
+    """For a common effect that stands alone: the uncorrected test, and a warning if it is due."""
+    if tables is None:
+        return synthesis, heterogeneity_warning(synthesis.heterogeneity, "random=True")
+    registry = tables.registry()
+    uncorrected = homogeneity_test(expected_events(registry))
+    test = deciding_test(sm, synthesis.heterogeneity, uncorrected, bool(tables.zero.any()))
+    remedy = "random=True"
+    if sm in ("OR", "IRR") and (suited := random_effects_for(registry))["method"] != "IV":
+        remedy += f", or without a continuity correction by netmetabin() with {spelled(suited)}"
+    return replace(synthesis, uncorrected=uncorrected), heterogeneity_warning(test, remedy)
+
+
 def result(
     synthesis: Synthesis,
     arms: Arms,
@@ -199,6 +256,9 @@ def result(
         (*arms.notes, *describe_changes(arms, made)),
         _setting(arms, arguments, reading),
     )
+    if "random" not in setting.models:
+        synthesis, caution = _test_homogeneity(synthesis, tables, setting.sm)
+        notes += (caution,) if caution else ()
     for note in notes if flag("warn", arguments.get("warn", True)) else ():
         warn(note)
     names = [arms.studies[study] for study in used]

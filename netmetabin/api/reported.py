@@ -7,13 +7,13 @@ import pandas as pd
 
 from netmetabin.analyses.reported import attach
 from netmetabin.api.build import build, estimating, given, respell
-from netmetabin.api.inputs import subset_of
+from netmetabin.api.inputs import recorded_settings, subset_of
 from netmetabin.arguments import amount
 from netmetabin.data.cells import as_frame
 from netmetabin.data.columns import find_columns
 from netmetabin.data.contrasts import read_contrasts
-from netmetabin.effects.measures import named_measure
-from netmetabin.errors import DataError
+from netmetabin.effects.measures import KNOWN, RATIOS, named_measure
+from netmetabin.errors import DataError, listing
 from netmetabin.estimators import iv
 from netmetabin.estimators.table import configure
 from netmetabin.results.fit import Origin
@@ -48,7 +48,8 @@ def netmeta(
     TE, seTE, treat1, treat2, studlab : str
         Column names. TE is treat1 versus treat2, on the log scale for ratios.
     sm : str, optional
-        The measure. "OR", "RR", "HR", "IRR", "ROM" and "DOR" are reported as ratios.
+        The measure. "OR", "RR", "HR", "IRR", "ROM" and "DOR" are reported as ratios; names such
+        as "Odds Ratio" are understood. By default from a column ``sm``.
     tol_multiarm : float
         How far the effects of a multi-arm study may be from adding up.
     **options
@@ -68,7 +69,7 @@ def netmeta(
     names = {"TE": TE, "seTE": seTE, "treat1": treat1, "treat2": treat2, "studlab": studlab}
     arguments = given(names | {"sm": sm, "tol_multiarm": tol_multiarm} | respell(options))
     data = as_frame(data).copy()
-    sm = measure_of(data, sm)
+    sm = measure_of(data, sm, TE)
     fitting = replace(configure(iv.METHOD, estimating(arguments) | {"sm": None}), sm=sm)
     named = {"studlab": studlab, "treat": [treat1, treat2]}
     if {"n1", "n2"} <= set(data.columns):
@@ -76,8 +77,9 @@ def netmeta(
     columns = find_columns(data, named, counts=())
     rows, subset = subset_of(data, arguments)
     arms, contrasts = read_contrasts(rows, columns, TE, seTE)
-    registry = attach(arms, contrasts, amount("tol_multiarm", tol_multiarm))
-    reading = [f"Columns: TE = {TE!r}; seTE = {seTE!r}; {columns}", *subset]
+    registry, doubts = attach(arms, contrasts, amount("tol_multiarm", tol_multiarm))
+    arms = arms._replace(notes=(*arms.notes, *doubts, *scale_notes(sm)))
+    reading = [f"Columns: TE = {TE!r}; seTE = {seTE!r}; {columns}", *subset, *scale_details(sm)]
     reading += [f"In pairwise(): {note}" for note in data.attrs.get("notes", ())]
     origin = Origin(_update, data, arguments, rows, tuple(reading), "netmeta")
     return build(arms, registry, iv.METHOD, fitting, origin)
@@ -87,12 +89,34 @@ def _update(origin: Origin, changes: dict[str, Any]) -> NetworkFit:
     return netmeta(**given({"data": origin.data, **origin.arguments, **respell(changes)}))
 
 
-def measure_of(data: pd.DataFrame, sm: str | None) -> str:
+def measure_of(data: pd.DataFrame, sm: str | None, TE: Any) -> str:
     """The measure that the user names, or else the one that the effects were computed as."""
-    computed = data.attrs.get("pairwise", data.attrs).get("sm")
+    computed = recorded_settings(data, data.attrs, TE).get("sm") or data.attrs.get("sm")
     sm = named_measure(sm or computed)
+    if sm.upper() == "VE" or "efficacy" in sm.casefold():
+        raise DataError(
+            f'sm={sm!r} is not available. Give the log risk ratios with sm="RR"; the efficacy in '
+            "percent is 100 * (1 - RR)."
+        )
     if computed and sm != computed:
         raise DataError(
             f"These effects were computed as sm={computed!r}. Leave out sm=, or compute them anew."
         )
     return sm
+
+
+def scale_notes(sm: str) -> tuple[str, ...]:
+    """A warning for a measure of which we cannot tell how to report it."""
+    if not sm or sm in KNOWN or sm.casefold().startswith(("log", "ln")):
+        return ()
+    return (
+        f"sm={sm!r} is not a known measure, so the effects are shown as given, not "
+        "back-transformed: logarithms stay on the log scale, where 0 is no effect. For ratios, "
+        f"use one of {listing(map(repr, sorted(RATIOS)))}.",
+    )
+
+
+def scale_details(sm: str) -> list[str]:
+    if sm:
+        return []
+    return ["No measure is named (sm=), so effects are as given: log ratios stay on the log scale"]

@@ -9,11 +9,13 @@ import pandas as pd
 from netmetabin.api import pooling
 from netmetabin.api.build import given
 from netmetabin.api.inputs import subset_of
-from netmetabin.api.reported import measure_of
-from netmetabin.arguments import choose
+from netmetabin.api.reported import measure_of, scale_details, scale_notes
 from netmetabin.data.cells import as_frame, numbers
-from netmetabin.data.contrasts import refuse_impossible
+from netmetabin.data.columns import Columns
+from netmetabin.data.contrasts import effect_doubts, refuse_impossible
+from netmetabin.data.mixtures import Context
 from netmetabin.effects.conversions import Effect
+from netmetabin.effects.measures import known_measure
 from netmetabin.errors import DataError
 from netmetabin.estimators import twoarm
 from netmetabin.results.meta import MetaFit
@@ -46,9 +48,10 @@ def metabin(
         For the common effect. Random effects always weight by inverse variance.
     incr : float, optional
         Added to every cell of a study with a zero cell. By default 0.5 for the studies' own
-        effects, and nothing in the Mantel-Haenszel estimate.
+        effects, and nothing in the Mantel-Haenszel estimate. For "RD" it changes only variances.
     allstudies : bool, optional
-        Give an effect also to studies in which nobody, or everybody, had the event.
+        Give an effect also to studies in which nobody, or everybody, had the event. That is the
+        default for "RD".
     **options
         ``method_tau`` ("PM", the default; "DL", "REML", "ML"), ``method_random_ci`` ("classic"
         or "HK" for Hartung-Knapp; or ``hakn=True``), ``label_e``, ``label_c``; and as in
@@ -100,8 +103,9 @@ def metainc(
 def _counted(
     function: Any, measures: list[str], data: Any, names: dict, choices: dict, options: dict
 ) -> MetaFit:
-    again = partial(function, data=as_frame(data).copy(), **names, **choices, **options)
-    arguments = given(choices) | {"sm": choose("sm", choices["sm"], measures)}
+    data = as_frame(data)
+    again = partial(function, data=data.copy(), **names, **choices, **options)
+    arguments = given(choices) | {"sm": known_measure(choices["sm"], measures)}
     return pooling.from_counts(
         data, list(names.values()), arguments | pooling.checked_options(options), again
     )
@@ -137,7 +141,7 @@ def metagen(
     """
     data = as_frame(data.to_frame() if isinstance(data, Effect) else data)
     again = partial(metagen, data=data.copy(), TE=TE, seTE=seTE, studlab=studlab, sm=sm, **options)
-    arguments = pooling.checked_options(options) | {"sm": measure_of(data, sm), "method": "IV"}
+    arguments = pooling.checked_options(options) | {"sm": measure_of(data, sm, TE), "method": "IV"}
     rows, subset = subset_of(data, arguments)
     y, se, names = numbers(rows, TE), numbers(rows, seTE), pooling.study_names(rows, studlab)
     refuse_impossible(y, se, lambda i: f"row {rows.index[i]} (study {names[i]!r})")
@@ -145,6 +149,10 @@ def metagen(
     if missing.all():
         raise DataError(f"No row has both {TE!r} and {seTE!r}. Check the column names.")
     arms = pooling.two_arms(rows, names, blank, blank, None, arguments)
+    context = Context(rows, Columns(pooling.study_column(rows, studlab), (), (TE,), (seTE,)))
+    notes = *pooling.repeated_labels(arms, context), *effect_doubts(arms, context)
+    arms = arms._replace(notes=(*notes, *scale_notes(arguments["sm"])))
+    subset += scale_details(arguments["sm"])
     changes = [
         pooling.both_arms(
             np.flatnonzero(missing), "dropped", "its effect or standard error is missing"

@@ -8,10 +8,19 @@ import numpy as np
 
 from netmetabin.api.binary import netmetabin
 from netmetabin.api.build import given, respell
-from netmetabin.api.inputs import ROLES, load, measure, name_columns, private, table_of
+from netmetabin.api.inputs import (
+    ROLES,
+    computed_as,
+    load,
+    measure,
+    name_columns,
+    private,
+    stacked,
+    table_of,
+)
 from netmetabin.data.files.table import FILE_OPTIONS
-from netmetabin.data.layouts import stack
 from netmetabin.data.validate import validate
+from netmetabin.effects.measures import known_measure
 from netmetabin.errors import DataError, warn
 from netmetabin.network.registry import Registry
 from netmetabin.results import advice, comparison, connection
@@ -81,17 +90,21 @@ def netconnection(
         if named:
             raise DataError("A fit brings its own columns. Leave the column names out.")
         return connection.of_fit(data)
-    arms = stack(*table_of(private(data), named, counts=())[:2])
+    table = table_of(private(data), named, counts=())
+    arms = stacked(table, table.rows)
     ones = np.ones(len(arms.row))
     arms = validate(arms._replace(event=ones, n=ones), "merge")
-    return connection.connection(arms, Registry.of(arms), describe_changes(arms, arms.changes))
+    return connection.connection(
+        arms, Registry.of(arms), [*arms.notes, *describe_changes(arms, arms.changes)]
+    )
 
 
 def recommend(data: Any, formula: str | None = None, **columns: Any) -> Printout:
     """Which method suits the data, which to run as a check, and why.
 
-    The advice follows Daly et al. (2021) and Efthimiou et al. (2019), from the zero cells, the
-    risk, the balance of the arms, and what the Mantel-Haenszel method would exclude.
+    The advice follows Daly et al. (2021) and Efthimiou et al. (2019). It weighs heterogeneity,
+    how much of the evidence has zero cells, the risk, the balance of the arms, and what the
+    Mantel-Haenszel method would exclude.
 
     Parameters
     ----------
@@ -102,8 +115,9 @@ def recommend(data: Any, formula: str | None = None, **columns: Any) -> Printout
     Returns
     -------
     Result
-        ``method``, its ``arguments`` for `netmetabin`, and the ``checks``. ``to_frame()`` has
-        each ``role``, ``method`` and ``reason``.
+        ``method``, the ``checks``, and the ``arguments`` with which
+        ``netmetabin(data, **arguments)`` is the main fit. ``to_frame()`` has each
+        ``role``, ``method`` and ``reason``.
 
     Examples
     --------
@@ -118,10 +132,12 @@ def recommend(data: Any, formula: str | None = None, **columns: Any) -> Printout
         raise DataError(f"recommend() has no use for {min(unknown)}= here. Leave it out.")
     if isinstance(data, Fit):
         return advice.of_fit(data)
-    arms = load(private(data), arguments).arms
+    data = private(data)
+    sm = known_measure(arguments.get("sm") or computed_as(data).get("sm", "OR"))
+    arms = load(data, arguments).arms
     for note in (*arms.notes, *describe_changes(arms, arms.changes)):
         warn(note)
-    return advice.advise(arms, Registry.of(arms))
+    return advice.advise(arms, Registry.of(arms), sm, arguments)
 
 
 def forest(result: Any, **options: Any) -> Any:

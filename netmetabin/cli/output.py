@@ -35,7 +35,11 @@ def _json(results: Results) -> str:
         return frame.astype(object).where(known, None).to_dict("records")
 
     return (
-        json.dumps({name: records(frame) for name, frame in _tables(results).items()}, indent=1)
+        json.dumps(
+            {name: records(frame) for name, frame in _tables(results).items()},
+            indent=1,
+            ensure_ascii=False,
+        )
         + "\n"
     )
 

@@ -20,7 +20,7 @@ FIT = {
         "--event": (SEVERAL, "number of events"),
         "--n": (SEVERAL, "number of patients"),
         "--treat": (SEVERAL, "treatment"),
-        "--studlab": (WORD, "study"),
+        "--studlab": (SEVERAL, "study; several are joined, as author and year"),
         "--time": (SEVERAL, "person-time, for rate ratios"),
         "--formula": (WORD, "all four, as 'event | n ~ treatment | study'"),
     },

@@ -6,31 +6,31 @@ import sys
 import warnings
 from argparse import Namespace
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 from netmetabin.api.binary import netmetabin
 from netmetabin.api.workflow import compare_methods
+from netmetabin.cli.interrupt import exit_on_interrupt
 from netmetabin.cli.output import FILES, FORMATS
 from netmetabin.cli.parser import is_dataset, parse, parser
 from netmetabin.data.datasets import load_dataset
 from netmetabin.display.document import one_line
-from netmetabin.display.files import refuse_overwrite, write
+from netmetabin.display.files import check_sheet
 from netmetabin.errors import DataError, NetmetabinError, NetmetabinWarning, listing, warn
+from netmetabin.progress import WANTED
 from netmetabin.results.base import Result
 from netmetabin.simulation.run import simulate
+from netmetabin.writing import check_target, write
 
 
 def main(argv: list[str] | None = None) -> int:
     """Run the command, and return its exit status."""
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            plain = stream.encoding.lower() in ("ascii", "ansi_x3.4-1968")
-            stream.reconfigure(encoding="utf-8" if plain else None, errors="backslashreplace")
+    if argv is None:
+        exit_on_interrupt()
+    _set_encoding(sys.stderr, utf8=False)
+    bars = WANTED.set(sys.stderr.isatty())
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("default", NetmetabinWarning)
-            warnings.showwarning = lambda message, *_, **__: _tell("warning", message)
-            _run(*parse(argv))
+        _run(*parse(argv))
     except NetmetabinError as error:
         _tell("error", error)
         return 2
@@ -41,10 +41,19 @@ def main(argv: list[str] | None = None) -> int:
         return 2
     except KeyboardInterrupt:
         return 130
+    finally:
+        WANTED.reset(bars)
     return 0
 
 
-def _tell(kind: str, message: object) -> None:
+def _set_encoding(stream: TextIO, utf8: bool) -> None:
+    """A terminal keeps its own encoding, unless that is ASCII."""
+    if hasattr(stream, "reconfigure"):
+        utf8 |= stream.encoding.lower() in ("ascii", "ansi_x3.4-1968")
+        stream.reconfigure(encoding="utf-8" if utf8 else None, errors="backslashreplace")
+
+
+def _with_flags(message: str) -> str:
     """With the library's arguments spelled as the command's."""
     flags = parser().format_help()
 
@@ -52,16 +61,49 @@ def _tell(kind: str, message: object) -> None:
         name = "reference" if found[1] == "reference_group" else found[1].replace("_", "-")
         if not re.search(rf"--{name}[ ,]", flags):
             return found[0]
+        if found[2] and found[2].startswith("["):
+            return f"--{name} {found[2][1:-1].replace(', ', ' ')}"
         return {"True": f"--{name}", "False": f"--no-{name}", None: f"--{name}"}.get(
             found[2], f"--{name} "
         )
 
-    text = re.sub(r"\b([a-z_]+)=(True|False|(?=[\w\"']))?", as_flag, str(message))
-    print(f"netmetabin: {kind}:", "\n".join(map(one_line, text.splitlines())), file=sys.stderr)
+    text = re.sub(r"\b([a-z_]+)=(True|False|\[.*?\]|(?=[\w\"']))?", as_flag, message)
+    return re.sub(r'(--[\w-]+( "[^"]*")?), (?=--)', r"\1 ", text)
+
+
+def _tell(kind: str, message: object) -> None:
+    lines = _with_flags(str(message)).splitlines()
+    print(f"netmetabin: {kind}:", "\n".join(map(one_line, lines)), file=sys.stderr)
 
 
 def _run(arguments: dict[str, Any], command: Namespace) -> None:
     _check_files(command)
+    form, printed = command.format or "text", ""
+    _set_encoding(sys.stdout, utf8=form != "text" or not sys.stdout.isatty())
+    # On one screen, a warning that stands in the printout would be read twice.
+    one_screen = sys.stdout.isatty() and sys.stderr.isatty() and form in ("text", "markdown")
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", NetmetabinWarning)
+        try:
+            results, reading = _analyse_and_save(arguments, command)
+            printed = FORMATS[form](results)
+        finally:
+            on_screen = FORMATS["text"](results) if printed and one_screen else ""
+            for message in dict.fromkeys(str(each.message) for each in caught):
+                if one_line(message.removeprefix("No result from ")) not in on_screen:
+                    _tell("warning", message)
+                elif form == "text":
+                    printed = printed.replace(one_line(message), _with_flags(one_line(message)))
+    if form in ("csv", "json"):  # the printout has them; a bare table does not
+        for line in reading:
+            print("netmetabin:", one_line(line), file=sys.stderr)
+    sys.stdout.write(printed)
+    sys.stdout.flush()
+
+
+def _analyse_and_save(
+    arguments: dict[str, Any], command: Namespace
+) -> tuple[dict[str, Result], tuple[str, ...]]:
     data = load_dataset(command.data) if is_dataset(command.data) else command.data
     results, fit = _analyse(data, arguments, command)
     if command.output:
@@ -70,18 +112,13 @@ def _run(arguments: dict[str, Any], command: Namespace) -> None:
         fit.report(command.report, simulation=results.get("simulation"))
     if command.output:
         write(command.output, content)
-    if command.format in ("csv", "json"):  # the printout has them; a bare table does not
-        for line in fit._origin.reading:
-            print("netmetabin:", one_line(line), file=sys.stderr)
-    sys.stdout.write(FORMATS[command.format or "text"](results))
-    sys.stdout.flush()
+    return results, fit._origin.reading
 
 
 def _check_files(command: Namespace) -> None:
     targets = [path for path in (command.output, command.report) if path is not None]
     for path in targets:
-        refuse_overwrite(path, command.data)
-        if not path or not Path(path).expanduser().parent.is_dir():
+        if not path or not check_target(path, command.data).parent.is_dir():
             raise DataError(
                 f"Cannot write {path!r}: its folder does not exist. Choose another place."
             )
@@ -115,6 +152,11 @@ def _analyse(
         notes += [f"No result from {name}: {why}" for name, why in comparison.failures.items()]
         for note in notes if arguments.get("warn", True) else ():
             warn(note)
+    for fit in fits.values() if str(command.output).lower().endswith(".xlsx") else ():
+        if command.league:
+            fit.netleague()._check_excel_size()
+        if command.split:
+            check_sheet("split", fit.n * (fit.n - 1) // 2 * (fit.common + fit.random), 18)
     for kind in ("split", "league", "rank"):
         for name, fit in fits.items() if getattr(command, kind) else ():
             results[f"{kind} {name}".strip()] = getattr(fit, f"net{kind}")()

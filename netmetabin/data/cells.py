@@ -1,7 +1,8 @@
 """Reading a DataFrame's columns as numbers, and naming the rows at fault."""
 
 import difflib
-from collections.abc import Callable, Hashable
+import re
+from collections.abc import Callable, Hashable, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,13 +11,39 @@ import pandas as pd
 from netmetabin.arrays import Floats, Mask
 from netmetabin.errors import SHOWN, DataError, listing
 
+NO_VALUE = "#FORMULA!"  # stands for a formula that its workbook has not calculated
+ERROR_VALUE = r"#[¡¿]?[A-ZÀ-ÞА-Я][A-ZÀ-ÞА-Я/_0]*[!?]|#N/[AD]|#NV|#{3,}|Err:\d+"
+ERROR_REMEDY = "Mend the cell in the spreadsheet, or enter its value."
 
-def as_frame(data: object) -> pd.DataFrame:
+
+def as_frame(data: Any) -> pd.DataFrame:
+    """From a table of pandas, polars or Arrow, or a dictionary of columns."""
     if not isinstance(data, pd.DataFrame):
-        raise DataError(f"data must be a pandas DataFrame, not a {type(data).__name__}.")
+        data = _converted(data)
     if not len(data):
         raise DataError("The data have no rows. Give at least one study.")
     return data
+
+
+def _converted(data: Any) -> pd.DataFrame:
+    package = type(data).__module__.partition(".")[0]
+    if package == "polars" and hasattr(data, "collect"):
+        data = data.collect()
+    if package == "polars" and hasattr(data, "columns"):
+        data = data.to_dict(as_series=False)  # to_pandas() would need pyarrow
+    elif hasattr(data, "to_pandas") and isinstance(frame := data.to_pandas(), pd.DataFrame):
+        return frame
+    if not isinstance(data, Mapping):
+        raise DataError(
+            "data must be a table of pandas, polars or Arrow, or a dictionary of columns, not a "
+            f"{type(data).__name__}."
+        )
+    try:
+        return pd.DataFrame(dict(data))
+    except ValueError as error:
+        raise DataError(
+            f"The dictionary is no table ({error}). Give each column one value a row."
+        ) from error
 
 
 def column(data: pd.DataFrame, name: Any) -> pd.Series:
@@ -55,13 +82,32 @@ def numbers(data: pd.DataFrame, name: Any) -> Floats:
     """A column as floats, NaN where it is empty."""
     values = column(data, name)
     parsed, text = coerce(values)
-    refuse(
-        text,
-        f"Column {name!r} has text where a number belongs",
-        lambda i: f"row {data.index[i]} ({str(values.iloc[i])!r})",
-        "Write a plain number, or leave the cell empty if it is missing.",
-    )
+    if text.any():
+        refuse_text(values, text)
     return parsed
+
+
+def refuse_text(values: pd.Series, text: Mask) -> None:
+    """Name the cells that hold no number, with the remedy for their kind."""
+    cells = values.astype(object).map(str).str.strip()
+
+    def refuse_kind(pattern: str, problem: str, remedy: str) -> None:
+        found = text & np.array([bool(re.fullmatch(pattern, x, re.DOTALL)) for x in cells])
+        shown = "" if pattern.startswith(NO_VALUE) else " ({!r})"
+        refuse(
+            found,
+            f"Column {values.name!r} has {problem}",
+            lambda i: f"row {values.index[i]}{shown.format(cells.iloc[i])}",
+            remedy,
+        )
+
+    remedy = "Open the workbook in a spreadsheet and save it, so that the values are stored."
+    refuse_kind(f"{NO_VALUE}|=.+", "formulas without a value", remedy)
+    refuse_kind(ERROR_VALUE, "a spreadsheet's error values", ERROR_REMEDY)
+    remedy = "Give numbers of patients: the percentage times n, over 100."
+    refuse_kind(r"[\d.,]+ ?%", "percentages where counts belong", remedy)
+    remedy = "Write the plain number, never a percentage, or leave the cell empty if it is missing."
+    refuse_kind(".*", "text where a number belongs", remedy)
 
 
 def as_whole(values: Floats) -> Floats:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from netmetabin.data import percentages
 from netmetabin.data.cells import coerce, column
 from netmetabin.data.labels import encode
 from netmetabin.errors import DataError, listing
@@ -98,9 +99,13 @@ def _offers(data: pd.DataFrame, found: dict[str, tuple]) -> dict[str, dict[int, 
     offers: dict[str, dict[int, list[Any]]] = {role: defaultdict(list) for role in _HEADERS}
     taken = {name for names in found.values() for name in names}
     for name in data.columns:
-        if name not in taken and (reading := recognise(name)):
+        if name not in taken and (reading := recognise(name)) and not _is_percentage(name):
             offers[reading[0]][reading[1]].append(name)
     return offers
+
+
+def _is_percentage(header: object) -> bool:
+    return percentages.names_percentage(header, events=False)
 
 
 def _arms_in_a_row(offers: dict[str, dict], found: dict[str, tuple], roles: list[str]) -> list[int]:
@@ -128,6 +133,12 @@ def _recognised(data: pd.DataFrame, role: str, offers: dict, arms: list[int]) ->
         arms = [0]
     for arm in arms:
         if arm not in offers:
+            for name in filter(_is_percentage, data.columns):
+                if role == "event" and recognise(name) == (role, arm):
+                    raise DataError(
+                        f"Column {name!r} holds percentages, by its header. {percentages.REMEDY} "
+                        "If it does hold counts, name it with event=."
+                    )
             raise DataError(
                 f"No column is recognised as {_MEANING[role]}{f' of arm {arm}' if arm else ''}. "
                 f"Name it with {role}=. The columns are {listing(map(repr, data.columns))}."
@@ -159,6 +170,7 @@ def _refuse_second_outcome(data: pd.DataFrame, columns: Columns) -> None:
         name
         for name in data.columns
         if name not in columns.names
+        and not _is_percentage(name)
         and (recognise(name) or ("event",))[0] == "event"
         and (not plain or _EVENT_WORD.search(str(name).casefold()))
         and _could_be_events(data, name, columns)
@@ -190,10 +202,9 @@ def _could_be_events(data: pd.DataFrame, name: Any, columns: Columns) -> bool:
 
 def _check_shape(columns: Columns) -> None:
     widths = {len(names) for names in (columns.treat, columns.event, columns.n, columns.time)}
-    if len(widths - {0}) != 1 or not columns.treat or len(columns.studlab) > 1:
+    if len(widths - {0}) != 1 or not columns.treat:
         raise DataError(
-            f"The columns do not pair up ({columns}). Name one study column, and as many "
-            "treatment as count columns."
+            f"The columns do not pair up ({columns}). Name as many treatment as count columns."
         )
     names = list(map(repr, columns.names))
     if len(set(names)) < len(names):

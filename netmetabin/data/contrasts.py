@@ -11,7 +11,10 @@ from netmetabin.data.arms import Arms, Change
 from netmetabin.data.cells import numbers, refuse
 from netmetabin.data.columns import Columns
 from netmetabin.data.layouts import unfolded
-from netmetabin.data.validate import finish, tidy_treatments
+from netmetabin.data.mixtures import Context, conflict_remedy, mixed_rows
+from netmetabin.data.spelling import damaged_labels, tidy_studies, tidy_treatments
+from netmetabin.data.totals import named_totals
+from netmetabin.data.validate import finish
 
 
 class Contrasts(NamedTuple):
@@ -28,11 +31,24 @@ def refuse_impossible(effect: Floats, error: Floats, where: Callable[[int], str]
     refuse(bad, "An effect is infinite, or its standard error not positive", where, "Correct it.")
 
 
+def effect_doubts(sides: Arms, context: Context) -> list[str]:
+    """Warnings for rows of effects, which have no counts to give a total away."""
+    notes = damaged_labels(sides) + mixed_rows(sides, context)
+    if len(totals := np.flatnonzero(named_totals(sides))):
+        notes.append(
+            f"The label of {sides.name_studies(totals)} is that of a total. A pooled effect counts "
+            "its studies twice: if it is one, delete it or leave it out with subset=."
+        )
+    return notes
+
+
 def read_contrasts(
     data: pd.DataFrame, columns: Columns, TE: Any, seTE: Any
 ) -> tuple[Arms, Contrasts]:
     effect, error = numbers(data, TE), numbers(data, seTE)
-    sides = tidy_treatments(unfolded(data, columns, keep_empty=True))
+    sides, context = unfolded(data, columns, keep_empty=True), Context(data, columns)
+    sides = tidy_treatments(tidy_studies(sides, comparisons=True))
+    sides = sides._replace(notes=(*sides.notes, *effect_doubts(sides, context)))
     key = sides.key().reshape(-1, 2)
 
     def where(row: int) -> str:
@@ -42,8 +58,10 @@ def read_contrasts(
     refuse(key[:, 0] == key[:, 1], "A treatment is compared with itself", where, "Correct it.")
     known = ~np.isnan(effect + error)
     twice = pd.DataFrame(np.sort(key, axis=1)).duplicated().to_numpy()
-    remedy = "Delete the copy, or give different studies different labels."
-    refuse(twice, "A study has the same comparison twice", where, remedy)
+    if twice.any():
+        usual = "Delete the copy, or give different studies different labels."
+        remedy = conflict_remedy(sides, twice.repeat(2), context) or usual
+        refuse(twice, "A study has the same comparison twice", where, remedy)
 
     _, kept, arm = np.unique(key.ravel(), return_index=True, return_inverse=True)
     changes = [c._replace(arms=np.unique(arm[c.arms])) for c in sides.changes]
@@ -58,7 +76,9 @@ def read_contrasts(
         rows != sizes * (sizes - 1) // 2,
         "A multi-arm study needs an effect and standard error for every two of its arms",
         lambda study: f"study {arms.studies[study]!r} has {rows[study]} for {sizes[study]} arms",
-        "Add the missing ones, or compute them from counts with pairwise().",
+        "Compute them from counts with pairwise(), or add the missing rows. From B and C against "
+        "a baseline arm A, TE(B-C) = TE(B-A) - TE(C-A) and var(B-C) = var(B-A) + var(C-A) - "
+        "2 var(A), where var(A) is the square of the baseline arm's own standard error.",
     )
     contrasts = Contrasts(pairs[:, 0], pairs[:, 1], effect[known], error[known] ** 2)
     return finish(arms, np.flatnonzero(used), changes), contrasts

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from netmetabin.arrays import Ints
+from netmetabin.arrays import Ints, Mask
 from netmetabin.errors import DataError, listing
 
 _WHOLE = re.compile(r"^(-?\d+)\.0$")
@@ -48,6 +48,14 @@ def _factorize(values: Any) -> tuple[Ints, list[Any]]:
         return np.fromiter(map(found.get, items), np.intp, len(items)), [*found]
     codes, uniques = pd.factorize(values)
     return codes, uniques.tolist()
+
+
+def matching(pattern: re.Pattern[str], labels: list[str], casefold: bool = False) -> Mask:
+    """Which labels have the pattern. Most data have none, so all are first searched at once."""
+    text = "\n".join(labels)
+    if not pattern.search(text.casefold() if casefold else text):
+        return np.zeros(len(labels), dtype=bool)
+    return np.array([bool(pattern.search(x.casefold() if casefold else x)) for x in labels])
 
 
 def sort_key(label: str) -> tuple[float, str, str]:

@@ -11,16 +11,19 @@ from netmetabin.data.arms import Arms
 from netmetabin.data.cells import column, numbers, refuse
 from netmetabin.data.columns import Columns
 from netmetabin.data.labels import encode
+from netmetabin.data.mixtures import Context, conflict_remedy
+from netmetabin.data.spelling import tidy_studies
 from netmetabin.errors import DataError
 
 MAX_ARMS = 1_000_000
+MAX_TREATMENTS = 2_000
 
 
 def stack(data: pd.DataFrame, columns: Columns) -> Arms:
     """One entry for each arm of each study, whatever the layout."""
-    arms = unfolded(data, columns)
+    arms = tidy_studies(unfolded(data, columns), comparisons=len(columns.treat) > 1)
     if len(columns.treat) > 1:
-        arms = fold(arms)
+        arms = fold(arms, Context(data, columns))
         check_size(len(arms.row), MAX_ARMS, "arms")
     return arms
 
@@ -30,8 +33,9 @@ def unfolded(data: pd.DataFrame, columns: Columns, keep_empty: bool = False) -> 
     width = len(columns.treat)
     if width == 1:
         check_size(len(data), MAX_ARMS, "arms")
-    study, studies = encode(column(data, *columns.studlab) if columns.studlab else _rows(data))
+    study, studies = encode(_study_labels(data, columns.studlab))
     treat, treatments = encode(_labels(data, columns.treat))
+    check_size(len(treatments), MAX_TREATMENTS, "treatments")
     row = np.arange(len(data)).repeat(width)
     note = "No column names the studies, so each row counts as a study. If not, give studlab=."
     arms = Arms(
@@ -69,8 +73,16 @@ def check_size(size: int, limit: int, what: str) -> None:
         )
 
 
-def _rows(data: pd.DataFrame) -> Any:
-    return data.index if data.index.is_unique and data.index.nlevels == 1 else np.arange(len(data))
+def _study_labels(data: pd.DataFrame, names: tuple[Any, ...]) -> Any:
+    """Several columns, such as the author and the year, are joined by blanks."""
+    if len(names) == 1:
+        return column(data, *names)
+    if not names:
+        plain = data.index.is_unique and data.index.nlevels == 1
+        return data.index if plain else np.arange(len(data))
+    coded = [encode(column(data, name)) for name in names]
+    pieces = np.column_stack([np.array([*labels, ""], object)[codes] for codes, labels in coded])
+    return np.array([" ".join(row) if all(row) else None for row in pieces], dtype=object)
 
 
 def _labels(data: pd.DataFrame, names: tuple[Any, ...]) -> Any:
@@ -95,18 +107,20 @@ def require_labels(arms: Arms) -> Arms:
     return arms
 
 
-def fold(arms: Arms) -> Arms:
+def fold(arms: Arms, context: Context) -> Arms:
     """Keep once each arm that the rows of a multi-arm study repeat, after checking the copies."""
     original = _first_alike(arms.key())
     copy = arms.row != arms.row[original]
     counts = np.array([arms.event, arms.n, arms.n if arms.time is None else arms.time])
     same = np.isclose(counts, counts[:, original], rtol=1e-12, atol=0, equal_nan=True).all(axis=0)
-    refuse(
-        copy & ~same,
-        "The rows of one study give different counts for one arm",
-        lambda arm: f"{arms.where(arm)} against row {arms.row_labels[arms.row[original[arm]]]}",
-        "Correct the counts, or give different studies or arms different labels.",
-    )
+    if (conflicting := copy & ~same).any():
+        refuse(
+            conflicting,
+            "The rows of one study give different counts for one arm",
+            lambda arm: f"{arms.where(arm)} against row {arms.row_labels[arms.row[original[arm]]]}",
+            conflict_remedy(arms, conflicting, context)
+            or "Correct the counts, or give different studies or arms different labels.",
+        )
     _check_rows_fit_together(arms, original)
     return arms.take(np.flatnonzero(~copy))
 

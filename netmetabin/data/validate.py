@@ -1,41 +1,66 @@
 """The rules for input, applied once to stacked arms."""
 
-import unicodedata
-
 import numpy as np
 
 from netmetabin.arguments import choose
 from netmetabin.arrays import Floats, Ints, Mask
+from netmetabin.data import percentages
 from netmetabin.data.arms import Arms, Change
 from netmetabin.data.cells import fault
-from netmetabin.data.labels import sort_key
 from netmetabin.data.layouts import check_size
-from netmetabin.errors import DataError, listing
+from netmetabin.data.mixtures import Context, explain_repeats, mixed_rows, repeated_studies
+from netmetabin.data.spelling import damaged_labels, tidy_treatments
+from netmetabin.data.totals import Totals, find_totals
+from netmetabin.errors import DataError
 
-MAX_TREATMENTS = 2_000
 MAX_ARMS_IN_STUDY = 100
 
 
-def validate(arms: Arms, duplicate_arms: str = "error") -> Arms:
+def validate(arms: Arms, duplicate_arms: str = "error", context: Context | None = None) -> Arms:
     """Refuse what is impossible, record what is unusable, and order the rest."""
     merge = choose("duplicate_arms", duplicate_arms, ["error", "merge"]) == "merge"
     check_counts(arms)
     arms = tidy_treatments(arms)
-    key, changes = arms.key(), list(arms.changes)
+    totals, changes, notes = find_totals(arms), list(arms.changes), damaged_labels(arms)
+    key = arms.key()
     usable = key.argsort(kind="stable")
     missing = np.isnan(arms.event + (arms.n if arms.time is None else arms.time))
-    if np.count_nonzero(unusable := missing | (arms.n == 0)):
-        changes.append(Change(np.flatnonzero(missing), "dropped", "a count is missing"))
-        changes.append(Change(np.flatnonzero(unusable & ~missing), "dropped", "n is 0"))
+    reasons = {"a count is missing": missing, "n is 0": (arms.n == 0) & ~missing}
+    reasons["a total of other rows, by its label and its counts"] = totals.certain & ~missing
+    if (unusable := missing | (arms.n == 0) | totals.certain).any():
+        changes += [Change(np.flatnonzero(mask), "dropped", why) for why, mask in reasons.items()]
         usable = usable[~unusable[usable]]
+    notes += _possible_totals(arms, totals, ~unusable)
+    if context:
+        notes += percentages.header_warnings(context.columns.event, context.columns.n)
     key = key[usable]
-    if np.count_nonzero(again := key[1:] == key[:-1]):
+    if (again := key[1:] == key[:-1]).any():
         repeated = np.append(False, again)
         twins = usable[repeated | np.roll(repeated, -1)]
-        arms = _merge(arms, usable, repeated) if merge else _refuse_twins(arms, twins)
+        if totals.by_counts[twins].any() and not merge:
+            raise DataError(_possible_totals(arms, totals, ~unusable)[0])
+        notes += explain_repeats(arms, twins, context, merge)
+        arms = _merge(arms, usable, repeated)
         changes.append(Change(twins, "merged", "one treatment twice in a study; counts added up"))
         usable = usable[~repeated]
-    return finish(arms, usable, changes)
+    if context and len(usable):
+        used = arms if len(usable) == len(arms.row) else arms.take(np.sort(usable))
+        notes += mixed_rows(used, context) + repeated_studies(used)
+    return finish(arms._replace(notes=(*arms.notes, *notes)), usable, changes)
+
+
+def _possible_totals(arms: Arms, totals: Totals, usable: Mask) -> list[str]:
+    if not (totals.by_counts.any() or totals.by_name.any()):
+        return []
+    remedy = (
+        "A total counts its patients twice: if it is one, delete it or leave it out with subset=."
+    )
+    signs = {
+        "These counts are the sums of other rows, as a total's are": totals.by_counts,
+        "These rows are labelled like a total": totals.by_name & ~totals.by_counts,
+    }
+    found = [fault(mask & usable, sign, arms.where, remedy) for sign, mask in signs.items()]
+    return list(filter(None, found))
 
 
 def finish(arms: Arms, usable: Ints, changes: list[Change]) -> Arms:
@@ -54,7 +79,8 @@ def finish(arms: Arms, usable: Ints, changes: list[Change]) -> Arms:
     notes = arms.notes
     if np.count_nonzero(partial := fractional(arms.event, arms.n)[usable]):
         studies = arms.name_studies(usable[partial])
-        notes += (f"Counts that are not whole numbers were used as given in {studies}.",)
+        hint = percentages.hint(arms)
+        notes += (f"Counts that are not whole numbers were used as given in {studies}.{hint}",)
     made = tuple(change for change in changes if len(change.arms))
     return arms._replace(usable=usable, changes=made, notes=notes)
 
@@ -75,53 +101,13 @@ def check_counts(arms: Arms) -> None:
     impossible = (np.fmin(event, n) < 0) | (np.fmax(event, n) > 2.0**53)
     problems = [fault(impossible, "Counts are negative or infinite", describe, "Correct them.")]
     if arms.time is None:
-        remedy = "Correct them, or check that event= and n= are not exchanged."
+        remedy = "Correct them, or check that event= and n= are not exchanged, nor percentages."
         problems.append(fault((event > n) & ~impossible, "Events exceed n", describe, remedy))
     else:
         bad = (arms.time <= 0) | np.isinf(arms.time)
         problems.append(fault(bad, "Time must be positive and finite", describe, "Correct it."))
     if any(problems):
         raise DataError("\n".join(filter(None, problems)))
-
-
-def tidy_treatments(arms: Arms) -> Arms:
-    """Merge labels that differ only in case or spacing, and code the treatments in sorted order."""
-    labels = arms.treatments
-    check_size(len(labels), MAX_TREATMENTS, "treatments")
-    spellings: dict[str, list[int]] = {}
-    for code, label in enumerate(labels):
-        look = " ".join(unicodedata.normalize("NFKC", label).casefold().split())
-        spellings.setdefault(look, []).append(code)
-    names, changes, notes = list(labels), arms.changes, arms.notes
-    for codes in (codes for codes in spellings.values() if len(codes) > 1):
-        mine = np.flatnonzero(np.isin(arms.treat, codes))
-        variants = listing(sorted(repr(labels[code]) for code in codes))
-        if len(np.unique(arms.key()[mine])) > len(np.unique(arms.study[mine])):
-            notes += (
-                f"{variants} differ only in case or spacing, but stay apart: one study has both.",
-            )
-            continue
-        uses = np.bincount(arms.treat[mine], minlength=len(labels))
-        kept = min((-uses[code], labels[code], code) for code in codes)[2]
-        reason = f"the labels {variants} differ only in case or spacing"
-        changes += (Change(mine[arms.treat[mine] != kept], "merged", reason),)
-        names = [labels[kept] if code in codes else name for code, name in enumerate(names)]
-    ordered = sorted(set(names), key=sort_key)
-    for name in (name for name in ordered if name[-1] in ".,;:" and name[:-1] in ordered):
-        notes += (
-            f"{name!r} and {name[:-1]!r} count as two treatments. If they are one, rename it.",
-        )
-    position = {name: code for code, name in enumerate(ordered)}
-    recode = np.array([position[name] for name in names])
-    return arms._replace(treat=recode[arms.treat], treatments=ordered, changes=changes, notes=notes)
-
-
-def _refuse_twins(arms: Arms, twins: Ints) -> Arms:
-    treatments = listing(repr(arms.treatments[code]) for code in np.unique(arms.treat[twins]))
-    raise DataError(
-        f"One treatment stands twice in {arms.name_studies(twins)} ({treatments}). Add such arms "
-        'up with duplicate_arms="merge", or give the arms or studies different labels.'
-    )
 
 
 def _merge(arms: Arms, usable: Ints, repeated: Mask) -> Arms:

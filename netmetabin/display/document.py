@@ -5,6 +5,9 @@ from collections.abc import Callable, Mapping, Sequence
 from html import escape
 from typing import NamedTuple
 
+from netmetabin.display import latex
+from netmetabin.errors import listing, warn
+
 
 class Heading(NamedTuple):
     text: str
@@ -115,20 +118,12 @@ def as_markdown(document: Document) -> str:
     return _render(document, lambda title: f"### {_markdown(title)}", text, table) + "\n"
 
 
-_LATEX = str.maketrans(
-    {sign: "\\" + sign for sign in "&%$#_{}"}
-    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
-    | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
-)
-
-
-def _latex(text: str) -> str:
-    text = one_line(text).translate(_LATEX)
-    # After a line break, [ and * would be read as its arguments.
-    return "{}" + text if text.startswith(("[", "*")) else text
-
-
 def as_latex(document: Document) -> str:
+    lacking: set[str] = set()
+
+    def _latex(text: str) -> str:
+        return latex.escape(one_line(text), lacking)
+
     def row(cells: Sequence[str]) -> str:
         return " & ".join(map(_latex, cells)) + r" \\"
 
@@ -141,4 +136,11 @@ def as_latex(document: Document) -> str:
     def text(lines: Sequence[str]) -> str:
         return " \\\\\n".join(map(_latex, lines))
 
-    return _render(document, lambda title: rf"\textbf{{{_latex(title)}}}", text, table) + "\n"
+    body = _render(document, lambda title: rf"\textbf{{{_latex(title)}}}", text, table)
+    if lacking:
+        warn(
+            f"pdflatex has no letters for {listing(sorted(lacking), sep=' ')}, and prints their "
+            "numbers. Compile with xelatex or lualatex and a font that has them, or rename the "
+            "labels."
+        )
+    return body + "\n"

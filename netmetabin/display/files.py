@@ -1,12 +1,10 @@
-"""Tables as CSV and Excel, and files that are written whole or not at all."""
+"""Tables as CSV and Excel."""
 
 import io
-import os
+import math
 import re
-import uuid
-from collections.abc import Callable, Mapping
-from contextlib import suppress
-from pathlib import Path
+from collections.abc import Callable, Iterable, Mapping
+from itertools import count
 from typing import Any
 
 import pandas as pd
@@ -14,41 +12,8 @@ import pandas as pd
 from netmetabin.display.document import one_line
 from netmetabin.errors import DataError, require
 
-FilePath = str | os.PathLike[str]
+EXCEL_ROWS, EXCEL_COLUMNS, EXCEL_CHARACTERS = 1_048_576, 16_384, 32_767
 _FORMULA = re.compile(r"\s*[=+\-@](?!\d*\.?\d+$)")
-
-
-def write(path: FilePath, content: str | bytes) -> Path:
-    """Write beside the target and rename, so that a failure leaves the old file as it was."""
-    target = Path(path).expanduser().resolve()
-    if target.exists() and not target.is_file():
-        raise DataError(f"Cannot write {os.fspath(path)!r}: it is not a file. Give a file name.")
-    draft = target.with_name(f".{uuid.uuid4().hex}.part")
-    try:
-        draft.write_bytes(content.encode() if isinstance(content, str) else content)
-        if target.exists():
-            draft.chmod(target.stat().st_mode)
-        draft.replace(target)
-    except OSError as error:
-        raise DataError(
-            f"Cannot write {os.fspath(path)!r}: {error.strerror}. Choose another place."
-        ) from error
-    finally:
-        if draft.exists():
-            draft.unlink()
-    return target
-
-
-def refuse_overwrite(path: FilePath, source: Any) -> None:
-    """An output never replaces its input, under whatever name, even as standard input."""
-    same = False
-    with suppress(OSError, TypeError, ValueError):  # one of the two is no file
-        read = os.fstat(0) if source == "-" else Path(source).expanduser().stat()
-        same = os.path.samestat(read, Path(path).expanduser().stat())
-    if same:
-        raise DataError(
-            f"{os.fspath(path)!r} is the input file. Choose another name for the output."
-        )
 
 
 def _map_text(frame: pd.DataFrame, change: Callable[[str], str]) -> pd.DataFrame:
@@ -64,18 +29,76 @@ def as_csv(frame: pd.DataFrame) -> str:
     return safe.to_csv(index=False, lineterminator="\n")
 
 
+def check_sheet(name: str, rows: int, columns: int) -> None:
+    if rows + 1 > EXCEL_ROWS or columns > EXCEL_COLUMNS:
+        raise DataError(
+            f"The table {name!r} has {rows:,} rows and {columns:,} columns, but a sheet of Excel "
+            f"holds {EXCEL_ROWS:,} and {EXCEL_COLUMNS:,}. Save it as CSV."
+        )
+
+
+def _prepared(
+    sheets: Mapping[str, pd.DataFrame], taken: Iterable[str] = ()
+) -> dict[str, pd.DataFrame]:
+    """Under names that Excel allows, and that no other sheet has."""
+    for name, frame in sheets.items():
+        check_sheet(name, *frame.shape)
+    result, used = {}, {name.casefold() for name in taken}
+    for name, frame in sheets.items():
+        names = (name[:31] if number == 1 else f"{name[:26]} {number}" for number in count(1))
+        free = next(each for each in names if each.casefold() not in used)
+        used.add(free.casefold())
+        result[free] = _map_text(frame, _cell_text)
+    return result
+
+
+def _cell_text(text: str) -> str:
+    if len(text) > EXCEL_CHARACTERS:
+        raise DataError(
+            f"{text[:30]!r}... is longer than the {EXCEL_CHARACTERS:,} characters that a cell of "
+            "Excel holds. Shorten it, or save as CSV."
+        )
+    return one_line(text)
+
+
 def as_workbook(sheets: Mapping[str, pd.DataFrame]) -> bytes:
-    require("openpyxl", "files")
-    buffer = io.BytesIO()
-    with pd.ExcelWriter(buffer, engine="openpyxl") as writer:
-        for name, frame in sheets.items():
-            _map_text(frame, one_line).to_excel(writer, sheet_name=name[:31], index=False)
-            for cells in writer.sheets[name[:31]].columns:
-                longest = max(len(c.value) if isinstance(c.value, str) else 10 for c in cells)
-                cells[0].parent.column_dimensions[cells[0].column_letter].width = min(
-                    longest + 2, 80
-                )
-                for cell in cells:
-                    if isinstance(cell.value, str):
-                        cell.data_type = "s"
+    """Row by row, which takes little memory."""
+    openpyxl, prepared = require("openpyxl", "files"), _prepared(sheets)
+    book, buffer = openpyxl.Workbook(write_only=True), io.BytesIO()
+
+    def cell(value: Any, header: bool = False) -> Any:
+        if isinstance(value, float) and math.isinf(value):
+            return str(value)
+        if not isinstance(value, str):
+            return None if pd.isna(value) else value
+        text = openpyxl.cell.WriteOnlyCell(sheet, value)
+        text.data_type = "s"  # never a formula
+        if header:
+            text.font = openpyxl.styles.Font(bold=True)
+        return text
+
+    for name, frame in prepared.items():
+        sheet = book.create_sheet(name)
+        for number, (title, values) in enumerate(frame.items(), 1):
+            longest = max(len(x) if isinstance(x, str) else 10 for x in [title, *values])
+            letter = openpyxl.utils.get_column_letter(number)
+            sheet.column_dimensions[letter].width = min(longest + 2, 80)
+        sheet.append([cell(title, header=True) for title in frame.columns])
+        for row in frame.itertuples(index=False, name=None):
+            sheet.append(list(map(cell, row)))
+    book.save(buffer)
     return buffer.getvalue()
+
+
+def add_sheets(writer: pd.ExcelWriter, sheets: Mapping[str, pd.DataFrame]) -> None:
+    """Beside those that the user's writer has."""
+    for name, frame in _prepared(sheets, writer.sheets).items():
+        frame.to_excel(writer, sheet_name=name, index=False)
+        sheet = writer.sheets[name]
+        for row, values in enumerate([frame.columns, *frame.itertuples(index=False, name=None)]):
+            for column, value in enumerate(values):
+                # Both engines take text that begins with = for a formula.
+                if isinstance(value, str) and writer.engine == "openpyxl":
+                    sheet.cell(row + 1, column + 1).data_type = "s"
+                elif isinstance(value, str) and writer.engine == "xlsxwriter":
+                    sheet.write_string(row, column, value)

@@ -2,12 +2,13 @@
 
 import base64
 import io
-import warnings
-from collections.abc import Callable, Mapping
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from html import escape
 from typing import Any
 
-from netmetabin.errors import require
+from netmetabin.errors import ignoring, require
 
 STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff;
@@ -37,15 +38,32 @@ pre { white-space: pre-wrap; background: #f4f4f4; padding: .6rem }
 """
 
 
+_DRAWING = threading.Lock()  # matplotlib's settings are shared by all threads
+
+
+@contextmanager
+def _svg_with_text() -> Iterator[None]:
+    """As text, labels are set in the browser's fonts, which have the scripts that matplotlib lacks.
+
+    rc_context() would put back every setting, and undo what other threads have set meanwhile.
+    """
+    settings = require("matplotlib", "plot").rcParams
+    wanted = {"svg.fonttype": "none", "svg.hashsalt": "netmetabin"}
+    before = {name: settings[name] for name in wanted}
+    settings.update(wanted)
+    try:
+        yield
+    finally:
+        settings.update(before)
+
+
 def figure(draw: Callable[..., Any], description: str) -> str:
     """What ``draw(ax=...)`` plots, as an image. It needs no screen, and leaves pyplot alone."""
     canvas, buffer = require("matplotlib.figure", "plot").Figure(), io.BytesIO()
-    # As text, labels are set in the browser's fonts, which have the scripts that matplotlib lacks.
-    settings = {"svg.fonttype": "none", "svg.hashsalt": "netmetabin"}
-    with require("matplotlib", "plot").rc_context(settings), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
+    with _DRAWING, ignoring(".*", message="Glyph|Matplotlib currently does not support"):
         draw(ax=canvas)
-        canvas.savefig(buffer, format="svg", metadata={"Date": None})
+        with _svg_with_text():
+            canvas.savefig(buffer, format="svg", metadata={"Date": None})
     source = "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
     # On a phone a wide plot scrolls, rather than shrink beyond reading.
     least = f"min-width:{min(0.55 * canvas.get_figwidth(), 9):.1f}in"

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from netmetabin.arguments import amount, choose
+from netmetabin.arguments import amount
 from netmetabin.arrays import Floats, Mask
 from netmetabin.effects.inputs import Inputs
-from netmetabin.effects.measures import arm_effects
+from netmetabin.effects.measures import arm_effects, known_measure
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,10 @@ def _from_arms(given: Inputs, sm: str, arms: list[tuple[Floats, Floats]], incr: 
     added = amount("incr", incr) * (zero & (sm != "ASD"))
     given.note(added > 0, f"{incr:g} was added for a zero cell in {{}}.")
     grown = 0 if sm == "IRR" else 2 * added
-    parts = [arm_effects(sm, a + added, size + grown, 0 * added) for a, size in arms]
+    if sm == "RD":  # the increment goes into the variance only
+        parts = [arm_effects(sm, a, size, added) for a, size in arms]
+    else:
+        parts = [arm_effects(sm, a + added, size + grown, 0 * added) for a, size in arms]
     variance = np.sum([part[1] for part in parts], axis=0)
     known = np.isfinite(variance) & (variance > 0)
     given.note(
@@ -70,7 +73,8 @@ def effect_from_counts(
     sm : {"OR", "RR", "RD", "ASD", "HR"}
         "HR" uses the complementary log-log, and assumes equal follow-up in both arms.
     incr : float
-        Added to every cell of a table with a zero. Without it, such a table gives NaN.
+        Added to every cell of a table with a zero. Without it, such a table gives NaN. For
+        "RD" it changes only the standard error.
 
     Examples
     --------
@@ -81,7 +85,7 @@ def effect_from_counts(
     given.counts("event_e", "n_e")
     given.counts("event_c", "n_c")
     arms = [(given["event_e"], given["n_e"]), (given["event_c"], given["n_c"])]
-    return _from_arms(given, choose("sm", sm, ["OR", "RR", "RD", "ASD", "HR"]), arms, incr)
+    return _from_arms(given, known_measure(sm, ["OR", "RR", "RD", "ASD", "HR"]), arms, incr)
 
 
 def effect_from_rates(
@@ -131,7 +135,7 @@ def effect_from_survival(p_e: Any, se_e: Any, p_c: Any, se_c: Any, sm: str = "OR
     >>> round(effect_from_survival(0.258, 0.037, 0.188, 0.041).TE, 4)
     0.4067
     """
-    given, sm = Inputs(p_e=p_e, se_e=se_e, p_c=p_c, se_c=se_c), choose("sm", sm, ["OR", "RR"])
+    given, sm = Inputs(p_e=p_e, se_e=se_e, p_c=p_c, se_c=se_c), known_measure(sm, ["OR", "RR"])
     given.positive("se_e", "se_c")
     for name in ("p_e", "p_c"):
         bad = (given[name] <= 0) | (given[name] >= 1)

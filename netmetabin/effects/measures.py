@@ -1,10 +1,12 @@
 """The summary measures, each as a transformation of one arm's counts."""
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Collection
 from typing import NamedTuple
 
 import numpy as np
 
+from netmetabin.arguments import choose
 from netmetabin.arrays import Floats
 
 ArmEffect = Callable[[Floats, Floats, Floats], tuple[Floats, Floats]]
@@ -57,6 +59,18 @@ MEASURES = {
     "IRR": Measure("incidence rate ratio", _log_rate),
 }
 RATIOS = frozenset({"OR", "RR", "HR", "IRR", "ROM", "DOR"})
+KNOWN = frozenset({*MEASURES, *RATIOS, "MD", "SMD"})
+NAMES = {measure.title.replace(" ", ""): sm for sm, measure in MEASURES.items()} | {
+    **dict.fromkeys(["petooddsratio", "petoor", "peto", "adjustedoddsratio", "aor"], "OR"),
+    **dict.fromkeys(["relativerisk", "relativeriskratio"], "RR"),
+    **dict.fromkeys(["adjustedhazardratio", "ahr"], "HR"),
+    **dict.fromkeys(["rateratio", "incidenceratio"], "IRR"),
+    **dict.fromkeys(["meandifference", "weightedmeandifference", "wmd"], "MD"),
+    **dict.fromkeys([f"{x}meandifference" for x in ("std", "standardised", "standardized")], "SMD"),
+    "absoluteriskdifference": "RD",
+    "ratioofmean": "ROM",
+    "diagnosticoddsratio": "DOR",
+}
 
 
 def arm_effects(sm: str, event: Floats, size: Floats, incr: Floats) -> tuple[Floats, Floats]:
@@ -76,6 +90,14 @@ def title(sm: str) -> str:
 
 
 def named_measure(sm: object) -> str:
-    """The name of a measure that the user computed; any name will do."""
+    """Our abbreviation of a measure, also from its full name; any other name stays as it is."""
     name = "" if sm is None else str(sm)
-    return name.upper() if name.upper() in {*MEASURES, *RATIOS} else name
+    if name in KNOWN:
+        return name
+    # RevMan adds the method in brackets, as in "Odds Ratio (M-H, Fixed, 95% CI)".
+    letters = re.sub(r"\((?!log|ln).*\)|[^a-z]", "", name.casefold()).removesuffix("s")
+    return letters.upper() if letters.upper() in KNOWN else NAMES.get(letters, name)
+
+
+def known_measure(sm: object, allowed: Collection[str] = tuple(MEASURES)) -> str:
+    return choose("sm", named_measure(sm) if isinstance(sm, str) else sm, allowed)

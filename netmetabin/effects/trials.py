@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from netmetabin.arguments import amount, choose
+from netmetabin.arguments import amount
 from netmetabin.data.cells import as_frame, numbers
 from netmetabin.effects import conversions, precision
 from netmetabin.effects.inputs import Inputs
+from netmetabin.effects.measures import known_measure
 from netmetabin.errors import DataError, listing, warn
 
 COUNTS = ("event_e", "n_e", "event_c", "n_c")
@@ -121,7 +122,7 @@ def convert_trials(
     Returns
     -------
     DataFrame
-        The data with ``TE``, ``seTE`` and ``form``, for `metagen` or `netmeta`.
+        The data with ``TE``, ``seTE``, ``form`` and ``sm``, for `metagen` or `netmeta`.
 
     Examples
     --------
@@ -130,9 +131,10 @@ def convert_trials(
     >>> convert_trials(trials, "HR")["form"].tolist()
     ['log ratio and standard error', 'ratio and interval']
     """
-    sm = choose("sm", sm, ["OR", "RR", "HR"])
+    sm = known_measure(sm, ["OR", "RR", "HR"])
     forms = _forms(sm, amount("incr", incr))
-    table = _standard_columns(as_frame(data), forms, columns)
+    data = as_frame(data)
+    table = _standard_columns(data, forms, columns)
     values, chosen = np.full((2, len(data)), np.nan), np.full(len(data), "none", dtype=object)
     for form in forms:
         usable = (chosen == "none") & table[list(form.columns)].notna().all(axis=1).to_numpy()
@@ -145,7 +147,9 @@ def convert_trials(
             f"No usable form in {listing(f'row {row}' for row in data.index[left])}: the figures "
             "are incomplete, or have a zero cell (set incr, or pool the counts with metabin())."
         )
-    result = data.assign(TE=values[0], seTE=values[1], form=chosen)
+    result = data.rename(columns={"sm": "sm_orig"}).assign(
+        TE=values[0], seTE=values[1], form=chosen, sm=sm
+    )
     result.attrs["sm"] = sm
     return result
 

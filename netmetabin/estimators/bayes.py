@@ -9,7 +9,7 @@ import scipy
 
 from netmetabin.arrays import Floats, Ints
 from netmetabin.errors import DataError, EstimationError, require, warn
-from netmetabin.estimators.estimate import Direct, Estimate, Method, Note, Options
+from netmetabin.estimators.estimate import Direct, Estimate, Method, Note, Options, hold_tau
 from netmetabin.estimators.posterior import Posterior
 from netmetabin.estimators.priors import Prior
 from netmetabin.estimators.star import Star
@@ -123,7 +123,10 @@ def _between_studies(run: Run, size: int) -> Floats:
 
 def estimate(registry: Registry, options: Options) -> Estimate:
     kinds = {"common": "common", "random": options.heterogeneity or "random"}
-    runs = {name: _run(registry, options, kinds[name]) for name in options.models}
+    known = None if options.tau_preset is None else np.full(len(registry.arm), options.tau_preset)
+    if known is not None:
+        kinds["random"] = "known"
+    runs = {name: _run(registry, options, kinds[name], known) for name in options.models}
     facts: dict[str, Any] = {"runs": runs}
     if options.heterogeneity:
         facts["covariance"] = _between_studies(runs["random"], registry.size)
@@ -133,7 +136,7 @@ def estimate(registry: Registry, options: Options) -> Estimate:
         converged=all(run.converged for run in runs.values()),
         facts=facts,
     )
-    if not options.random or options.heterogeneity == "HET":
+    if not options.random or kinds["random"] in ("HET", "known"):
         return fit
     tau2 = runs["random"].draws["tau"] ** 2
     return replace(fit, tau2=float(np.median(tau2)), tau2_limits=partial(_limits, tau2))
@@ -200,6 +203,11 @@ def _details(options: Options, fit: Estimate) -> list[str]:
     ]
 
 
+def _hold(registry: Registry, options: Options, fit: Estimate) -> Options:
+    """At the posterior median of tau. Lu and Ades' models have no version with a known one."""
+    return options if options.heterogeneity else hold_tau(registry, options, fit)
+
+
 def _settle(options: Options, given: set[str]) -> Options:
     if options.heterogeneity:
         models = {"common": False, "random": True}
@@ -225,4 +233,5 @@ METHOD = Method(
     defaults=Options(allstudies=True),
     settle=_settle,
     sources=("Efthimiou et al. 2019", "Lu and Ades 2004"),
+    hold=_hold,
 )

@@ -31,9 +31,8 @@ def estimate(registry: Registry, options: Options) -> Estimate:
     kept, changes = _adapt(registry, options)
     part = None
     if changes:
-        arms = {name: getattr(registry, name)[kept] for name in ("arm", "treat", "event", "n")}
-        rest = replace(registry, study=run_codes(registry.study[kept]), **arms)
-        model, part = ArmModel(rest, model.y[kept], model.v[kept]), rest.parts()
+        model = _restricted(model, kept)
+        part = model.registry.parts()
     effects = Effects(*model.combine(S), part)
     if structure == "unstructured":
         S = np.where(np.eye(len(S)) + registry.adjacency > 0, S, np.nan)
@@ -47,6 +46,31 @@ def estimate(registry: Registry, options: Options) -> Estimate:
         changes=changes,
         facts=facts,
     )
+
+
+def _restricted(model: ArmModel, kept: Mask) -> ArmModel:
+    """On some of the studies, with all treatments keeping their codes."""
+    registry = model.registry
+    arms = {name: getattr(registry, name)[kept] for name in ("arm", "treat", "event", "n")}
+    rest = replace(registry, study=run_codes(registry.study[kept]), **arms)
+    return ArmModel(rest, model.y[kept], model.v[kept])
+
+
+def within_studies(registry: Registry, options: Options, fit: Estimate) -> Effects:
+    """The same model of arms, but learning only from the contrasts within each study.
+
+    A large variance that all arms of a study share leaves its baseline free.
+    """
+    model = ArmModel(registry, *iv.levels(registry, options))
+    for change in fit.changes:
+        model = _restricted(model, ~np.isin(model.registry.arm, change.arms))
+    return Effects(*model.combine(fit.facts["covariance"] + 1e5), model.registry.parts())
+
+
+def _hold(registry: Registry, options: Options, fit: Estimate) -> Options:
+    S = np.full((registry.treatments.max() + 1,) * 2, np.nan)
+    S[np.ix_(registry.treatments, registry.treatments)] = fit.facts["covariance"]
+    return replace(options, covariance=S)
 
 
 def _between_studies(model: ArmModel, options: Options) -> tuple[Floats, str, tuple[Note, ...]]:
@@ -147,4 +171,5 @@ METHOD = Method(
     contrasts=iv.contrasts,
     settle=_settle,
     sources=("Yang et al. 2014",),
+    hold=_hold,
 )

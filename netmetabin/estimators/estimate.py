@@ -46,6 +46,7 @@ class Options:
     chains: int = 4
     progress: bool | None = None
     anchor: int | None = None  # the reference_group, by code, for priors that need one
+    phi_preset: float | None = None  # for refits that hold LRP's heterogeneity
 
     @property
     def models(self) -> list[str]:
@@ -53,7 +54,7 @@ class Options:
         return [name for name in ("common", "random") if getattr(self, name)]
 
 
-ESTIMATING = tuple(each.name for each in fields(Options) if each.name != "anchor")
+ESTIMATING = tuple(f.name for f in fields(Options) if f.name not in ("anchor", "phi_preset"))
 
 
 @dataclass(frozen=True)
@@ -182,3 +183,9 @@ class Method:
     predicts: bool = False  # its random effects have one tau2
     settle: Callable[[Options, set[str]], Options] | None = None  # from the names that were given
     sources: tuple[str, ...] = ()  # to cite
+    # The options under which refits take this fit's heterogeneity as known.
+    hold: Callable[[Registry, Options, Estimate], Options] | None = None
+
+
+def hold_tau(registry: Registry, options: Options, fit: Estimate) -> Options:
+    return replace(options, tau_preset=float(np.nan_to_num(fit.tau2)) ** 0.5)

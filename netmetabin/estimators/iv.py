@@ -8,7 +8,15 @@ import numpy as np
 from netmetabin.arrays import Floats, Ints
 from netmetabin.effects.measures import arm_effects
 from netmetabin.errors import DataError
-from netmetabin.estimators.estimate import Direct, Effects, Estimate, Method, Options, Test
+from netmetabin.estimators.estimate import (
+    Direct,
+    Effects,
+    Estimate,
+    Method,
+    Options,
+    Test,
+    hold_tau,
+)
 from netmetabin.estimators.evidence import Block, Evidence
 from netmetabin.estimators.regression import TAU_METHODS
 from netmetabin.estimators.zeros import correct_studies, increments
@@ -158,4 +166,5 @@ METHOD = Method(
     predicts=True,
     settle=settle,
     sources=("Rücker 2012",),
+    hold=hold_tau,
 )

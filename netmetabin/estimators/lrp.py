@@ -3,7 +3,7 @@
 The study intercepts are eliminated from every step, so the work is linear in the studies.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -121,6 +121,7 @@ def estimate(registry: Registry, options: Options) -> Estimate:
     """Maximise log L + log det(information) / 2; random effects scale the covariance by phi."""
     point = Penalised(registry).maximise()
     phi, adjustment = _dispersion(registry, point)
+    phi = options.phi_preset or phi
     fit = Estimate(_models(registry, options, point, phi), phi=phi)
     if options.random and adjustment < 0.5 and registry.spare:
         text = (
@@ -164,6 +165,17 @@ def _dispersion(registry: Registry, point: Point) -> tuple[float, float]:
     return phi, adjustment
 
 
+def phi_of(registry: Registry) -> float:
+    """The largest phi among the connected parts of these studies."""
+    part = registry.parts()[registry.treat]
+    pieces = [registry.keep(part == each) for each in np.unique(part)]
+    return max(_dispersion(piece, Penalised(piece).maximise())[0] for piece in pieces)
+
+
+def _hold(registry: Registry, options: Options, fit: Estimate) -> Options:
+    return replace(options, phi_preset=fit.phi)
+
+
 def direct(registry: Registry, options: Options, fit: Estimate) -> dict[str, Direct]:
     star = Star.of(registry)
     models = _models(star.registry, options, Penalised(star.registry).maximise(), fit.phi)
@@ -187,4 +199,5 @@ METHOD = Method(
     sources=("Evrenoglou et al. 2022",),
     defaults=Options(random=True, allstudies=True),
     splits=("Back-calculation", "SIDDE"),
+    hold=_hold,
 )

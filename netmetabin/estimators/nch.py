@@ -1,16 +1,23 @@
 """The non-central hypergeometric model of Stijnen et al. (2010)."""
 
-import warnings
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from netmetabin.arrays import Floats, Ints
-from netmetabin.errors import DataError, EstimationError, warn
+from netmetabin.errors import DataError, EstimationError, ignoring, warn
 from netmetabin.estimators import mh
 from netmetabin.estimators.conditional import Conditional, maximise, multinomial
-from netmetabin.estimators.estimate import Direct, Effects, Estimate, Method, Note, Options
+from netmetabin.estimators.estimate import (
+    Direct,
+    Effects,
+    Estimate,
+    Method,
+    Note,
+    Options,
+    hold_tau,
+)
 from netmetabin.estimators.hypergeometric import hypergeometric
 from netmetabin.estimators.profile import PROFILED, Pair, Profiled, along
 from netmetabin.estimators.quadrature import random_effects
@@ -21,9 +28,10 @@ from netmetabin.estimators.zeros import (
     reachable,
     set_up_designs,
     settle_pooled,
+    within_parts,
 )
 from netmetabin.network.graph import invert
-from netmetabin.network.registry import Registry, run_codes
+from netmetabin.network.registry import Registry
 
 RARE = 0.1
 
@@ -81,7 +89,7 @@ def _common(registry: Registry, options: Options) -> tuple[Conditional, Effects]
             'else. Use method="LRP" for counts, or method="IV" for rates.'
         )
     kernel = multinomial if options.sm == "IRR" else hypergeometric
-    likelihood = Conditional(_within_parts(registry, part), kernel)
+    likelihood = Conditional(within_parts(registry, part), kernel)
     theta, top = maximise(likelihood, np.zeros(registry.size), part)
     cov, shares = invert(top.information, part), partial(likelihood.shares, theta)
     if options.method_ci == "Wald":
@@ -95,18 +103,6 @@ def _deviance(
 ) -> float:
     start = best.theta + shift * along(best.cov, pair)
     return 2 * (top - float(maximise(likelihood, start, best.part, pair, 1e-7)[1].value))
-
-
-def _within_parts(registry: Registry, part: Ints) -> Registry:
-    """Infinitely far apart, the parts split each study; only pieces that can vary are kept."""
-    piece = registry.study * registry.size + part[registry.treat]
-    order = np.argsort(piece, kind="stable")
-    piece, columns = run_codes(piece[order]), (registry.event, registry.nonevent)
-    varies = [np.bincount(piece, values[order]) > 0 for values in columns]
-    keep = ((np.bincount(piece) > 1) & varies[0] & varies[1])[piece]
-    kept = registry.take(order[keep])
-    codes: dict = {"treat": registry.treat[order[keep]], "treatments": registry.treatments}
-    return replace(kept, study=run_codes(piece[keep]), **codes)
 
 
 def direct(registry: Registry, options: Options, fit: Estimate) -> dict[str, Direct]:
@@ -153,9 +149,8 @@ def _poisson_glm(registry: Registry, start: Floats) -> Effects:
     half = np.zeros((len(first), registry.size))
     half[np.arange(len(first)), first], half[np.arange(len(first)), second] = 0.5, -0.5
     X = np.vstack([half, -half])[:, 1:]
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        # A tree fits perfectly, which statsmodels mistakes for separation.
-        warnings.simplefilter("ignore")
+    # A tree fits perfectly, which statsmodels mistakes for separation.
+    with ignoring("statsmodels"), np.errstate(all="ignore"):
         offset = np.log(np.tile(expected, 2))
         model = GLM(np.concatenate(observed), X, Poisson(), offset=offset, hasconst=False)
         fit = model.fit(start_params=np.zeros(X.shape[1]))
@@ -221,4 +216,5 @@ METHOD = Method(
     predicts=True,
     settle=_settle,
     sources=("Stijnen et al. 2010",),
+    hold=hold_tau,
 )

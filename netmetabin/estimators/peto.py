@@ -5,7 +5,7 @@ import numpy as np
 from netmetabin.arrays import Floats
 from netmetabin.effects.measures import natural
 from netmetabin.estimators import iv
-from netmetabin.estimators.estimate import Direct, Estimate, Method, Note, Options
+from netmetabin.estimators.estimate import Direct, Estimate, Method, Note, Options, hold_tau
 from netmetabin.estimators.twoarm import Tables, peto_effects
 from netmetabin.estimators.zeros import drop_uninformative
 from netmetabin.network.registry import Registry
@@ -63,4 +63,5 @@ METHOD = Method(
     predicts=True,
     settle=iv.settle,
     sources=("Higgins and Whitehead 1996",),
+    hold=hold_tau,
 )

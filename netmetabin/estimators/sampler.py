@@ -1,8 +1,10 @@
 """The Bayesian models in NumPyro, and the NUTS runs. Importing this needs the extra ``bayes``."""
 
 import os
+import threading
+import time
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
@@ -23,6 +25,7 @@ FAMILIES = {
 }
 VAGUE = 1e-3  # Lu and Ades' Gamma(0.001, 0.001), and the precision of their normal priors
 KEPT = ("effect", "tau", "sd_baseline")
+LEG, LEG_SECONDS = 500, 0.2  # the most steps that a chain takes at once, and their usual time
 
 
 class Shape(NamedTuple):
@@ -99,19 +102,29 @@ def _model(shape: Shape, data: dict) -> None:
     numpyro.factor("events", (data["event"] * eta - data["n"] * jax.nn.softplus(eta)).sum())
 
 
-def _chain(shape: Shape, seed: Any, data: dict) -> dict[str, Any]:
+def _kernel(shape: Shape, data: dict) -> NUTS:
     start = init_to_uniform(radius=1)
-    kernel = NUTS(partial(_model, shape, data), target_accept_prob=0.95, init_strategy=start)
-    state = kernel.init(jax.random.PRNGKey(seed), shape.warmup, None, (), {})
+    return NUTS(partial(_model, shape, data), target_accept_prob=0.95, init_strategy=start)
 
-    def step(state: Any, _: None) -> tuple[Any, dict[str, Any]]:
-        state = kernel.sample(state, (), {})
+
+def _advance(shape: Shape, seed: Any, data: dict, state: Any, steps: Any) -> tuple[Any, dict]:
+    """Up to `LEG` further steps of a chain, and their draws. A state at step 0 is a placeholder."""
+    kernel = _kernel(shape, data)
+    first = kernel.init(jax.random.PRNGKey(seed), shape.warmup, None, (), {})
+    state = jax.tree.map(partial(jnp.where, state.i == 0), first, state)
+
+    def kept(state: Any) -> dict[str, Any]:
         values = kernel.postprocess_fn((), {})(state.z)
-        return state, {name: values[name] for name in KEPT if name in values} | {
+        return {name: values[name] for name in KEPT if name in values} | {
             "diverging": state.diverging
         }
 
-    return jax.lax.scan(step, state, None, shape.warmup + shape.draws)[1]
+    def step(index: Any, carried: tuple[Any, dict]) -> tuple[Any, dict]:
+        state = kernel.sample(carried[0], (), {})
+        return state, jax.tree.map(lambda all, one: all.at[index].set(one), carried[1], kept(state))
+
+    room = jax.tree.map(lambda one: jnp.zeros((LEG, *one.shape), one.dtype), kept(state))
+    return jax.lax.fori_loop(0, steps, step, (state, room))
 
 
 @lru_cache(maxsize=32)
@@ -120,21 +133,49 @@ def _compiled(shape: Shape) -> dict[str, Any]:
     return {}
 
 
+def _compile(shape: Shape, seed: int, data: dict) -> tuple[Any, Any]:
+    """The sampler, and the placeholder from which its chains start."""
+
+    def start() -> Any:
+        return _kernel(shape, data).init(jax.random.PRNGKey(seed), shape.warmup, None, (), {})
+
+    with jax.enable_x64(True):  # for these runs only
+        blank = jax.tree.map(lambda x: np.zeros(x.shape, x.dtype), jax.eval_shape(start))
+        return jax.jit(partial(_advance, shape)).lower(seed, data, blank, 1).compile(), blank
+
+
 def chains(shape: Shape, data: dict, seeds: list[int]) -> Iterator[dict[str, Any]]:
-    """The draws of each chain after warm-up. Double precision is set for these runs only."""
-    slot = _compiled(shape)
-    with jax.enable_x64(True):
-        if not slot:
-            slot["run"] = jax.jit(partial(_chain, shape)).lower(seeds[0], data).compile()
+    """The draws of each chain after warm-up.
+
+    Compiled code cannot be interrupted. So it runs in other threads, a fraction of a second at a
+    time, while this one waits where Ctrl-C reaches it.
+    """
+    slot, stop, pool = _compiled(shape), threading.Event(), ThreadPoolExecutor(os.cpu_count())
 
     def run(seed: int) -> dict[str, Any]:
-        with jax.enable_x64(True):
-            return {
-                key: np.asarray(x)[shape.warmup :] for key, x in slot["run"](seed, data).items()
-            }
+        (advance, state), legs, left, steps = slot["sampler"], [], shape.warmup + shape.draws, 1
+        while left and not stop.is_set():
+            began = time.monotonic()
+            with jax.enable_x64(True):
+                state, draws = advance(seed, data, state, steps)
+                legs.append({name: np.asarray(x)[:steps].copy() for name, x in draws.items()})
+            left, pace = left - steps, (time.monotonic() - began) / steps
+            steps = min(left, LEG, 4 * steps, 1 + int(LEG_SECONDS / (pace + 1e-9)))
+        return {name: np.concatenate([x[name] for x in legs])[shape.warmup :] for name in legs[0]}
 
-    with ThreadPoolExecutor(os.cpu_count()) as pool:
-        yield from pool.map(run, seeds)
+    try:
+        if not slot:
+            slot["sampler"] = _awaited(pool.submit(_compile, shape, seeds[0], data))
+        yield from map(_awaited, [pool.submit(run, seed) for seed in seeds])
+    finally:
+        stop.set()
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+def _awaited(work: Future) -> Any:
+    while not wait([work], timeout=0.2).done:  # on Windows an endless wait is deaf to Ctrl-C
+        pass
+    return work.result()
 
 
 def convergence(draws: Any) -> tuple[Any, Any]:

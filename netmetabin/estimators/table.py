@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from netmetabin.arguments import amount, choose, flag, whole
+from netmetabin.effects.measures import known_measure, named_measure
 from netmetabin.errors import DataError, listing
 from netmetabin.estimators import bayes, cd, iv, lrp, mh, mh2025, nch, peto
 from netmetabin.estimators.estimate import Method, Options
@@ -68,7 +69,7 @@ def configure(method: Method, given: Mapping[str, Any]) -> Options:
 def accepts(method: Method, name: str, value: Any) -> bool:
     """Whether the method has the option, or does what the value asks in any case."""
     if name == "sm":
-        return str(value).upper() in method.measures
+        return named_measure(value) in method.measures
     if name in method.options or (name == "common" and "random" in method.options):
         return True
     if name in (*FLAGS, "method_ci"):
@@ -91,7 +92,7 @@ def remedies(method: Method, options: Options) -> list[tuple[str, Method, Option
 
 
 def _measure(method: Method, sm: object) -> str:
-    sm = choose("sm", sm, iv.METHOD.measures)
+    sm = known_measure(sm)
     if sm not in method.measures:
         able = [repr(other.name) for other in METHODS.values() if sm in other.measures]
         raise DataError(

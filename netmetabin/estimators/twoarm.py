@@ -30,6 +30,13 @@ class Tables(NamedTuple):
             event[first], size[first], event[second], size[second], registry.time is not None
         )
 
+    def registry(self) -> Registry:
+        """As a network of two treatments."""
+        event, size = (np.column_stack(sides).ravel() for sides in (self[0:4:2], self[1:4:2]))
+        arm, time = np.arange(len(event)), size if self.rates else None
+        n = np.full(len(arm), np.nan) if self.rates else size
+        return Registry(arm, arm // 2, arm % 2, event, n, np.arange(2), time)
+
     @property
     def zero(self) -> Mask:
         full = (self.a == self.n1) | (self.c == self.n2)
@@ -81,6 +88,7 @@ class Synthesis:
     se_hk: float
     cmh: Test = field(default_factory=Test)
     tarone: Test = field(default_factory=Test)
+    uncorrected: Test = field(default_factory=Test)  # of heterogeneity, as in a network
 
 
 def inverse_variance(y: Floats, v: Floats, method_tau: str, tau_preset: float | None) -> Synthesis:
@@ -165,5 +173,7 @@ def corrected_effects(
 ) -> tuple[Floats, Floats]:
     """The studies' effects, with the increment in every cell of those that have a zero."""
     y, v = tables.plus(incr * tables.zero).effects(sm)
+    if sm == "RD":  # added to the risks, it would make arms of unequal size differ
+        y = np.where(np.isnan(v), np.nan, tables.a / tables.n1 - tables.c / tables.n2)
     hidden = tables.uninformative & (not allstudies)
     return np.where(hidden, np.nan, y), np.where(hidden, np.nan, v)

@@ -8,7 +8,7 @@ from netmetabin.arrays import Floats, Ints, Mask
 from netmetabin.errors import DataError
 from netmetabin.estimators.estimate import Options
 from netmetabin.network.graph import components, diagonal
-from netmetabin.network.registry import Registry
+from netmetabin.network.registry import Registry, run_codes
 
 NO_EVENTS = "no events in the study"
 ALL_EVENTS = "everyone in the study had the event"
@@ -99,6 +99,18 @@ def reachable(registry: Registry) -> Ints:
     return components(
         bounds + registry.by_comparison(event[second] & other[first]).T, directed=True
     )
+
+
+def within_parts(registry: Registry, part: Ints) -> Registry:
+    """Infinitely far apart, the parts split each study; only pieces that can vary are kept."""
+    piece = registry.study * registry.size + part[registry.treat]
+    order = np.argsort(piece, kind="stable")
+    piece, columns = run_codes(piece[order]), (registry.event, registry.nonevent)
+    varies = [np.bincount(piece, values[order]) > 0 for values in columns]
+    keep = ((np.bincount(piece) > 1) & varies[0] & varies[1])[piece]
+    kept = registry.take(order[keep])
+    codes: dict = {"treat": registry.treat[order[keep]], "treatments": registry.treatments}
+    return replace(kept, study=run_codes(piece[keep]), **codes)
 
 
 def increments(registry: Registry, options: Options) -> Floats:

@@ -1,17 +1,24 @@
-"""How sparse a network is, and which method the literature points to for it."""
+"""Which method the literature points to for a network, and why."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
-from netmetabin.analyses.model import labels
+from netmetabin.analyses import cautions, sparsity
+from netmetabin.analyses.model import Model, fit_parts, labels, largest_part
+from netmetabin.analyses.sparsity import Arguments, Sparsity, spelled
 from netmetabin.data.arms import Arms
+from netmetabin.data.validate import fractional
 from netmetabin.display.document import Document, Heading, Table, Text
 from netmetabin.display.numbers import percent
+from netmetabin.effects.measures import title
 from netmetabin.errors import DataError, listing
 from netmetabin.estimators import mh, nch, peto
-from netmetabin.estimators.estimate import Options
+from netmetabin.estimators.estimate import ESTIMATING, Options, Test
+from netmetabin.estimators.homogeneity import expected_events, homogeneity_test
+from netmetabin.estimators.table import configure, find_method
+from netmetabin.estimators.zeros import drop_uninformative
 from netmetabin.network.registry import Registry
 from netmetabin.results.base import Printout
 from netmetabin.results.fit import Fit
@@ -23,124 +30,225 @@ MEASURE = [
     f"If they do not, prefer odds ratios, unless risk ratios are less heterogeneous ({NICE} 2).",
     f"Pool reported hazard ratios, with netmeta(), if hazards are proportional ({NICE} 3).",
 ]
+DISAGREE = "The studies show heterogeneity, so the main model has random effects."
+RANDOM_ONLY: Arguments = {"common": False, "random": True}
 
 
-class Sparsity(NamedTuple):
-    studies: int
-    events: float
-    risk: float  # NaN for rates
-    zero: int  # studies with a zero cell
-    empty: int  # studies without events, or without non-events
-    small: int  # studies with a cell below 3
-    imbalance: float
-
-    @classmethod
-    def of(cls, registry: Registry) -> "Sparsity":
-        def studies(mask: np.ndarray) -> int:
-            return len(np.unique(registry.study[mask]))
-
-        event, other = registry.event, registry.nonevent
-        least = np.minimum(event, other) if registry.time is None else event
-        empty = (registry.study_total(event) == 0) | (registry.study_total(other) == 0)
-        sizes = registry.exposure[np.array(registry.pairs)]
-        risk = event.sum() / registry.n.sum() if registry.time is None else np.nan
-        counts = studies(least == 0), studies(empty), studies(least < 3)
-        return cls(registry.k, event.sum(), risk, *counts, (sizes.max(0) / sizes.min(0)).max())
-
-    def table(self) -> Table:
-        rows = {
-            "Studies": f"{self.studies:,}",
-            "Events": f"{self.events:,.0f}",
-            "Patients with the event": percent(self.risk),
-            "Studies with a cell below 3": f"{self.small:,}",
-            "Studies with a zero cell": f"{self.zero:,}",
-            "Studies with no events, or only events": f"{self.empty:,}",
-            "Largest ratio of two arms' sizes": f"{self.imbalance:.1f}",
-        }
-        return Table([], [list(row) for row in rows.items()])
+class Choice(NamedTuple):
+    role: str
+    method: str
+    reason: str
+    options: Arguments | None = None  # beside the method's name
 
 
-def _choices(arms: Arms, registry: Registry, facts: Sparsity) -> list[tuple[str, str, str]]:
-    """Each method with its role and the reason; the main one first."""
-    if not facts.zero:
-        why = f'No cell is zero: weight by inverse variance, with method_tau="PM" ({NICE} 4).'
-        check = "It needs no normal approximation within studies"
-        if facts.small or facts.risk < peto.RARE:
-            check += f"; with rare events or small cells, prefer it if the two differ ({EFTHIMIOU})"
-        return [
-            ("main", "IV", why),
-            ("check", "MH" if registry.time is None else "NCH", check + "."),
-        ]
+def _table(facts: Sparsity, test: Test) -> Table:
+    rows = {
+        "Studies": f"{facts.studies:,}",
+        "Events": f"{facts.events:,.0f}",
+        "Patients with the event": percent(facts.risk),
+        "Studies with a cell below 3": f"{facts.small:,}",
+        "Studies with a zero cell": f"{facts.zero:,}",
+        "Studies with no events, or only events": f"{facts.empty:,}",
+        "Most of one treatment's events in studies with a zero cell": percent(facts.zero_weight),
+        "Largest ratio of two arms' sizes": f"{facts.imbalance:.1f}",
+        "Test of heterogeneity": cautions.describe_test(test) if test.df else "not testable",
+    }
+    return Table([], [list(row) for row in rows.items()])
+
+
+def _fits(registry: Registry, arguments: Arguments) -> list[Model]:
+    method, settings = find_method(arguments["method"], arguments)
+    del settings["method"]
+    sm = "OR" if registry.time is None else "IRR"
+    return fit_parts(method, configure(method, settings | {"sm": sm}), registry, None)
+
+
+def _for_other_measures(sm: str, facts: Sparsity, heterogeneous: bool) -> list[Choice]:
+    why = f"It is the only method here for the {title(sm)}."
+    if not facts.few_zeros and sm != "ASD":
+        why += f" Its continuity correction can bias it on data this sparse ({NICE} 5)."
+    options = sparsity.INVERSE_VARIANCE | (RANDOM_ONLY if heterogeneous else {})
+    return [
+        Choice("main", "IV", f"{DISAGREE} {why}" if heterogeneous else why, options),
+        Choice("check", "MH", 'With sm="OR": it needs no continuity correction.'),
+    ]
+
+
+def _with_few_zero_cells(registry: Registry, facts: Sparsity, heterogeneous: bool) -> list[Choice]:
+    why = f'No cell is zero: weight by inverse variance, with method_tau="PM" ({NICE} 4).'
+    if facts.zero:
+        why = (
+            "So little of the evidence has zero cells that their correction hardly matters: weight "
+            'by inverse variance, with method_tau="PM" (Daly et al. 2021, section 4).'
+        )
+    check = "It needs no normal approximation within studies"
+    if heterogeneous:
+        check += ", but has common effects" if registry.time is None else "; add random=True"
+    elif facts.small or facts.risk < peto.RARE:
+        check += f"; with rare events or small cells, prefer it if the two differ ({EFTHIMIOU})"
+    options = sparsity.INVERSE_VARIANCE | (RANDOM_ONLY if heterogeneous else {})
+    choices = [
+        Choice("main", "IV", f"{DISAGREE} {why}" if heterogeneous else why, options),
+        Choice("check", "MH" if registry.time is None else "NCH", check + "."),
+    ]
     if registry.time is not None:
-        why = f"Rates with zero counts: its likelihood is exact and needs no correction ({NICE} 5)."
-        return [("main", "NCH", why)]
-    return _with_zero_cells(arms, registry, facts)
+        return choices
+    if _drops_informative_arms(registry):
+        choices.append(_keeping_check(registry))
+    return choices + _conditional_offer(registry)
 
 
-def _with_zero_cells(arms: Arms, registry: Registry, facts: Sparsity) -> list[tuple[str, str, str]]:
+def _drops_informative_arms(registry: Registry) -> bool:
+    """Whether MH drops more than the studies in which nobody, or everybody, had the event."""
+    informative = drop_uninformative(registry)
+    return len(mh.METHOD.prepare(registry, Options()).arm) < len(informative.arm)
+
+
+def _keeping_check(registry: Registry) -> Choice:
+    method = "LRP" if fractional(registry.event, registry.n).any() else "NCH-exact"
+    return Choice("check", method, "It keeps the arms that MH drops for their zero cells.")
+
+
+def _conditional_offer(registry: Registry) -> list[Choice]:
+    arguments = sparsity.conditional_random_effects(registry)
+    if arguments is None:
+        return []
+    why = f"With {spelled(arguments)} it needs neither a continuity correction nor a prior."
+    return [Choice("random effects", "NCH", why)]
+
+
+def _for_sparse_rates(registry: Registry, heterogeneous: bool) -> list[Choice]:
+    why = f"Rates with zero counts: its likelihood is exact and needs no correction ({NICE} 5)."
+    if not sparsity.stays_connected(registry, drop_uninformative(registry)):
+        why = "Only studies without events hold the network together, and only it can keep them."
+        return [Choice("main", "IV", why, {"allstudies": True})]
+    if expected_events(registry) is None:
+        return [Choice("main", "IV", "Without its correction no rate ratio is finite.")]
+    if not heterogeneous:
+        return [Choice("main", "NCH", f"{why} It takes random=True too.")]
+    arguments = sparsity.conditional_random_effects(registry)
+    if arguments and _fits(registry, arguments):
+        return [Choice("main", "NCH", f"{DISAGREE} {why}", RANDOM_ONLY)]
+    why = f"{DISAGREE} The exact likelihood cannot estimate them here."
+    return [Choice("main", "IV", why, sparsity.INVERSE_VARIANCE | RANDOM_ONLY)]
+
+
+def _for_sparse_counts(
+    arms: Arms, registry: Registry, facts: Sparsity, heterogeneous: bool
+) -> list[Choice]:
+    bayes = Choice(
+        "random effects", "Bayes", f"With zero cells, use it with random=True ({NICE} 5)."
+    )
+    common = _common_effects(arms, registry, facts)
+    if not heterogeneous:
+        return [*common, *_conditional_offer(registry), bayes]
+    as_check = "It has common effects, and shows what ignoring the heterogeneity gives."
+    checks = [Choice("check", common[0].method, as_check)] if common[0].method == "MH" else []
+    if common[0].method != "MH" or _drops_informative_arms(registry):
+        checks.append(Choice("check", "LRP", "It keeps all arms, also those that MH drops."))
+    arguments = sparsity.conditional_random_effects(registry)
+    if not (arguments and _fits(registry, arguments)):
+        return [Choice("main", "Bayes", f"{DISAGREE} {bayes.reason}", RANDOM_ONLY), *checks]
+    why = (
+        f"{DISAGREE} Its exact likelihood needs no correction and keeps every informative arm. "
+        "With few studies its intervals can be too short, so compare with Bayes."
+    )
+    return [Choice("main", "NCH", why, arguments | RANDOM_ONLY), *checks, bayes]
+
+
+def _common_effects(arms: Arms, registry: Registry, facts: Sparsity) -> list[Choice]:
+    """The main method for sparse counts without heterogeneity, then its checks."""
     kept = mh.METHOD.prepare(registry, Options())
+    if not sparsity.stays_connected(registry, kept):
+        why = "Zero cells make MH drop the designs that hold the network together; LRP keeps them."
+        return [
+            Choice("main", "LRP", why),
+            Choice("check", "Bayes", "It also keeps all arms; vary its priors."),
+        ]
     held = set(labels(arms, kept))
     lost = [name for name in labels(arms, registry) if name not in held]
-    bayes = ("random effects", "Bayes", f"With zero cells, use it with random=True ({NICE} 5).")
-    if not kept.k or kept.parts().max() > registry.parts().max():
-        why = (
-            "Zero cells make MH drop the designs that hold the network together; LRP keeps "
-            "all arms."
-        )
-        return [
-            ("main", "LRP", why),
-            ("check", "Bayes", "It also keeps all arms; vary its priors."),
-            bayes,
-        ]
-    why = (
-        f"Some cells are zero: it needs no correction ({NICE} 5), and was least biased "
-        f"({EFTHIMIOU})."
-    )
-    if facts.risk <= nch.RARE:
-        second = (
-            "check",
-            "NCH",
-            f"Events are rare, where it did about as well as MH ({EFTHIMIOU}).",
-        )
+    checks = [Choice("check", "LRP", f"It keeps what MH loses: {listing(lost)}.")] if lost else []
+    keeper = _keeping_check(registry)
+    gaps = map(cautions.dropped_arm_gaps, _fits(registry, {"method": "MH"}))
+    if any(gap is not None and gap.any() for gap in gaps):
+        why = "MH would drop arms that change the result; this keeps them, without a correction."
+        if keeper.method == "LRP":
+            return [Choice("main", "LRP", why), Choice("check", "Bayes", "It also keeps all arms.")]
+        checks = checks or [Choice("check", "LRP", "It also keeps the arms that MH drops.")]
+        return [Choice("main", "NCH", why, {"exact": True}), *checks]
+    if not checks and _drops_informative_arms(registry):
+        checks.append(keeper)
+    elif facts.risk <= nch.RARE:
+        why = f"Events are rare, where it did about as well as MH ({EFTHIMIOU})."
+        checks.append(Choice("check", "NCH", why))
+    elif keeper.method != "LRP" or not checks:
+        why = f"Events are too common for Breslow's approximation to NCH ({EFTHIMIOU})."
+        checks.append(keeper._replace(reason=why))
+    why = f"Some cells are zero: it needs no correction ({NICE} 5), and was least biased"
+    return [Choice("main", "MH", f"{why} ({EFTHIMIOU})."), *checks]
+
+
+def _choices(arms: Arms, registry: Registry, sm: str, facts: Sparsity, test: Test) -> list[Choice]:
+    """Each method with its role and the reason; the main one first."""
+    heterogeneous = test.pval < cautions.ALPHA
+    if sm not in ("OR", "IRR"):
+        return _for_other_measures(sm, facts, heterogeneous)
+    if sparsity.suits_inverse_variance(registry):
+        choices = _with_few_zero_cells(registry, facts, heterogeneous)
+    elif registry.time is not None:
+        choices = _for_sparse_rates(registry, heterogeneous)
     else:
-        second = (
-            "check",
-            "NCH-exact",
-            f"Events are too common for Breslow's approximation ({EFTHIMIOU}).",
-        )
-    third = [("check", "LRP", f"It keeps what MH loses: {listing(lost)}.")] * bool(lost)
-    return [("main", "MH", why), *third, second, bayes]
+        choices = _for_sparse_counts(arms, registry, facts, heterogeneous)
+    if choices[0].method != "IV":
+        why = f"Its continuity correction draws effects towards none ({NICE} 5)."
+        choices.append(Choice("avoid", "IV", why))
+    unequal = facts.imbalance > peto.UNEQUAL
+    if registry.time is None and (unequal or facts.risk > peto.RARE):
+        why = "the arms differ much in size" if unequal else "events are not rare"
+        choices.append(Choice("avoid", "Peto", f"It can be biased, since {why}."))
+    return choices
 
 
-def advise(arms: Arms, registry: Registry) -> Printout:
+def advise(arms: Arms, registry: Registry, sm: str, given: Mapping[str, object]) -> Printout:
+    """``given`` holds the arguments that describe the data, which the advice passes on."""
     if registry.reported:
         raise DataError(
             "Reported effects can only be pooled by inverse variance. Start from counts."
         )
-    facts = Sparsity.of(registry)
-    choices = _choices(arms, registry, facts)
-    if facts.zero:
-        choices.append(
-            ("avoid", "IV", f"Its continuity correction draws effects towards none ({NICE} 5).")
+    defaults, remarks = dict(given), []
+    if (part := registry.parts()).any():
+        remarks.append(
+            "The network is disconnected. This advice is for its largest part; name another by "
+            "one of its treatments, with subnetwork=."
         )
-    if registry.time is None and (facts.imbalance > peto.UNEQUAL or facts.risk > peto.RARE):
-        why = (
-            "the arms differ much in size"
-            if facts.imbalance > peto.UNEQUAL
-            else "events are not rare"
-        )
-        choices.append(("avoid", "Peto", f"It can be biased, since {why}."))
-    document: Document = [Heading("Choice of method"), facts.table()]
-    if registry.parts().any():
-        document.append(Text(["The network is disconnected: fit each part with subnetwork=."]))
-    lines = [f"{role.capitalize()}: {method}. {why}" for role, method, why in choices]
-    document += [bullets("Methods:", lines), bullets("Measure:", MEASURE)]
-    main, checks = choices[0][1], [method for role, method, _ in choices if role == "check"]
-    arguments = {"method": main} | ({"method_tau": "PM"} if main == "IV" else {})
-    parts = {"method": main, "checks": checks, "arguments": arguments}
-    return Printout(pd.DataFrame(choices, columns=["role", "method", "reason"]), document, parts)
+        defaults["subnetwork"] = "largest"
+        registry = registry.keep(part[registry.treat] == largest_part(registry, part))
+    facts, test = Sparsity.of(registry), homogeneity_test(expected_events(registry))
+    choices = _choices(arms, registry, sm, facts, test)
+    main = choices[0]
+    settings: Arguments = {"method": main.method, **(main.options or {})}
+    lines = [f"{role.capitalize()}: {method}. {why}" for role, method, why, _ in choices]
+    document: Document = [
+        Heading("Choice of method"),
+        _table(facts, test),
+        Text(remarks),
+        bullets("Methods:", lines),
+        Text([f"Arguments of the main fit: {spelled(settings)}"]),
+        bullets("Measure:", MEASURE),
+    ]
+    parts = {
+        "method": main.method,
+        "checks": [choice.method for choice in choices if choice.role == "check"],
+        "arguments": settings | ({"defaults": defaults} if defaults else {}),
+    }
+    frame = pd.DataFrame([choice[:3] for choice in choices], columns=["role", "method", "reason"])
+    return Printout(frame, document, parts)
 
 
 def of_fit(fit: Fit) -> Printout:
     """The advice for the fit's data; see `netmetabin.recommend`."""
-    return advise(fit._arms, fit._model.source)
+    of_method = {*ESTIMATING, "method", "prediction", "seq", "warn"}
+    given = {name: x for name, x in fit._origin.arguments.items() if name not in of_method}
+    if fit.sm != "OR":
+        given["sm"] = fit.sm
+    return advise(fit._arms, fit._model.available, fit.sm, given)

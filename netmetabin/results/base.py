@@ -6,7 +6,8 @@ from typing import Any
 import pandas as pd
 
 from netmetabin.display.document import Document, as_html, as_latex, as_markdown, as_text
-from netmetabin.display.files import FilePath, as_csv, as_workbook, write
+from netmetabin.display.files import add_sheets, as_csv, as_workbook
+from netmetabin.writing import Target, check_target, write
 
 MODEL_NAMES = {"common": "Common effects model", "random": "Random effects model"}
 
@@ -15,7 +16,8 @@ class Result:
     """The base of all results.
 
     CSV and Excel hold the numbers at full precision; Markdown, LaTeX and HTML hold the printout.
-    The text exports return their text, and write it too if they are given a path.
+    The text exports return their text, and write it too if they are given a path or an open file.
+    None replaces a read-only file, or one from which trials were read.
     """
 
     def to_frame(self) -> pd.DataFrame:
@@ -30,6 +32,9 @@ class Result:
         frame = self.to_frame()
         return frame.reset_index(allow_duplicates=True) if frame.index.name else frame
 
+    def _check_excel_size(self) -> None:
+        """Refuse at once, where merely making the sheets would take long."""
+
     def _sheets(self) -> dict[str, pd.DataFrame]:
         return {"results": self._flat()}
 
@@ -43,28 +48,34 @@ class Result:
     def _repr_html_(self) -> str:
         return as_html(self._document())
 
-    def to_csv(self, path: FilePath | None = None) -> str:
+    def to_csv(self, path: Target | None = None) -> str:
         """The numbers as CSV."""
         return _saved(as_csv(self._flat()), path)
 
-    def to_markdown(self, path: FilePath | None = None) -> str:
+    def to_markdown(self, path: Target | None = None) -> str:
         """The printout as Markdown."""
         return _saved(as_markdown(self._document()), path)
 
-    def to_latex(self, path: FilePath | None = None) -> str:
-        """The printout as LaTeX that needs no package."""
+    def to_latex(self, path: Target | None = None) -> str:
+        """The printout as LaTeX that needs no package, and that pdflatex compiles."""
         return _saved(as_latex(self._document()), path)
 
-    def to_html(self, path: FilePath | None = None) -> str:
+    def to_html(self, path: Target | None = None) -> str:
         """The printout as HTML."""
         return _saved('<meta charset="utf-8">\n' + self._repr_html_(), path)
 
-    def to_excel(self, path: FilePath) -> None:
-        """Write the numbers to an .xlsx workbook (extra ``files``)."""
+    def to_excel(self, path: Target | pd.ExcelWriter) -> None:
+        """Write the numbers as an .xlsx workbook (extra ``files``), or add them to an open one."""
+        self._check_excel_size()
+        if isinstance(path, pd.ExcelWriter):
+            add_sheets(path, self._sheets())
+            return
+        if not hasattr(path, "write"):
+            check_target(path)
         write(path, as_workbook(self._sheets()))
 
 
-def _saved(text: str, path: FilePath | None) -> str:
+def _saved(text: str, path: Target | None) -> str:
     if path is not None:
         write(path, text)
     return text

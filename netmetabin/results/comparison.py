@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from netmetabin.analyses.cautions import borrowed_across_studies
 from netmetabin.display.document import Document, Heading, Table, Text
 from netmetabin.display.numbers import level_name, with_intervals
 from netmetabin.effects.measures import title
@@ -178,15 +179,31 @@ def compare(fit_with: Callable[..., Fit], arguments: dict[str, Any], methods: An
             errors[name] = error
     if not fits:
         raise next(iter(errors.values()))
+    result = Comparison(fits, {name: str(error) for name, error in errors.items()})
+    if methods is None:
+        result = without_misleading(result)
     if arguments.get("warn", True):
-        if errors:
-            warn(f"No result from {listing(errors)}; the printout and .failures say why.")
-        if noted := [name for name, fit in fits.items() if fit.notes]:
+        if result.failures:
+            warn(f"No result from {listing(result.failures)}; the printout and .failures say why.")
+        if noted := [name for name, fit in result.fits.items() if fit.notes]:
             warn(
                 f"{listing(noted)} dropped or corrected arms, or need care; the printout "
                 "has the notes."
             )
-    return Comparison(fits, {name: str(error) for name, error in errors.items()})
+    return result
+
+
+def without_misleading(comparison: Comparison) -> Comparison:
+    """A model of arms is no check on the others where it parts from the evidence within studies."""
+    fits, failures = dict(comparison.fits), dict(comparison.failures)
+    for name, fit in comparison.fits.items():
+        if len(fits) > 1 and borrowed_across_studies(fit._model, fit._arms):
+            del fits[name]
+            failures[name] = (
+                "Left out, since comparing arms across studies has moved it from the randomised "
+                "evidence. Fit it by name to see how far."
+            )
+    return Comparison(fits, failures)
 
 
 def compare_fit(

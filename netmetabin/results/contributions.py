@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 
 from netmetabin.analyses import flow
+from netmetabin.analyses.cautions import dropped_arm_gaps, informative_drops
 from netmetabin.analyses.model import Model
 from netmetabin.arguments import choose
+from netmetabin.arrays import Ints
 from netmetabin.data.labels import clean
 from netmetabin.display.document import Document, Heading, Text
 from netmetabin.errors import DataError, listing
@@ -108,9 +110,11 @@ def netmeasures(
     return _matrices(fit, "Measures of the flow of evidence", frames, key)
 
 
-def _omissions(fit: Fit, studies: Any, progress: bool | None) -> Iterator[tuple[str, list[Model]]]:
+def _omissions(
+    fit: Fit, model: Model, studies: Any, progress: bool | None
+) -> Iterator[tuple[str, list[Model]]]:
     """Each fitted study's name, and the network fitted again without it."""
-    arms, model = fit._arms, fit._model
+    arms = fit._arms
     codes = {arms.studies[code]: code for code in np.unique(arms.study[model.registry.arm])}
     names = list(codes) if studies is None else clean(np.atleast_1d(studies).tolist())
     if unknown := [name for name in names if name not in codes]:
@@ -125,6 +129,8 @@ def _omissions(fit: Fit, studies: Any, progress: bool | None) -> Iterator[tuple[
 @analysis
 def netimpact(fit: Fit, *, studies: Any = None, progress: bool | None = None) -> Printout:
     """The importance of each study: the share of a variance that it removes (Rücker et al. 2020).
+
+    Random effects keep the heterogeneity of the whole network.
 
     Parameters
     ----------
@@ -145,9 +151,9 @@ def netimpact(fit: Fit, *, studies: Any = None, progress: bool | None = None) ->
     >>> print(impact.loc["Calverly 2003", "Fluticasone:SFC"])
     1.0
     """
-    model, pairs = fit._model, fit._pairs()
+    model, pairs = fit._model.with_heterogeneity_held(), fit._pairs()
     rows: dict[str, dict[str, Any]] = {name: {} for name in model.names}
-    for study, parts in _omissions(fit, studies, progress):
+    for study, parts in _omissions(fit, model, studies, progress):
         for name in model.names:
             without = np.nan_to_num(model.aligned(parts, name).seTE[pairs], nan=np.inf)
             rows[name][study] = 1 - (model.effects(name).seTE[pairs] / without) ** 2
@@ -160,6 +166,11 @@ def netimpact(fit: Fit, *, studies: Any = None, progress: bool | None = None) ->
         "1 minus the variance with the study over the variance without it.",
         "1: the comparison has no estimate without the study.",
     ]
+    if fit.random:
+        held = "estimated anew without each study" if fit._model.options.heterogeneity else "held"
+        key.append(f"For random effects, the network's heterogeneity is {held}.")
+    if any((frame < -1e-4).any(axis=None) for frame in frames.values()):
+        key.append("Below 0: this method's variances also depend on the estimates, which moved.")
     return _matrices(fit, "Importance of each study", frames, key)
 
 
@@ -177,8 +188,11 @@ def leave_one_out(fit: Fit, *, studies: Any = None, progress: bool | None = None
     (9, 11)
     """
     model, (first, second) = fit._model, fit._against_reference(fit._others)
-    rows = []
-    for study, parts in _omissions(fit, studies, progress):
+    rows, misleading = [], []
+    dropped = model.available.arm[informative_drops(model)]
+    for study, parts in _omissions(fit, model, studies, progress):
+        if any(_drops_more(part, dropped) for part in parts):
+            misleading.append(repr(study))
         for name in model.names:
             about = {"omitted": np.full(len(first), study, dtype=object)}
             about |= {"treatment": fit._labels[first], "reference": fit._labels[second]}
@@ -191,6 +205,18 @@ def leave_one_out(fit: Fit, *, studies: Any = None, progress: bool | None = None
         for name in model.names
     }
     key = Text(["Treatment versus reference. A dot: no estimate without that study."])
-    return Printout(
-        frame, [Heading("Leaving out one study at a time"), *by_model(fit, tables), key]
-    )
+    document = [Heading("Leaving out one study at a time"), *by_model(fit, tables), key]
+    if misleading:
+        note = (
+            f"Without {listing(misleading)}, zero cells make this method drop further arms, which "
+            'moves the estimates too. Use method="LRP", which keeps them.'
+        )
+        document.append(fit._cautioned([note]))
+    return Printout(frame, document)
+
+
+def _drops_more(refit: Model, before: Ints) -> bool:
+    """Whether a refit loses informative arms that the whole fit kept, to material effect."""
+    lost = refit.available.arm[informative_drops(refit)]
+    gaps = dropped_arm_gaps(refit) if len(np.setdiff1d(lost, before)) else None
+    return gaps is not None and bool(gaps.any())

@@ -28,12 +28,12 @@ def _design_names(fit: Fit, designs: Designs) -> list[str]:
     """A design keeps the name of all its treatments, also after losing an arm."""
     if fit._model.registry.label is None:
         rows = (row for block in designs.pooled.blocks for row in block.treat)
-        return [":".join(fit._labels[row]) for row in rows]
+        return [":".join(fit._joinable[fit._model.registry.treatments[row]]) for row in rows]
     arms, source = fit._arms, fit._model.source
     study, treat = arms.study[source.arm], source.treatments[source.treat]
     firsts = arms.study[fit._model.registry.arm[designs.first_arms]]
     spans = zip(study.searchsorted(firsts), study.searchsorted(firsts, "right"), strict=True)
-    return [":".join(arms.treatments[code] for code in treat[a:b]) for a, b in spans]
+    return [":".join(fit._joinable[treat[a:b]]) for a, b in spans]
 
 
 @analysis

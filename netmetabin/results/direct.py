@@ -53,7 +53,8 @@ def netpairwise(fit: Fit) -> "PairwiseFits":
             first, second = second, first
         own = rows[min(first, second), max(first, second)]
         comparison = _comparison(fit, (first, second), own, y[own], v[own], exclusions)
-        fits[":".join(comparison._setting.sides)] = comparison
+        [name] = fit._pair_names(np.array([first]), np.array([second]))
+        fits[name] = comparison
     return PairwiseFits(fit, fits)
 
 

@@ -9,13 +9,15 @@ from typing import Any, NamedTuple, Self, TypeVar, cast
 import numpy as np
 import pandas as pd
 
+from netmetabin.analyses.cautions import cautions
 from netmetabin.analyses.model import Model, find_treatment, labels
 from netmetabin.arguments import choose
 from netmetabin.arrays import Floats, Ints
 from netmetabin.data.arms import Arms, Change
+from netmetabin.display.document import Text
 from netmetabin.effects.measures import natural
 from netmetabin.effects.tails import critical
-from netmetabin.errors import DataError, listing
+from netmetabin.errors import DataError, listing, warn
 from netmetabin.estimators.estimate import Effects
 from netmetabin.estimators.regression import i_squared
 from netmetabin.network.registry import upper
@@ -111,6 +113,9 @@ class Fit(Result):
     Q_inconsistency = _scalar("estimate.between.Q", "Q between designs.")
     df_Q_inconsistency = _scalar("estimate.between.df", "Its degrees of freedom.")
     pval_Q_inconsistency = _scalar("estimate.between.pval", "Its p-value.")
+    Q_OE = _scalar("homogeneity.Q", "Q for heterogeneity, from observed minus expected events.")
+    df_Q_OE = _scalar("homogeneity.df", "Its degrees of freedom.")
+    pval_Q_OE = _scalar("homogeneity.pval", "Its p-value.")
     tau2 = _scalar("estimate.tau2", "The between-study variance.")
     phi = _scalar(
         "estimate.phi", "The factor on the covariance under multiplicative heterogeneity."
@@ -176,7 +181,11 @@ class Fit(Result):
                 f"Not estimable against {self.reference_group!r}: {listing(self._labels[~known])}. "
                 + ("Their studies have no weight." if self._model.estimate.changes else why)
             )
-        return [*self._arms.notes, *notes]
+        return [*self._arms.notes, *notes, *self._cautions]
+
+    @cached_property
+    def _cautions(self) -> list[str]:
+        return cautions(self._model, self._arms)
 
     def to_frame(self) -> pd.DataFrame:
         """One row for each treatment versus the reference, and model.
@@ -277,7 +286,17 @@ class Fit(Result):
         return first[keep], second[keep]
 
     def _pair_names(self, first: Ints, second: Ints) -> list[str]:
-        return (self._labels[first] + ":" + self._labels[second]).tolist()
+        names = self._joinable[self._model.registry.treatments]
+        return (names[first] + ":" + names[second]).tolist()
+
+    @cached_property
+    def _joinable(self) -> Any:
+        """All the data's treatments, in quotes where their own colons could make two names one."""
+        names = self._arms.treatments
+        # A joined name has two readings only if one label begins with another and a colon.
+        if any(name.startswith(f"{other}:") for name in names if ":" in name for other in names):
+            names = [f'"{name}"' if ":" in name else name for name in names]
+        return np.array(names, dtype=object)
 
     def _square(self, matrix: Floats) -> pd.DataFrame:
         order, index = self._view.order, self._index
@@ -316,6 +335,12 @@ class Fit(Result):
             for key, values in self._contrasts(part.effects(name), *cells).items():
                 result[key][held] = values
         return result
+
+    def _cautioned(self, notes: list[str]) -> Text:
+        """Warn of what an analysis found, unless the fit is quiet, and word it for the printout."""
+        for note in notes if self._origin.arguments.get("warn", True) else ():
+            warn(note)
+        return Text(["Notes:", *(f"- {note}" for note in notes)] if notes else [])
 
     def _viewed(self, **changes: Any) -> Self:
         return replace(self, _view=self._view._replace(**changes))

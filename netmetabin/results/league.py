@@ -11,6 +11,7 @@ from netmetabin.arguments import choose, either, flag, whole
 from netmetabin.arrays import Ints
 from netmetabin.data.labels import match
 from netmetabin.display.document import Document, Heading, Table, Text
+from netmetabin.display.files import check_sheet
 from netmetabin.display.numbers import CLOSING, fixed, level_name, with_intervals
 from netmetabin.effects.measures import title
 from netmetabin.errors import DataError, listing
@@ -167,6 +168,10 @@ class League(Result):
         frames = {name: self.to_frame(name) for name in self._models}
         stacked = pd.concat(frames, names=["model", None]).rename_axis(columns=None)
         return stacked.reset_index("model", allow_duplicates=True).reset_index(drop=True)
+
+    def _check_excel_size(self) -> None:
+        size = self._below[0].n
+        check_sheet("numbers", size * (size - 1) * len(self._models), 12)
 
     def _sheets(self) -> dict[str, pd.DataFrame]:
         sheets = {name: self.to_frame(name) for name in self._models}

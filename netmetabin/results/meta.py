@@ -280,6 +280,7 @@ class MetaFit(Result):
         tests = {
             "Heterogeneity": self._synthesis.heterogeneity,
             "Heterogeneity (Tarone)": self._synthesis.tarone,
+            "Heterogeneity (observed minus expected)": self._synthesis.uncorrected,
             "No effect (Cochran-Mantel-Haenszel)": self._synthesis.cmh,
         }
         spread = self._spread() or ["Not estimable: it needs this method's effects of two studies."]

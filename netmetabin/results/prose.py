@@ -45,6 +45,11 @@ def methods_paragraph(fit: Fit, split: str | None, ranked: bool, others: Iterabl
         f"{100 * fit.level_ma:g}% {kind} intervals",
         *_handling(fit),
     ]
+    if not fit.random and model.homogeneity.df > 0:
+        sentences.append(
+            "We tested for heterogeneity from each study's observed minus expected events, "
+            "without a continuity correction"
+        )
     if model.estimate.between.df > 0:
         sentences.append("We tested for inconsistency between designs with a Q statistic")
     if split:
@@ -83,8 +88,8 @@ def call(fit: Fit) -> str:
     """Python that repeats the fit; a bare name stands for an object that the user must supply."""
     origin, data = fit._origin, fit._origin.data
     imports, source = origin.name, "data"
-    if isinstance(data, File) and isinstance(data.path, str | os.PathLike) and data.path != "-":
-        source = repr(os.fspath(data.path))
+    if isinstance(data, File) and isinstance(data.path, str | os.PathLike):
+        source = data.name if data.name == repr(os.fspath(data.path)) else source
     elif (name := getattr(data, "attrs", {}).get("name")) and getattr(data, "table", data).equals(
         load_dataset(name)
     ):

@@ -1,6 +1,8 @@
 """Network meta-regression."""
 
-import warnings
+import ast
+import builtins
+import re
 from typing import Any
 
 import numpy as np
@@ -13,7 +15,7 @@ from netmetabin.display.document import Document, Heading, Text
 from netmetabin.display.numbers import number
 from netmetabin.effects.measures import RATIOS
 from netmetabin.effects.tails import critical, two_sided
-from netmetabin.errors import DataError, listing
+from netmetabin.errors import DataError, ignoring, listing
 from netmetabin.estimators.estimate import Test
 from netmetabin.estimators.regression import TAU_METHODS
 from netmetabin.results.base import Printout
@@ -32,9 +34,8 @@ def _design_matrix(fit: Fit, formula: object) -> pd.DataFrame:
         parsed: Any = Formula(formula)
         if hasattr(parsed, "lhs") or "1" not in [str(term) for term in parsed]:
             raise DataError(problem)
-        rows = study_rows(fit, fit._model.registry, sorted(map(str, parsed.required_variables)))
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        rows = study_rows(fit, fit._model.registry, _columns_in(parsed, fit._origin.rows))
+        with np.errstate(all="ignore"), ignoring("formulaic"):
             matrix = parsed.get_model_matrix(rows, na_action="raise", context={})
     except DataError:
         raise
@@ -44,6 +45,22 @@ def _design_matrix(fit: Fit, formula: object) -> pd.DataFrame:
     if matrix.empty or not np.isfinite(matrix.to_numpy()).all():
         raise DataError(f"{problem} They must vary, and be finite.")
     return matrix
+
+
+def _columns_in(formula: Any, data: pd.DataFrame) -> list[str]:
+    """formulaic's own list lacks the arguments of center(), scale() and its other transforms."""
+    from formulaic.transforms import TRANSFORMS
+
+    names = set(map(str, formula.required_variables)) - set(TRANSFORMS).difference(data.columns)
+    for code in (factor.expr for term in formula for factor in term.factors):
+        if code in names:
+            continue
+        names |= set(re.findall("`([^`]*)`", code))
+        tree = list(ast.walk(ast.parse(re.sub("`[^`]*`", "0", code).strip(), mode="eval")))
+        called = [node.func for node in tree if isinstance(node, ast.Call)]
+        used = {node.id for node in tree if isinstance(node, ast.Name) and node not in called}
+        names |= used - {*TRANSFORMS, *vars(builtins)}.difference(data.columns)
+    return sorted(names)
 
 
 @analysis

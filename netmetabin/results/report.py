@@ -8,27 +8,27 @@ from typing import Any
 
 from netmetabin.display import page
 from netmetabin.display.document import Table, Text, as_html
-from netmetabin.display.files import FilePath, refuse_overwrite, write
 from netmetabin.errors import DataError, NetmetabinError, require
 from netmetabin.estimators.table import FREQUENTIST, accepts, find_method
 from netmetabin.results import advice, plots, prose, summary
 from netmetabin.results.base import Result
-from netmetabin.results.comparison import Comparison, compare_fit
+from netmetabin.results.comparison import Comparison, compare_fit, without_misleading
 from netmetabin.results.fit import Fit, analysis
 from netmetabin.results.league import netleague
 from netmetabin.results.ranking import netrank
 from netmetabin.results.split import netsplit
 from netmetabin.version import __version__
+from netmetabin.writing import Target, check_target, write
 
 
 @analysis
-def report(fit: Fit, path: FilePath, *, simulation: Any = None) -> Path:
+def report(fit: Fit, path: Target, *, simulation: Any = None) -> Path | None:
     """Write the whole analysis as one HTML page that needs no network (extra ``plot``).
 
     Parameters
     ----------
     fit : NetworkFit
-    path : path
+    path : path, or an open file
     simulation : what `simulate` returns, optional
         Adds how each method performs on a network like this one.
 
@@ -41,14 +41,18 @@ def report(fit: Fit, path: FilePath, *, simulation: Any = None) -> Path:
     'report.html'
     """
     require("matplotlib", "plot")
-    refuse_overwrite(path, getattr(fit._origin.data, "path", None))
+    place = (
+        None
+        if hasattr(path, "write")
+        else check_target(path, getattr(fit._origin.data, "path", None))
+    )
     if simulation is not None and not (
         isinstance(simulation, Result) and hasattr(simulation, "plot")
     ):
         raise DataError("simulation= takes what simulate() returns, as in simulate(fit).")
     split, ranks, others = _tried(netsplit, fit), _tried(netrank, fit), _tried(_others, fit)
     testable = isinstance(split, Result) and split.to_frame()["pval"].notna().any()
-    tested = fit._model.method.splits[0] if testable else None
+    tested = getattr(split, "method", None) if testable else None
     paragraph = prose.methods_paragraph(
         fit, tested, isinstance(ranks, Result), [*getattr(others, "fits", ())][1:]
     )
@@ -58,7 +62,7 @@ def report(fit: Fit, path: FilePath, *, simulation: Any = None) -> Path:
         + page.figure(lambda ax: plots.netgraph(fit, ax=ax), "Network graph"),
         "How sparse the data are": sparsity,
         "Excluded or corrected": _exclusions(fit),
-        "Estimates": as_html(summary.estimates(fit))
+        "Estimates": as_html([summary.bullets("Caution:", fit._cautions), *summary.estimates(fit)])
         + "".join(_forest(fit, name) for name in fit._model.names),
         "League table": _html(netleague(fit)),
         "Ranking": _html(ranks),
@@ -68,7 +72,8 @@ def report(fit: Fit, path: FilePath, *, simulation: Any = None) -> Path:
         "Methods": as_html([Text([paragraph]), Text(prose.cited(paragraph + sparsity))]),
         "Versions and call": as_html([Text([_versions()])]) + page.code(prose.call(fit)),
     }
-    return write(path, page.page(fit.title or "Network meta-analysis", sections))
+    write(path, page.page(fit.title or "Network meta-analysis", sections))
+    return place
 
 
 def _tried(function: Callable[[Fit], Result], fit: Fit) -> Result | str:
@@ -97,7 +102,7 @@ def _others(fit: Fit) -> Result:
         ]
     ):
         raise DataError(f"No other method estimates sm={fit.sm!r}.")
-    others = compare_fit(fit, methods, warn=False)
+    others = without_misleading(compare_fit(fit, methods, warn=False))
     return Comparison({f"{own} as fitted": fit} | others.fits, others.failures)
 
 

@@ -40,8 +40,8 @@ def netsplit(
     ----------
     fit : NetworkFit
     method : {"SIDDE", "Back-calculation"}, optional
-        By default R's choice for the fit's method. SIDDE refits without the studies that hold
-        both treatments, and works for every method.
+        By default R's choice for the fit's method, but SIDDE wherever back-calculation's premise
+        fails. SIDDE refits without the studies that hold both treatments, for every method.
     tol_direct : float
         Back-calculation gives no indirect estimate if its share of the evidence is below this.
     progress : bool, optional
@@ -55,18 +55,31 @@ def netsplit(
     [['LABA', 'LABA-ICS']]
     """
     model = fit._model
-    method = model.method.splits[0] if method is None else choose("method", method, TITLES)
-    if method not in model.method.splits:
+    chosen = model.method.splits[0] if method is None else choose("method", method, TITLES)
+    if chosen not in model.method.splits:
         raise DataError(
             f"Back-calculation assumes inverse-variance weights, which method={fit.method!r} "
             'does not have. Use method="SIDDE".'
         )
-    if method == "SIDDE":
-        edges = list(zip(*model.registry.edges, strict=True))
-        indirect = sidde(model, track(edges, len(edges), "SIDDE", progress))
-    else:
-        indirect = back_calculation(model, proportion("tol_direct", tol_direct))
-    return NetSplit(fit, indirect, method)
+    remarks = Text([])
+    if chosen == "Back-calculation":
+        indirect, unsound = back_calculation(model, proportion("tol_direct", tol_direct))
+        first, second = fit._pairs(direct=True)
+        bad = unsound[first, second]
+        if not bad.any():
+            return NetSplit(fit, indirect, chosen, remarks)
+        why = (
+            "the network estimate is no inverse-variance average of the direct and a plausible "
+            f"indirect one for {listing(fit._pair_names(first[bad], second[bad]))}"
+        )
+        if method is not None:
+            note = f'Back-calculation gives no estimate where it fails: {why}. Use method="SIDDE".'
+            return NetSplit(fit, indirect, chosen, fit._cautioned([note]))
+        remarks = Text([f"SIDDE is used in place of back-calculation, since {why}."])
+    edges = list(zip(*model.registry.edges, strict=True))
+    return NetSplit(
+        fit, sidde(model, track(edges, len(edges), "SIDDE", progress)), "SIDDE", remarks
+    )
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -76,6 +89,7 @@ class NetSplit(Result):
     _fit: Fit
     _indirect: dict[str, Direct]
     method: str
+    _remarks: Text
 
     def to_frame(self) -> pd.DataFrame:
         """One row for each two treatments and model; every effect is treat1 versus treat2.
@@ -169,13 +183,13 @@ class NetSplit(Result):
         return draw(Sheet(header, rows, 2, fit.sm in RATIOS, heading, axis_name(fit.sm)), **style)
 
     def _document(self) -> Document:
-        document: Document = [Heading(TITLES[self.method])]
+        document: Document = [Heading(TITLES[self.method]), self._remarks]
         frames = {name: self._frame(name) for name in self._indirect}
         if not any(frame["pval"].notna().any() for frame in frames.values()):
             why = "no comparison has both a direct and an indirect estimate"
             return [*document, Text([f"Inconsistency is not testable: {why}."])]
         for name, frame in frames.items():
-            frame["comparison"] = frame["treat1"] + ":" + frame["treat2"]
+            frame["comparison"] = self._fit._pair_names(*self._fit._pairs())
             table = self._table(frame[frame["pval"].notna()])
             document += [model_heading(self._fit, name), table]
         left = frame.loc[(frame["k"] > 0) & frame["pval"].isna(), "comparison"]

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from netmetabin.analyses.cautions import moved_by_dropped_arms
 from netmetabin.analyses.covariates import homogeneity
 from netmetabin.data.cells import column, refuse
 from netmetabin.data.labels import encode, sort_key
@@ -76,10 +77,13 @@ def subgroup(fit: Fit, subgroup: Any) -> Printout:
     if len(levels) < 2:
         raise DataError(f"Column {subgroup!r} has one value only. Choose one that varies.")
     about, frames = {"treatment": fit._labels[first], "reference": fit._labels[second]}, []
+    notes = []
     for level in sorted(levels, key=sort_key):
         rows = np.flatnonzero(codes[source.study] == levels.index(level))
         reference = model.registry.treatments[[fit._reference]]
         parts = model.refit(source.take(rows), holding=reference)
+        moved = (moved_by_dropped_arms(part, fit._arms) for part in parts)
+        notes += [f"Subgroup {level!r}: {text}" for text in moved if text]
         size = {"k": parts[0].registry.k, "tau2": parts[0].estimate.tau2} if parts else {"k": 0}
         frames += [
             {
@@ -96,7 +100,8 @@ def subgroup(fit: Fit, subgroup: Any) -> Printout:
     tests = {key: homogeneity(x["TE"].to_numpy(), x["seTE"].to_numpy()) for key, x in groups}
     records = [(*key, test.Q, test.df, test.pval) for key, test in tests.items()]
     table = pd.DataFrame(records, columns=["treatment", "reference", "model", "Q", "df", "pval"])
-    return Printout(frame, _subgroup_document(fit, subgroup, frame, tests), {"tests": table})
+    document = [*_subgroup_document(fit, subgroup, frame, tests), fit._cautioned(notes)]
+    return Printout(frame, document, {"tests": table})
 
 
 def _subgroup_document(fit: Fit, name: Any, frame: pd.DataFrame, tests: dict) -> Document:

@@ -93,6 +93,19 @@ def heterogeneity_line(tau2: float, I2: float, lower: float, upper: float) -> st
     return "; ".join(pieces)
 
 
+def uncorrected_test(test: Test, sm: str) -> Table | Text:
+    if not test.df:
+        return Text(["Heterogeneity is not testable: too few studies with events overlap."])
+    ratios = "rate ratios" if sm == "IRR" else "odds ratios"
+    caption = f"Test of heterogeneity of all studies' {ratios} (observed minus expected events):"
+    return single_test(test, caption)
+
+
+def single_test(test: Test, caption: str) -> Table:
+    table = q_table({"": test}, caption)
+    return Table(table.header[1:], [table.rows[0][1:]], caption, labels=0)
+
+
 def heterogeneity(fit: Fit) -> Document:
     estimate = fit._model.estimate
     document: Document = []
@@ -114,8 +127,9 @@ def heterogeneity(fit: Fit) -> Document:
         caption = "Tests of heterogeneity (within designs) and inconsistency (between designs):"
         document.append(q_table(tests, caption))
     elif estimate.between.df > 0:
-        table = q_table({"": estimate.between}, "Test of inconsistency (between designs):")
-        document.append(Table(table.header[1:], [table.rows[0][1:]], table.caption, labels=0))
+        document.append(single_test(estimate.between, "Test of inconsistency (between designs):"))
+    if not fit.random and not fit._model.registry.reported:
+        document.append(uncorrected_test(fit._model.homogeneity, fit.sm))
     if not fit._model.registry.has_loop:
         document.append(Text(["Inconsistency is not testable: the designs form no loop."]))
     elif np.isnan(estimate.between.df):

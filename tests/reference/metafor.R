@@ -28,6 +28,10 @@ for (sm in c("OR", "RR", "RD", "IRR")) {
   for (tau in c("EE", "PM", "DL", "REML"))
     calls[paste(tau, sm, sep = "_")] <- sprintf('rma(%s, method = "%s", drop00 = %s, %s)', cells, tau, sm != "RD", tight)
 }
+# For differences the increment goes into the variance only, as in R's meta.
+for (tau in c("EE", "PM", "DL", "REML"))
+  calls[paste0(tau, "_RD")] <- sprintf(
+    'rma(event_e / n_e - event_c / n_c, escalc("RD", %s)$vi, data = d, method = "%s", %s)', counts, tau, tight)
 calls["HK"] <- sprintf('rma(measure = "OR", %s, method = "PM", test = "knha", drop00 = TRUE, %s)', counts, tight)
 calls["prediction"] <- sub("knha", "t", calls["HK"])
 glmm <- c()
@@ -41,6 +45,8 @@ answer <- function(call, d) {
   found <- list(TE = c(fit$beta), seTE = fit$se, lower = fit$ci.lb, upper = fit$ci.ub, pval = fit$pval, tau2 = fit$tau2)
   if (inherits(fit, "rma.glmm")) return(found)
   if (grepl('test = "t"', call)) found <- c(found, unclass(predict(fit))[c("pi.lb", "pi.ub")])
+  if (inherits(fit, "rma.mh") && fit$measure == "RD")
+    fit$QE <- with(d, sum((event_e / n_e - event_c / n_c - c(fit$beta))^2 / escalc("RD", event_e, n1i = n_e, ci = event_c, n2i = n_c)$vi))
   c(found, list(Q = fit$QE, Q_CMH = fit$MH, Q_Tarone = fit$TA))
 }
 two <- lapply(names(sets), function(name) {
@@ -71,9 +77,15 @@ mv <- function(mods, keep = TRUE) {
 regression <- list(independent = mv(cbind(X, X * net$size)), common = mv(cbind(X, rowSums(X) * net$size)))
 subgroups <- list(False = mv(X, net$size <= 0.4), True = mv(X, net$size > 0.4))
 
+# Egger's test, on the trials of one comparison.
+egger <- lapply(sets[c("stents", "sclerotherapy")], function(d) {
+  test <- regtest(eval(parse(text = calls["EE_OR"])), model = "lm")
+  list(bias = unname(coef(test$fit)[2]), statistic = test$zval, df = test$dfs, pval = test$pval)
+})
+
 out <- list(
   made_with = list(R = R.version.string, metafor = as.character(packageVersion("metafor"))),
   calls = as.list(c(calls, glmm)), two_treatments = setNames(two, names(sets)),
-  regression = regression, subgroups = subgroups
+  regression = regression, subgroups = subgroups, egger = egger
 )
 writeLines(toJSON(out, digits = 12, auto_unbox = TRUE, null = "null", na = "null"), "tests/reference/metafor.json")

@@ -37,6 +37,10 @@ class Grid:
 
     rows: dict[int, list[Any]]
     notes: tuple[str, ...] = ()  # on how the cells were found
+    hidden: bool = False
+    hidden_rows: frozenset[int] = frozenset()
+    hidden_columns: frozenset[int] = frozenset()  # counted from 0
+    warnings: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, rows: Iterable[tuple[int, Sequence[Any]]]) -> Self:

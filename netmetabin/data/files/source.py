@@ -1,24 +1,21 @@
-"""A file's bytes, within the size limit, and the grids of cells in them."""
+"""A file's bytes, within the limits of size."""
 
-import bz2
-import gzip
-import io
-import lzma
 import os
 import sys
-import warnings
-import zipfile
-from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-import pandas as pd
-
-from netmetabin.data.files.grid import Grid
-from netmetabin.errors import DataError, NetmetabinError, require
+from netmetabin.errors import DataError
 
 LIMIT = 200_000_000  # bytes
-PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
+MAX_ROWS = 1_000_000
+MAX_CELLS = 50_000_000
+AROUND = 60  # rows of titles, headers and notes that the limit allows for
+
+
+class Content(NamedTuple):
+    data: bytes
+    encoding: str | None = None  # that of an open text file
 
 
 def name_of(source: Any) -> str:
@@ -27,78 +24,50 @@ def name_of(source: Any) -> str:
     return "standard input" if source == "-" else repr(os.fspath(source))
 
 
-def _limited(size: int, name: str, verb: str = "is") -> None:
+def check_bytes(size: int, name: str, verb: str = "is") -> None:
     if size > LIMIT:
         raise DataError(f"{name} {verb} over 200 MB, the limit. Save only the table of trials.")
 
 
-def read_bytes(source: Any) -> bytes:
+def check_table(rows: int, cells: int = 0, around: int = AROUND) -> None:
+    """Refuse an oversize table before its cells are read, which takes minutes and gigabytes."""
+    if rows > MAX_ROWS + around:
+        raise DataError(
+            f"The file has {rows:,} rows; the limit is {MAX_ROWS:,} arms. Save a part of the data."
+        )
+    if cells > MAX_CELLS:
+        raise DataError(
+            f"The file has {cells:,} cells; the limit is {MAX_CELLS:,}. Save only the columns "
+            "that the analysis needs."
+        )
+
+
+def read_content(source: Any) -> Content:
     name = name_of(source)
     try:
         if hasattr(source, "read") or source == "-":
-            stream: Any = sys.stdin if source == "-" else source
-            content = getattr(stream, "buffer", stream).read(LIMIT + 1)
+            content = _from_stream(sys.stdin if source == "-" else source)
         else:
             path = Path(source).expanduser()
-            _limited(path.stat().st_size, name)
+            check_bytes(path.stat().st_size, name)
             with path.open("rb") as stream:
-                content = stream.read(LIMIT + 1)
+                content = Content(stream.read(LIMIT + 1))
+    except DataError:
+        raise
+    except UnicodeError as error:
+        raise DataError(f"Cannot read {name}: {error}. Open it with its own encoding.") from error
     except (OSError, ValueError) as error:
         why = getattr(error, "strerror", None) or error
         raise DataError(f"Cannot read {name}: {why}. Check the path.") from error
-    _limited(len(content), name)
-    return content.encode() if isinstance(content, str) else content
-
-
-def open_binary(content: bytes, name: str) -> dict[str, Grid] | bytes:
-    """The sheets of a workbook or the tables of a data file; anything else comes back unpacked."""
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of styles and R classes, which are not read
-            return _open(content, name)
-    except NetmetabinError:
-        raise
-    except Exception as error:  # each library has errors of its own for a damaged file
-        raise DataError(
-            f"{name} is damaged, locked by a password, or of another format ({error}). Save it "
-            "again, as .xlsx or .csv."
-        ) from error
-
-
-def _open(content: bytes, name: str) -> dict[str, Grid] | bytes:
-    for magic, packer in PACKERS.items():
-        if content.startswith(magic):
-            content = packer.open(io.BytesIO(content)).read(LIMIT + 1)
-            _limited(len(content), name, "unpacks to")
-    stream = io.BytesIO(content)
-    if content.startswith(b"PK\x03\x04"):
-        members = zipfile.ZipFile(stream).infolist()
-        _limited(sum(member.file_size for member in members), name, "unpacks to")
-        ods = any(member.filename == "content.xml" for member in members)
-        return _sheets(stream, "odf" if ods else "openpyxl")
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        return _sheets(stream, "xlrd")
-    if content.startswith((b"RDX", b"RDA2", b"RDA3", b"X\n\x00", b"A\n2\n", b"A\n3\n")):
-        rdata = require("rdata", "files")
-        extension = ".rda" if content.startswith(b"RD") else ".rds"
-        objects = rdata.conversion.convert(rdata.parser.parse_data(content, extension=extension))
-        return {key: Grid.of_frame(frame) for key, frame in _frames("data", objects)}
-    # Stata before release 13 begins with its version, the byte order, 1 and 0.
-    if content.startswith(b"<stata_dta>") or content[1:4] in (b"\x01\x01\x00", b"\x02\x01\x00"):
-        return {"data": Grid.of_frame(pd.read_stata(stream))}
+    check_bytes(len(content.data), name)
     return content
 
 
-def _sheets(stream: io.BytesIO, engine: Any) -> dict[str, Grid]:
-    require(engine, "files")
-    book = pd.read_excel(stream, None, header=None, dtype=object, na_filter=False, engine=engine)
-    return {name: Grid.numbered(frame.to_numpy().tolist()) for name, frame in book.items()}
-
-
-def _frames(name: str, value: Any) -> Iterator[tuple[str, pd.DataFrame]]:
-    """R's data frames, also those inside a list such as a gemtc network."""
-    if isinstance(value, pd.DataFrame):
-        yield str(name), value
-    elif isinstance(value, Mapping):
-        for key, inner in value.items():
-            yield from _frames(key, inner)
+def _from_stream(stream: Any) -> Content:
+    """An untouched text file is read as bytes, since it may be a workbook or have a byte order
+    mark. Once it has been read from, only the text layer knows where the rest begins."""
+    raw = getattr(stream, "buffer", None)
+    if raw is not None and (raw.tell() == 0 if raw.seekable() else stream is sys.stdin):
+        return Content(raw.read(LIMIT + 1), None if stream is sys.stdin else stream.encoding)
+    content = stream.read(LIMIT + 1)
+    return Content(content.encode() if isinstance(content, str) else content)

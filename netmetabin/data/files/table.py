@@ -2,8 +2,8 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,31 +11,44 @@ import pandas as pd
 from netmetabin.arguments import choose
 from netmetabin.data.cells import column
 from netmetabin.data.columns import Columns, find_columns, recognise
-from netmetabin.data.files import numerals, source, text
+from netmetabin.data.files import formats, numerals, source, text
+from netmetabin.data.files.doubts import choose_sheet, doubts
 from netmetabin.data.files.grid import Grid, folded
 from netmetabin.data.labels import clean
 from netmetabin.errors import DataError, listing
+from netmetabin.writing import protect
 
 FILE_OPTIONS = ("sheet", "sep", "encoding", "decimal")
 _NOTE = re.compile(r"#|\*|(notes?|sources?|legend|abbreviations?|key)\b", re.IGNORECASE)
+
+
+class Table(NamedTuple):
+    """A table of trials with its columns, and how it was come by."""
+
+    rows: pd.DataFrame  # those of a file are indexed by their row numbers
+    columns: Columns
+    reading: list[str]
+    warnings: tuple[str, ...] = ()
+    hidden_rows: frozenset[int] = frozenset()
 
 
 @dataclass(frozen=True)
 class File:
     """A file's content, kept so that a fit can be updated whatever happens to the file."""
 
-    content: bytes
+    content: source.Content
     name: str
     path: Any
 
     @classmethod
     def open(cls, path: Any) -> "File":
-        return cls(source.read_bytes(path), source.name_of(path), path)
+        where = getattr(path, "name", None) if hasattr(path, "read") else path
+        return cls(source.read_content(path), source.name_of(path), where)
 
     def read(
         self, given: Mapping[str, Any], counts: tuple[str, ...], options: Mapping[str, Any]
-    ) -> tuple[pd.DataFrame, Columns, list[str]]:
-        """The table under its own headers, indexed by row number; its columns; how it was read."""
+    ) -> Table:
+        """The table under its own headers."""
         wanted = {
             role: np.ravel(names).tolist() for role, names in given.items() if names is not None
         }
@@ -52,6 +65,7 @@ class File:
         for name in columns.names:
             column(cells, name)
         notes = _note_rows(cells, columns)
+        warnings = (*grid.warnings, *doubts(grid, grid.header(names)[0], cells, notes, columns))
         if notes.all():
             raise DataError(f"No row of {self.name} has counts ({columns}). Check the columns.")
         skipped, cells = sorted([*skipped, *cells.index[notes]]), cells[~notes]
@@ -61,45 +75,34 @@ class File:
             if mark
             else numerals.decimal_mark(cells, columns, sep)
         )
-        reading += [f"Passed over as notes: rows {listing(skipped)}"] * bool(skipped)
-        reading += ["Study names were carried down to the arms below"] * bool(
-            filled & {*columns.studlab}
-        )
-        reading += (
-            [f"Decimal mark {mark!r}, thousands separator {numerals.OTHER[mark]!r}"] if mark else []
-        )
-        return _typed(cells, columns, mark), columns, [f"Read {self.name}: {how}", *reading]
+        if skipped:
+            reading.append(f"Passed over as notes: rows {listing(skipped)}")
+        if filled & {*columns.studlab}:
+            reading.append("Study names were carried down to the arms below")
+        if mark:
+            reading.append(f"Decimal mark {mark!r}, thousands separator {numerals.OTHER[mark]!r}")
+        protect(self.path)
+        reading = [f"Read {self.name}: {how}", *reading]
+        return Table(_typed(cells, columns, mark), columns, reading, warnings, grid.hidden_rows)
 
     def _grid(self, names: set[str], options: Mapping[str, Any]) -> tuple[Grid, str, str]:
-        opened = source.open_binary(self.content, self.name)
-        unused = {"sheet"} if isinstance(opened, bytes) else {"sep", "encoding"}
+        opened = formats.open_content(self.content.data, self.name, options.get("encoding"))
+        unused = {"sheet"}
+        if not isinstance(opened, bytes):
+            unused = {"sep"} if opened[0].has_encoding else {"sep", "encoding"}
         if unused := unused & options.keys():
             raise DataError(
                 f"{min(unused)}= does not apply to a file like {self.name}. Leave it out."
             )
         if not isinstance(opened, bytes):
-            sheet = _sheet(opened, options.get("sheet"), names)
-            return opened[sheet], "", f"sheet {sheet!r}"
-        content, encoding = text.decode(opened, options.get("encoding"))
+            sheet, grid = choose_sheet(opened[1], options.get("sheet"), names)
+            return grid, "", f"sheet {sheet!r}"
+        content, encoding, guessed = text.decode(
+            opened, options.get("encoding"), self.content.encoding
+        )
         grid, sep = text.split(content, options.get("sep"), names)
-        return grid, sep, f"{encoding}, separated by {text.SEPARATORS.get(sep, repr(sep))}"
-
-
-def _sheet(grids: dict[str, Grid], sheet: Any, names: set[str]) -> str:
-    if sheet is None:
-        filled = [name for name, grid in grids.items() if len(grid.rows) > 1]
-        tables = [name for name in filled if grids[name].header(names)[1][0] >= 3] or filled
-        if len(tables) == 1:
-            return tables[0]
-        problem = "Several sheets could hold the trials" if tables else "No sheet holds a table"
-    else:
-        by_name = {folded(name): name for name in grids} | {name: name for name in grids}
-        if found := by_name.get(str(sheet), by_name.get(folded(sheet))):
-            return found
-        if str(sheet).isdecimal() and int(sheet) < len(grids):
-            return list(grids)[int(sheet)]
-        problem = f"There is no sheet {sheet!r}"
-    raise DataError(f"{problem}. Choose from {listing(map(repr, grids))} with sheet=.")
+        how = f"{encoding}, separated by {text.SEPARATORS.get(sep, repr(sep))}"
+        return replace(grid, warnings=guessed + grid.warnings), sep, how
 
 
 def _spelled(name: Any, cells: pd.DataFrame) -> Any:

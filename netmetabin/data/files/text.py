@@ -5,9 +5,14 @@ import csv
 import io
 import re
 from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice
 
+from netmetabin.data.columns import recognise
 from netmetabin.data.files.grid import TOP, Grid
-from netmetabin.errors import DataError, listing, warn
+from netmetabin.data.files.numerals import is_missing
+from netmetabin.data.files.source import MAX_ROWS, check_table
+from netmetabin.errors import DataError, listing
 
 SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "blanks"}
 MARKS = {
@@ -19,29 +24,51 @@ MARKS = {
 }
 ROW_NAMES = "The first column was read as R's row names"
 _NUMBER = re.compile(r"[-+]?[\d.,]*\d")
+_WITH_COUNTS = re.compile(r"\d[^\d\r\n]+\d[^\r\n]*")
 _COMMENT = re.compile(r'^((?:[^"#\n]|"[^"\n]*"|(?<=\S)#)*)#.*$', re.MULTILINE)
 
 
-def decode(content: bytes, encoding: str | None) -> tuple[str, str]:
-    """The text with plain line ends, and its encoding."""
+def choose_encoding(
+    content: bytes, encoding: str | None, likely: str | None = None
+) -> tuple[str, tuple[str, ...]]:
+    """The given encoding or the first that fits, and a warning if that is a guess."""
+    for attempt in [encoding] if encoding else ["utf-8", likely or "cp1252", "cp1252", "latin-1"]:
+        try:
+            content.decode(attempt)
+            break
+        except (UnicodeError, LookupError) as error:
+            if encoding:
+                raise DataError(
+                    f"The file is not in {encoding} ({error}). Set encoding=."
+                ) from error
+    if attempt in (encoding, likely, "utf-8"):
+        return attempt, ()
+    return attempt, (
+        f"The file is not UTF-8, and was read as {attempt}. If labels look wrong, set encoding=.",
+    )
+
+
+def decode(
+    content: bytes, encoding: str | None, likely: str | None
+) -> tuple[str, str, tuple[str, ...]]:
+    """The text with plain line ends, its encoding, and any warning."""
     found = encoding or next((name for mark, name in MARKS.items() if content.startswith(mark)), "")
     if not found and content[:400].count(0) > len(content[:400]) / 4:
         found = "utf-16-le" if content[1:400:2].count(0) > content[:400:2].count(0) else "utf-16-be"
-    for attempt in [found] if found else ["utf-8", "cp1252", "latin-1"]:
-        try:
-            text = content.decode(attempt)
-            break
-        except (UnicodeError, LookupError) as error:
-            if found:
-                raise DataError(f"The file is not in {found} ({error}). Set encoding=.") from error
+    found, warnings = choose_encoding(content, found, likely)
+    text = content.decode(found)
     if "\0" in text.rstrip("\0"):
         raise DataError("The file is neither text nor a known workbook. Save it as .csv or .xlsx.")
-    if not found and attempt != "utf-8":
-        warn(
-            f"The file is not UTF-8, and was read as {attempt}. If labels look wrong, set "
-            "encoding=."
-        )
-    return re.sub("\r\r\n|\r\n?", "\n", text).rstrip("\x1a\0"), attempt.removesuffix("-sig")
+    _check_size(text)
+    return re.sub("\r\r\n|\r\n?", "\n", text).rstrip("\x1a\0"), found.removesuffix("-sig"), warnings
+
+
+def _check_size(text: str) -> None:
+    lines = max(text.count("\n"), text.count("\r"))
+    # Only a line with two numbers can be an arm.
+    if lines > MAX_ROWS and next(islice(_WITH_COUNTS.finditer(text), MAX_ROWS + 1, None), None):
+        check_table(lines, around=0)
+    check_table(0, max(text.count(sep) for sep in SEPARATORS if sep != " "))
 
 
 def _rows(text: str, sep: str) -> Iterator[tuple[int, list[str]]]:
@@ -62,20 +89,40 @@ def _rows(text: str, sep: str) -> Iterator[tuple[int, list[str]]]:
 
 def split(text: str, sep: str | None, names: set[str]) -> tuple[Grid, str]:
     """The cells, under the separator that gives the best header."""
-    top = "\n".join(text.lstrip().split("\n", 3 * TOP)[:-1] or [text])
+    top = "\n".join(text.lstrip()[:2_000_000].split("\n", 3 * TOP)[:-1] or [text])
     if sep is None:
         sep = max(SEPARATORS, key=lambda each: _merit(Grid.of(_rows(top, each)), each, names))
     elif len(sep := sep.replace("\\t", "\t")) != 1:
         raise DataError(f"sep={sep!r} must be one character, such as ';'.")
+    if text.count("\n") > MAX_ROWS // 100:
+        _count_arms(text, sep, Grid.of(_rows(top, sep)), names)
     grid = Grid.of(_rows(text, sep))
     if grid.rows:
         grid = _lined_up(grid, sep, grid.header(names)[0])
     if ROW_NAMES in grid.notes and not re.search(r'^"\d+"', top, re.MULTILINE):  # R quotes them
-        warn(
+        doubt = (
             f"{ROW_NAMES}, as every row has a cell more than the header. If it is the last "
             "column that lacks a header, the columns are misread: give it one."
         )
+        grid = replace(grid, warnings=(doubt,))
     return grid, sep
+
+
+def _count_arms(text: str, sep: str, top: Grid, names: set[str]) -> None:
+    """Refuse too many arms in rows of several, without keeping the cells."""
+    roles = [recognise(cell) or ("", 0) for cell in top.rows.get(top.header(names)[0], [])]
+    treatments = [at for at, (role, arm) in enumerate(roles) if role == "treat" and arm]
+    if text.count("\n") * len(treatments) <= MAX_ROWS:
+        return
+    study, seen = next((at for at, role in enumerate(roles) if role == ("studlab", 0)), None), set()
+    for number, row in _rows(text, sep):
+        label = number if study is None else tuple(row[study : study + 1])
+        arms = [row[at] for at in treatments if at < len(row) and not is_missing(row[at])]
+        seen |= {hash((label, arm)) for arm in arms}
+        if len(seen) > MAX_ROWS + len(treatments):
+            raise DataError(
+                f"The file has too many arms; the limit is {MAX_ROWS:,}. Save a part of the data."
+            )
 
 
 def _merit(grid: Grid, sep: str, names: set[str]) -> tuple[bool, bool, int, int]:

@@ -2,14 +2,30 @@
 
 import textwrap
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 from netmetabin.display.document import one_line
 from netmetabin.errors import require
 
-INK, ACCENT, WARM, GREY = "#1a1a1a", "#2166ac", "#b2182b", "#8c8c8c"
+GREY = "#8c8c8c"
 FONT = 9.0  # points
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}  # labels are never mathematics
+
+
+class Palette(NamedTuple):
+    ink: str
+    accent: str
+    warm: str
+    faint: str  # for captions
+    paper: Any
+
+
+def palette(ax: Any) -> Palette:
+    """Colours that stand out from the background of these axes, be it light or dark."""
+    paper = ax.get_facecolor() if ax.axison and ax.get_facecolor()[3] else ax.figure.get_facecolor()
+    if paper[3] and sum(paper[:3]) < 1.5:
+        return Palette("#f0f0f0", "#74add1", "#f4a582", "#bbbbbb", paper)
+    return Palette("#1a1a1a", "#2166ac", "#b2182b", "#555555", paper if paper[3] else "white")
 
 
 def new_figure(target: Any, size: tuple[float, float], layout: str | None = "constrained") -> Any:

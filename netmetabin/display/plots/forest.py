@@ -8,14 +8,12 @@ import numpy as np
 
 from netmetabin.display.document import one_line
 from netmetabin.display.plots.canvas import (
-    ACCENT,
     FONT,
     GREY,
-    INK,
     PLAIN,
-    WARM,
     axes,
     is_axes,
+    palette,
     ratio_ticks,
     width,
 )
@@ -156,7 +154,8 @@ def _lay_out(
 
 def _interval(ax: Any, y: int, row: Row, limits: tuple[float, float], scale: float) -> None:
     low, high = np.clip([row.lower, row.upper], *limits)
-    colour = {"diamond": ACCENT, "bar": WARM}.get(row.kind, INK)
+    colours = palette(ax)
+    colour = {"diamond": colours.accent, "bar": colours.warm}.get(row.kind, colours.ink)
     inside = limits[0] <= row.estimate <= limits[1]
     if row.kind == "diamond" and inside and low < high:
         corners = [low, row.estimate, high, row.estimate], y + np.array([0, -0.32, 0, 0.32])

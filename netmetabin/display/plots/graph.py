@@ -6,11 +6,14 @@ from typing import Any
 import numpy as np
 
 from netmetabin.arrays import Floats, Ints, Mask
-from netmetabin.display.plots.canvas import ACCENT, FONT, GREY, INK, PLAIN, axes, width, wrap
+from netmetabin.display.plots.canvas import FONT, GREY, PLAIN, axes, palette, width, wrap
 
 UPRIGHT = 12  # with more treatments, labels point away from the centre
 HUB = 19.0  # points from the middle down to its label
-BOX = {"boxstyle": "round,pad=0.15", "facecolor": "white", "edgecolor": "none"}
+
+
+def _box(ax: Any) -> dict[str, Any]:
+    return {"boxstyle": "round,pad=0.15", "facecolor": palette(ax).paper, "edgecolor": "none"}
 
 
 def draw(
@@ -51,17 +54,18 @@ def draw(
     across = np.linspace(-0.5, 0.5, 12)[:, None] * [width(hub), 0] - [0, HUB + FONT]
     _edges(ax, place, kept, total, counts, radius, scale, across / radius if hub else place)
     area = np.maximum(sizes / sizes.max() * 28**2, 16) * scale**2
-    faces = [ACCENT if inside else "white" for inside in fitted]
-    ax.scatter(*place.T, s=area, c=faces, edgecolors=ACCENT, zorder=3, gid="nodes")
+    colours = palette(ax)
+    faces = [colours.accent if inside else colours.paper for inside in fitted]
+    ax.scatter(*place.T, s=area, c=faces, edgecolors=colours.accent, zorder=3, gid="nodes")
     for name, point, size, inside in zip(names, place, area, fitted, strict=True):
         style = _radial(point) if radial else _upright(point)
-        style |= {"fontsize": FONT * scale, "color": INK if inside else GREY, **PLAIN}
+        style |= {"fontsize": FONT * scale, "color": colours.ink if inside else GREY, **PLAIN}
         gap = (np.sqrt(size) / 2 + 4 * scale) * point
         if not point.any():
-            style |= {"rotation": 0, "ha": "center", "va": "top", "bbox": BOX, "zorder": 4}
+            style |= {"rotation": 0, "ha": "center", "va": "top", "bbox": _box(ax), "zorder": 4}
             gap = np.array([0, -HUB * scale])
         ax.annotate(name, point, gap, textcoords="offset points", linespacing=0.95, **style)
-    style = {"ha": "center", "va": "bottom", "fontsize": (FONT - 1) * scale, "color": "#555555"}
+    style = {"ha": "center", "va": "bottom", "fontsize": (FONT - 1) * scale, "color": colours.faint}
     ax.text(0.5, 0.008, caption, transform=ax.transAxes, **style, **PLAIN)
     return ax
 
@@ -104,7 +108,11 @@ def _edges(
         cell = first[edge], second[edge]
         used = kept[cell] > 0
         thickness = (0.7 + 3.5 * np.sqrt(kept[cell] / kept.max())) * scale
-        style = {"color": "#707070" if used else "#b0b0b0", "linestyle": "-" if used else "--"}
+        style = {
+            "color": "#808080",
+            "alpha": 1 if used else 0.6,
+            "linestyle": "-" if used else "--",
+        }
         ax.plot(*place[list(cell)].T, linewidth=thickness, zorder=1, gid="edge", **style)
         if counts:
             others = np.arange(len(first)) != edge
@@ -113,8 +121,10 @@ def _edges(
             )
             taken.append(spot)
             text = str(kept[cell]) if used else f"({total[cell]})"
-            font = {"fontsize": (FONT - 1.5) * scale, "color": INK if used else GREY}
-            ax.text(*spot, text, ha="center", va="center", bbox=BOX, zorder=2, gid="count", **font)
+            font = {"fontsize": (FONT - 1.5) * scale, "color": palette(ax).ink if used else GREY}
+            ax.text(
+                *spot, text, ha="center", va="center", bbox=_box(ax), zorder=2, gid="count", **font
+            )
 
 
 def _clear_spot(

@@ -10,9 +10,10 @@ import pandas as pd
 
 from netmetabin.arrays import Floats
 from netmetabin.display.plots import canvas
-from netmetabin.display.plots.canvas import ACCENT, FONT, GREY, INK, PLAIN
+from netmetabin.display.plots.canvas import FONT, GREY, PLAIN, palette
 from netmetabin.errors import require
 
+LARGEST = 1500.0  # points along a net heat plot; its pixels take memory
 STYLES = [(f"C{colour}", marker) for marker, colour in product("os^Dv", range(10))]
 
 
@@ -24,17 +25,36 @@ def _legend(ax: Any, handles: Sequence[Any], names: Sequence[str]) -> None:
         text.set(text=name, **PLAIN)
 
 
-def _grid(names: Sequence[str], values: Floats, cell: float, key: str, title: str, ax: Any) -> Any:
-    """A square of colours, blue below zero and red above, with cells of so many points."""
-    side = max(cell * len(names), 230) + canvas.width(names)
-    size = (max(side + 110, canvas.width([title], FONT + 1) + canvas.width(names) + 60), side + 55)
+def _grid(
+    names: Sequence[str],
+    values: Floats,
+    cell: float,
+    key: str,
+    title: str,
+    ax: Any,
+    scale: float = 1,
+) -> Any:
+    """A square of colours, blue below zero and red above, with cells of so many points.
+
+    ``scale`` shrinks the cells and their names.
+    """
+    margin = scale * canvas.width(names)
+    side = max(scale * cell * len(names), 230) + margin
+    size = (max(side + 110, canvas.width([title], FONT + 1) + margin + 60), side + 55)
     ax = canvas.axes(ax, (size[0] / 72, size[1] / 72))
     reach = np.abs(values[np.isfinite(values)]).max(initial=0) or 1.0
     # The pale middle of the colour map keeps black text readable.
-    image = ax.imshow(values, cmap="RdBu_r", vmin=-1.6 * reach, vmax=1.6 * reach, aspect="auto")
+    image = ax.imshow(
+        values,
+        cmap="RdBu_r",
+        vmin=-1.6 * reach,
+        vmax=1.6 * reach,
+        aspect="auto",
+        interpolation="nearest",
+    )
     ax.set_xticks(range(len(names)), names, rotation=90, **PLAIN)
     ax.set_yticks(range(len(names)), names, **PLAIN)
-    ax.tick_params(length=0)
+    ax.tick_params(length=0, labelsize=FONT * scale)
     ax.set_title(title, fontsize=FONT + 1, **PLAIN)
     bar = ax.figure.colorbar(image, ax=ax, fraction=25 / size[0], aspect=14, pad=10 / size[0])
     bar.ax.set_ylim(-reach, reach)
@@ -50,7 +70,16 @@ def heat(
     cell = canvas.width(cells.ravel(), font) + 6
     ax, bar = _grid([canvas.wrap(name, 34) for name in names], TE, cell, key, title, ax)
     for (row, column), text in np.ndenumerate(cells):
-        ax.text(column, row, text, ha="center", va="center", fontsize=font, in_layout=False)
+        ax.text(
+            column,
+            row,
+            text,
+            ha="center",
+            va="center",
+            fontsize=font,
+            color="black",
+            in_layout=False,
+        )
     if log:
         low, high = bar.ax.get_ylim()
         ticks = np.linspace(low, high, 5)
@@ -61,16 +90,18 @@ def heat(
 def netheat(names: Sequence[str], change: Floats, area: Floats, ax: Any) -> Any:
     # Lines break at the colons between treatments.
     names = [canvas.wrap(name.replace(":", ": "), 44).replace(": ", ":") for name in names]
-    cell = 14 * max(name.count("\n") + 1 for name in names)
+    cell = 14.0 * max(name.count("\n") + 1 for name in names)
+    scale = min(1.0, LARGEST / (cell * len(names)))
     title = "Net heat plot: the column's design is detached"
-    ax, _ = _grid(names, change, cell, "Fall in the row's share of Q", title, ax)
-    rectangle = require("matplotlib.patches", "plot").Rectangle
-    for row, column in zip(*np.nonzero(area > 1e-3), strict=True):
-        side = 0.85 * math.sqrt(min(area[row, column], 1))
-        corner = (column - side / 2, row - side / 2)
-        ax.add_artist(
-            rectangle(corner, side, side, color="#606060", alpha=0.55, lw=0, in_layout=False)
-        )
+    ax, _ = _grid(names, change, cell, "Fall in the row's share of Q", title, ax, scale)
+    rows, columns = np.nonzero(area > 1e-3)
+    half = 0.425 * np.sqrt(np.minimum(area[rows, columns], 1))
+    corners = np.array([[-1, -1], [-1, 1], [1, 1], [1, -1]]) * half[:, None, None]
+    squares = require("matplotlib.collections", "plot").PolyCollection(
+        np.column_stack([columns, rows])[:, None] + corners, color="#606060", alpha=0.55, lw=0
+    )
+    squares.set_in_layout(False)
+    ax.add_collection(squares, autolim=False)
     return ax
 
 
@@ -93,7 +124,7 @@ def rankogram(
     figure = canvas.new_figure(target, (1.9 * columns + 0.6, 1.7 * rows + 0.7))
     for index, (name, row) in enumerate(zip(names, matrix.to_numpy(), strict=True)):
         ax = figure.add_subplot(rows, columns, index + 1)
-        ax.bar(ranks, row, color=ACCENT, width=0.85)
+        ax.bar(ranks, row, color=palette(ax).accent, width=0.85)
         ax.set(xticks=ticks, ylim=(0, top), yticks=[0, top / 2, top])
         ax.tick_params(labelsize=FONT - 1, labelleft=index % columns == 0)
         canvas.label(ax)
@@ -116,7 +147,7 @@ def funnel(
     scale = np.exp if log else np.asarray
     handles = []
     for index, (effects, errors) in enumerate(groups.values()):
-        colour, marker = STYLES[index] if named else (ACCENT, "o")
+        colour, marker = STYLES[index] if named else (palette(ax).accent, "o")
         handles.append(ax.scatter(scale(effects), errors, 22, colour, marker=marker, alpha=0.75))
     depth = 1.05 * max(errors.max() for _, errors in groups.values())
     ax.plot(scale(z * depth * np.array([-1, 0, 1])), [depth, 0, depth], ":", color=GREY)
@@ -141,13 +172,20 @@ def labbe(
     ax = canvas.axes(ax, (6.6, 4.8))
     area = np.maximum(sizes / sizes.max() * 300, 10)
     ax.scatter(
-        control, treated, area, ACCENT, alpha=0.5, edgecolors=ACCENT, clip_on=False, zorder=3
+        control,
+        treated,
+        area,
+        palette(ax).accent,
+        alpha=0.5,
+        edgecolors=palette(ax).accent,
+        clip_on=False,
+        zorder=3,
     )
     top = 1.15 * max(control.max(), treated.max()) or 1.0
     top = min(top, max(x.max() for x, _ in curves.values())) if curves else top
     lines = ax.plot([0, top], [0, top], color=GREY, linewidth=0.8)
     for (x, y), style in zip(curves.values(), ("--", ":"), strict=False):
-        lines += ax.plot(x, y, style, color=INK, linewidth=1.2)
+        lines += ax.plot(x, y, style, color=palette(ax).ink, linewidth=1.2)
     ax.set(xlim=(0, top), ylim=(0, top))
     canvas.label(ax, *labels)
     _legend(ax, lines, ["No effect", *curves])
@@ -163,8 +201,8 @@ def density(
     ax: Any,
 ) -> Any:
     ax = canvas.axes(ax, (max(5.5, canvas.width([title], FONT + 1) / 72 + 1), 3.4))
-    ax.plot(*curve, color=INK, linewidth=1.2)
-    ax.fill_between(*shaded, color=ACCENT, alpha=0.3, linewidth=0)
+    ax.plot(*curve, color=palette(ax).ink, linewidth=1.2)
+    ax.fill_between(*shaded, color=palette(ax).accent, alpha=0.3, linewidth=0)
     ax.axvline(float(log), color=GREY, linewidth=0.8)
     ax.set(xscale="log" if log else "linear", xlim=curve[0][[0, -1]], ylim=(0, None))
     if log:
@@ -185,7 +223,9 @@ def performance(
     figure.suptitle(note, fontsize=FONT)
     panels = figure.subplots(1, len(measures), sharey=True)
     for ax, (name, (values, margins, ideal)) in zip(panels, measures.items(), strict=True):
-        ax.errorbar(values, range(len(names)), xerr=margins, fmt="o", color=ACCENT, ms=4, lw=1)
+        ax.errorbar(
+            values, range(len(names)), xerr=margins, fmt="o", color=palette(ax).accent, ms=4, lw=1
+        )
         ax.axvline(ideal, color=GREY, linewidth=0.8, zorder=0)
         ax.set_yticks(range(len(names)), names, **PLAIN)
         ax.set_ylim(len(names) - 0.5, -0.5)
