@@ -5,7 +5,7 @@ import re
 import nox
 
 nox.options.sessions = ["tests"]
-TESTING = ["pytest", "pytest-xdist", "hypothesis", "pyarrow", "xlwt", "distributed"]
+TESTING = ["pytest", "pytest-xdist", "hypothesis", "pyarrow", "polars", "xlwt", "distributed"]
 HEADLESS = {"MPLBACKEND": "Agg"}
 
 

@@ -3,14 +3,30 @@
 import importlib
 import re
 import sys
+import threading
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
+from functools import wraps
 from itertools import islice
 from types import FrameType, ModuleType
-from typing import Any
+from typing import Any, ParamSpec, TypeVar
 
+Parameters = ParamSpec("Parameters")
+Returned = TypeVar("Returned")
 SHOWN = 20
+# pandas and matplotlib swap the warning filters for a moment in many of their calls. Two threads
+# that do so at once can leave the wrong ones in force, so such work holds this lock.
+ONE_THREAD = threading.RLock()
+
+
+def in_turn(function: Callable[Parameters, Returned]) -> Callable[Parameters, Returned]:
+    @wraps(function)
+    def locked(*arguments: Parameters.args, **options: Parameters.kwargs) -> Returned:
+        with ONE_THREAD:
+            return function(*arguments, **options)
+
+    return locked
 
 
 class NetmetabinError(Exception):
@@ -66,14 +82,15 @@ def ignoring(package: str, category: type[Warning] = Warning, message: str = "")
     warnings.catch_warnings() saves and restores all filters, so threads undo each other's and can
     leave the user's own warnings silenced. This adds one narrow filter, and removes just that.
     """
-    filters: Any = warnings.filters
     entry = ("ignore", re.compile(message), category, re.compile(rf"({package})\b"), 0)
-    filters.insert(0, entry)
-    try:
-        yield
-    finally:
-        with suppress(ValueError):  # the user has reset the filters meanwhile
-            filters.remove(entry)
+    with ONE_THREAD:
+        filters: Any = warnings.filters
+        filters.insert(0, entry)
+        try:
+            yield
+        finally:
+            with suppress(ValueError):  # the user has reset the filters meanwhile
+                filters.remove(entry)
 
 
 def require(module: str, extra: str) -> ModuleType:

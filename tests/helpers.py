@@ -1,5 +1,7 @@
 """Small builders that the tests share."""
 
+import ast
+import io
 import json
 import os
 import re
@@ -10,7 +12,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from netmetabin import load_dataset
+from netmetabin import load_dataset, netmetabin
 
 ROOT = Path(__file__).parents[1]
 REFERENCE = ROOT / "tests" / "reference"
@@ -95,3 +97,22 @@ def long(tables):
         for side in "ec"
     ]
     return pd.concat(sides, ignore_index=True)
+
+
+def noted(result, words):
+    """The one note that has these words."""
+    [note] = [note for note in result.notes if words in note]
+    return note
+
+
+def offered(message):
+    """The arguments that a message spells out, as a user would copy them."""
+    value = r'"[^"]*"|\[[^]]*\]|True|False|\d+\.\d+'
+    found = re.findall(rf"\b(method\w*|exact|random|subset|studlab|incr)=({value})", str(message))
+    assert found, message
+    return {name: ast.literal_eval(text) for name, text in found}
+
+
+def from_text(text, **options):
+    """The fit of a small file, whose lines are divided by |."""
+    return netmetabin(io.StringIO(text.replace("|", "\n")), **options)

@@ -4,6 +4,7 @@ Each gives a sentence for the user, or None. None of them changes an estimate.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from netmetabin.data.validate import fractional
 from netmetabin.effects.measures import natural, title
 from netmetabin.effects.tails import critical
 from netmetabin.errors import listing
-from netmetabin.estimators import cd, lrp
+from netmetabin.estimators import iv, lrp
 from netmetabin.estimators.estimate import Effects, Test
 from netmetabin.estimators.homogeneity import expected_events
 from netmetabin.estimators.table import configure, find_method
@@ -214,17 +215,23 @@ def borrowed_across_studies(model: Model, arms: Arms) -> str | None:
     """Models of arms also compare patients of different studies, whom nobody randomised."""
     if "covariance" not in model.estimate.facts:
         return None
-    own = model.effects("random")
-    within = cd.within_studies(model.registry, model.options, model.estimate)
+    registry, own = model.registry, model.effects("random")
+    for change in model.estimate.changes:
+        registry = registry.keep(~np.isin(registry.arm, change.arms))
+    options = replace(model.options, tau_preset=None, method_tau="DL")
+    within = model.aligned(fit_parts(iv.METHOD, options, registry, None), "random")
     gap = np.abs(own.TE - within.TE)
-    decisive = _verdicts_differ(own.TE, own.seTE, within.TE, within.seTE) & (gap > own.seTE)
-    pair = _widest(_in_errors(gap, own.seTE, (gap > 1.5 * within.seTE) | decisive))
+    # An effect is unsupported if the comparisons within studies show less than a third of it.
+    unsupported = (own.TE**2 > 3 * within.TE * own.TE) & (gap > own.seTE)
+    decisive = _verdicts_differ(own.TE, own.seTE, within.TE, within.seTE)
+    decisive &= unsupported | (gap > 1.5 * within.seTE)
+    pair = _widest(_in_errors(gap, within.seTE, (gap > 2 * within.seTE) | decisive))
     if pair is None:
         return None
     first, second = (arms.treatments[code] for code in model.registry.treatments[[*pair]])
     return (
         "This model also compares arms across studies, and here the studies' baseline risks have "
         f"moved it from the randomised evidence: {first!r} versus {second!r} has the odds ratio "
-        f"{_shown('OR', own, *pair)}, but {_shown('OR', within, *pair)} within studies alone. Use "
+        f"{_shown('OR', own, *pair)}, but {_shown('OR', within, *pair)} within studies (IV). Use "
         f"{spelled(random_effects_for(model.available))}."
     )

@@ -109,7 +109,7 @@ def table_of(
     if counts is None:
         counts = ("event", "time" if wants_rates(arguments) else "n")
     if isinstance(data, File):
-        table = data.read(named, counts, options)
+        table = data.read(named, counts, arguments)
     elif options:
         raise DataError(f"{min(options)}= is for files, not for a DataFrame. Leave it out.")
     else:

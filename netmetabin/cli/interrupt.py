@@ -6,7 +6,7 @@ import socket
 import threading
 import time
 
-GRACE = 1.2  # seconds in which the command may tidy up and end by itself
+GRACE = 0.8  # seconds in which the command may tidy up and end by itself
 
 
 def exit_on_interrupt() -> None:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from netmetabin.arrays import Floats, Mask
-from netmetabin.errors import SHOWN, DataError, listing
+from netmetabin.errors import SHOWN, DataError, in_turn, listing
 
 NO_VALUE = "#FORMULA!"  # stands for a formula that its workbook has not calculated
 ERROR_VALUE = r"#[¡¿]?[A-ZÀ-ÞА-Я][A-ZÀ-ÞА-Я/_0]*[!?]|#N/[AD]|#NV|#{3,}|Err:\d+"
@@ -131,6 +131,7 @@ def refuse(bad: Mask, problem: str, describe: Callable[[int], str], remedy: str)
         raise DataError(message)
 
 
+@in_turn
 def select_rows(data: pd.DataFrame, subset: Any) -> pd.DataFrame:
     """The rows picked by a query such as "year > 2000", or by one boolean a row."""
     if isinstance(subset, str):

@@ -5,6 +5,7 @@ from pathlib import Path
 import pandas as pd
 
 from netmetabin.arguments import choose
+from netmetabin.errors import in_turn
 
 SOURCES = {
     "Dogliotti2014": (
@@ -55,6 +56,7 @@ def list_datasets() -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["name", "outcome", "citation"])
 
 
+@in_turn
 def load_dataset(name: str) -> pd.DataFrame:
     """Load a bundled data set.
 

@@ -21,7 +21,7 @@ TRIAL = re.compile(
     r"(pub\w* ?)?(year|yr|date)( of \w+)?|jahr|pmid|doi|nct ?\w*|registr\w+( \w+)?|ref|reference"
     r"|citation|(study|trial)( ?(id|name|no|number|year))?"
 )
-# A trial's own name: up to its year unless a letter follows, or up to a remark such as "(6 months)".
+# A trial's own name: up to its year (unless a letter follows), or up to a remark in brackets.
 _STEM = re.compile(
     r"\D{2,}(19|20)\d\d(?![\da-z])|\D+?(?= ?([(,:]|[–-] ) ?\d* ?[a-z]{2}| \d+ ?[dwmy])"
 )

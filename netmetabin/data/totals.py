@@ -122,4 +122,6 @@ def _coincidence(arms: Arms, suspects: Mask, event: Floats, size: Floats) -> Mas
         _in_all(size == mean, arms.study) & (np.bincount(arms.study, event) < 3)[arms.study]
     )
     whole = _in_all(np.bincount(arms.treat, size)[arms.treat] == 2 * size, arms.study)
-    return featureless | (commonplace & ~whole)
+    # The chance that events add up too, over all the studies that might have been such a sum.
+    chance = np.exp(-np.bincount(arms.study, np.log1p(4 * np.pi * event)) / 2)[arms.study]
+    return featureless | (commonplace & ~whole & (chance * len(arms.studies) > 0.05))

@@ -2,7 +2,6 @@
 
 import base64
 import io
-import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from html import escape
@@ -38,9 +37,6 @@ pre { white-space: pre-wrap; background: #f4f4f4; padding: .6rem }
 """
 
 
-_DRAWING = threading.Lock()  # matplotlib's settings are shared by all threads
-
-
 @contextmanager
 def _svg_with_text() -> Iterator[None]:
     """As text, labels are set in the browser's fonts, which have the scripts that matplotlib lacks.
@@ -60,7 +56,7 @@ def _svg_with_text() -> Iterator[None]:
 def figure(draw: Callable[..., Any], description: str) -> str:
     """What ``draw(ax=...)`` plots, as an image. It needs no screen, and leaves pyplot alone."""
     canvas, buffer = require("matplotlib.figure", "plot").Figure(), io.BytesIO()
-    with _DRAWING, ignoring(".*", message="Glyph|Matplotlib currently does not support"):
+    with ignoring(".*", message="Glyph|Matplotlib currently does not support"):
         draw(ax=canvas)
         with _svg_with_text():
             canvas.savefig(buffer, format="svg", metadata={"Date": None})

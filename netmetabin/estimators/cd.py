@@ -56,17 +56,6 @@ def _restricted(model: ArmModel, kept: Mask) -> ArmModel:
     return ArmModel(rest, model.y[kept], model.v[kept])
 
 
-def within_studies(registry: Registry, options: Options, fit: Estimate) -> Effects:
-    """The same model of arms, but learning only from the contrasts within each study.
-
-    A large variance that all arms of a study share leaves its baseline free.
-    """
-    model = ArmModel(registry, *iv.levels(registry, options))
-    for change in fit.changes:
-        model = _restricted(model, ~np.isin(model.registry.arm, change.arms))
-    return Effects(*model.combine(fit.facts["covariance"] + 1e5), model.registry.parts())
-
-
 def _hold(registry: Registry, options: Options, fit: Estimate) -> Options:
     S = np.full((registry.treatments.max() + 1,) * 2, np.nan)
     S[np.ix_(registry.treatments, registry.treatments)] = fit.facts["covariance"]

@@ -7,6 +7,7 @@ import pandas as pd
 
 from netmetabin.display.document import Document, as_html, as_latex, as_markdown, as_text
 from netmetabin.display.files import add_sheets, as_csv, as_workbook
+from netmetabin.errors import in_turn
 from netmetabin.writing import Target, check_target, write
 
 MODEL_NAMES = {"common": "Common effects model", "random": "Random effects model"}
@@ -38,24 +39,30 @@ class Result:
     def _sheets(self) -> dict[str, pd.DataFrame]:
         return {"results": self._flat()}
 
+    @in_turn
     def summary(self) -> "Result":
         """The printout: text in a terminal, HTML in a notebook."""
         return Printout(self.to_frame(), self._document())
 
+    @in_turn
     def __repr__(self) -> str:
         return as_text(self._document())
 
+    @in_turn
     def _repr_html_(self) -> str:
         return as_html(self._document())
 
+    @in_turn
     def to_csv(self, path: Target | None = None) -> str:
         """The numbers as CSV."""
         return _saved(as_csv(self._flat()), path)
 
+    @in_turn
     def to_markdown(self, path: Target | None = None) -> str:
         """The printout as Markdown."""
         return _saved(as_markdown(self._document()), path)
 
+    @in_turn
     def to_latex(self, path: Target | None = None) -> str:
         """The printout as LaTeX that needs no package, and that pdflatex compiles."""
         return _saved(as_latex(self._document()), path)
@@ -64,6 +71,7 @@ class Result:
         """The printout as HTML."""
         return _saved('<meta charset="utf-8">\n' + self._repr_html_(), path)
 
+    @in_turn
     def to_excel(self, path: Target | pd.ExcelWriter) -> None:
         """Write the numbers as an .xlsx workbook (extra ``files``), or add them to an open one."""
         self._check_excel_size()

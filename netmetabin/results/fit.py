@@ -17,7 +17,7 @@ from netmetabin.data.arms import Arms, Change
 from netmetabin.display.document import Text
 from netmetabin.effects.measures import natural
 from netmetabin.effects.tails import critical
-from netmetabin.errors import DataError, listing, warn
+from netmetabin.errors import ONE_THREAD, DataError, listing, warn
 from netmetabin.estimators.estimate import Effects
 from netmetabin.estimators.regression import i_squared
 from netmetabin.network.registry import upper
@@ -364,7 +364,8 @@ def analysis(function: Function) -> Function:
                 f"{function.__name__}() takes a fitted network, not a {type(fit).__name__}. "
                 "Call netmetabin() or netmeta() first."
             )
-        return function(fit, *arguments, **options)
+        with ONE_THREAD:
+            return function(fit, *arguments, **options)
 
     return cast(Function, checked)
 

@@ -12,7 +12,7 @@ from netmetabin.arrays import Ints
 from netmetabin.display.document import Document, Heading, Table, Text
 from netmetabin.display.numbers import fixed
 from netmetabin.display.plots import panels
-from netmetabin.errors import DataError, listing
+from netmetabin.errors import DataError, in_turn, listing
 from netmetabin.results.base import MODEL_NAMES, Printout, Result
 from netmetabin.results.fit import Fit, analysis
 from netmetabin.results.league import chosen_models
@@ -34,6 +34,7 @@ def _setting(fit: Fit, small_values: str | None) -> tuple[Ints, int, list[str]]:
     return order[known], 1 if direction == "desirable" else -1, notes
 
 
+@in_turn
 def netrank(
     fit: Any,
     method: str | None = None,

@@ -3,12 +3,14 @@
 import sys
 import warnings
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from tabulate import tabulate
 
-from netmetabin import NetmetabinError, load_scenario, netmetabin, simulate
+from netmetabin import NetmetabinError, Scenario, load_scenario, netmetabin, simulate
+from netmetabin.estimators.homogeneity import expected_events, homogeneity_test
 from netmetabin.simulation.scenario import world_of
 from tests.helpers import CORPUS, arms, dataset
 from tests.studies.printed import TABLE_5, YANG
@@ -140,8 +142,41 @@ def mh2025():
     show(rows, "Network", "MH", "MH2025", "Unwarned", "Warned", "Failed, MH", "Failed, MH2025")
 
 
+def rejections(world, runs=2000):
+    drawn = (world.draw(np.random.default_rng([0, run])) for run in range(runs))
+    return f"{100 * np.mean([homogeneity_test(expected_events(x)).pval < 0.05 for x in drawn]):.1f}"
+
+
+def homogeneity():
+    """How often the uncorrected test of heterogeneity rejects at 5%."""
+    worlds = {
+        f"Scenario {n}": load_scenario(f"efthimiou2019-{n}")._world() for n in (1, 13, 17, 18, 20)
+    }
+    triangle = {("A", "B"): 10, ("A", "C"): 10, ("B", "C"): 5}
+    for name, effects, risk in (
+        ("Risks of 0.1% to 0.5%", (0, -0.5, -1), (0.001, 0.005)),
+        ("The same, odds ratios of 4 and 20", (0, 1.5, 3), (0.001, 0.005)),
+    ):
+        worlds[name] = Scenario(
+            dict(zip("ABC", effects, strict=True)), triangle, (50, 200), risk
+        )._world()
+    two = Scenario({"A": 0, "B": 1}, {("A", "B"): 40}, 100, (0.001, 0.005))._world()
+    sizes = np.exp(np.random.default_rng(1).uniform(np.log(20), np.log(3000), 80)).round()
+    worlds["Unrelated arms of 20 to 3,000"] = replace(
+        two, sizes=None, registry=replace(two.registry, n=sizes)
+    )
+    options = {"method": "LRP", "random": False, "duplicate_arms": "merge", "subnetwork": "largest"}
+    for name, data in ({"Gurusamy2011": dataset("Gurusamy2011")} | sparsest(8)).items():
+        worlds[name] = world_of(netmetabin(data, **options), None, None)
+    rows = [
+        [name, *(rejections(replace(world, tau=tau)) for tau in (0, 0.5, 1))]
+        for name, world in worlds.items()
+    ]
+    show(rows, "Network", "tau = 0", "tau = 0.5", "tau = 1")
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    studies = [efthimiou, yang, yang_bayes, mh2025]
+    studies = [efthimiou, yang, yang_bayes, mh2025, homogeneity]
     for study in [each for each in studies if each.__name__ in sys.argv[1:]] or studies:
         study()

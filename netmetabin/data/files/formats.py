@@ -56,7 +56,7 @@ FORMATS = [
     Format("an Apple Numbers file", _zip_with(r"Index/.*\.iwa")),
     Format("an OpenDocument text", _begins(rb"PK.{28}mimetype.{0,40}opendocument\.text")),
     Format("an OpenDocument spreadsheet", _zip_with("content.xml"), workbooks.read_ods),
-    Format("a zip archive, which must be unpacked first", _zip_with(".*")),
+    Format("a zip archive (unpack it first)", _zip_with(".*")),
     Format("a workbook that is locked by a password", _office_with("EncryptedPackage")),
     Format("a Word document", _office_with("WordDocument")),
     Format("an Excel workbook", _begins(b"\xd0\xcf\x11\xe0"), workbooks.read_xls),

@@ -31,7 +31,7 @@ def read(content: bytes, encoding: str | None) -> dict[str, Grid]:
     if not frames:
         kinds = listing(f"{name} ({_kind(value)})" for name, value in objects.items())
         raise DataError(
-            f"The R file holds no data frame, only {kinds or 'nothing'}. In R, put the arms into a "
+            f"The R file holds no data frame, but {kinds or 'nothing'}. In R, put the arms into a "
             "data frame and save that."
         )
     return {path: Grid.of_frame(frame) for path, frame in frames.items()}

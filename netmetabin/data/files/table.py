@@ -15,7 +15,7 @@ from netmetabin.data.files import formats, numerals, source, text
 from netmetabin.data.files.doubts import choose_sheet, doubts
 from netmetabin.data.files.grid import Grid, folded
 from netmetabin.data.labels import clean
-from netmetabin.errors import DataError, listing
+from netmetabin.errors import DataError, in_turn, listing
 from netmetabin.writing import protect
 
 FILE_OPTIONS = ("sheet", "sep", "encoding", "decimal")
@@ -45,6 +45,7 @@ class File:
         where = getattr(path, "name", None) if hasattr(path, "read") else path
         return cls(source.read_content(path), source.name_of(path), where)
 
+    @in_turn
     def read(
         self, given: Mapping[str, Any], counts: tuple[str, ...], options: Mapping[str, Any]
     ) -> Table:
@@ -100,7 +101,7 @@ class File:
         content, encoding, guessed = text.decode(
             opened, options.get("encoding"), self.content.encoding
         )
-        grid, sep = text.split(content, options.get("sep"), names)
+        grid, sep = text.split(content, options.get("sep"), names, "subset" not in options)
         how = f"{encoding}, separated by {text.SEPARATORS.get(sep, repr(sep))}"
         return replace(grid, warnings=guessed + grid.warnings), sep, how
 

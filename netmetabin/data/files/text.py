@@ -9,9 +9,10 @@ from dataclasses import replace
 from itertools import islice
 
 from netmetabin.data.columns import recognise
-from netmetabin.data.files.grid import TOP, Grid
+from netmetabin.data.files.grid import TOP, Grid, folded
 from netmetabin.data.files.numerals import is_missing
-from netmetabin.data.files.source import MAX_ROWS, check_table
+from netmetabin.data.files.source import AROUND, MAX_ROWS, check_table
+from netmetabin.data.layouts import MAX_TREATMENTS
 from netmetabin.errors import DataError, listing
 
 SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "blanks"}
@@ -87,15 +88,15 @@ def _rows(text: str, sep: str) -> Iterator[tuple[int, list[str]]]:
         raise DataError(f"Row {line + 1} cannot be read ({error}). Check its quotes.") from error
 
 
-def split(text: str, sep: str | None, names: set[str]) -> tuple[Grid, str]:
-    """The cells, under the separator that gives the best header."""
+def split(text: str, sep: str | None, names: set[str], whole: bool) -> tuple[Grid, str]:
+    """The cells, under the separator that gives the best header. ``whole``: no subset follows."""
     top = "\n".join(text.lstrip()[:2_000_000].split("\n", 3 * TOP)[:-1] or [text])
     if sep is None:
         sep = max(SEPARATORS, key=lambda each: _merit(Grid.of(_rows(top, each)), each, names))
     elif len(sep := sep.replace("\\t", "\t")) != 1:
         raise DataError(f"sep={sep!r} must be one character, such as ';'.")
     if text.count("\n") > MAX_ROWS // 100:
-        _count_arms(text, sep, Grid.of(_rows(top, sep)), names)
+        _check_counts(text, sep, Grid.of(_rows(top, sep)), names, whole)
     grid = Grid.of(_rows(text, sep))
     if grid.rows:
         grid = _lined_up(grid, sep, grid.header(names)[0])
@@ -108,20 +109,27 @@ def split(text: str, sep: str | None, names: set[str]) -> tuple[Grid, str]:
     return grid, sep
 
 
-def _count_arms(text: str, sep: str, top: Grid, names: set[str]) -> None:
-    """Refuse too many arms in rows of several, without keeping the cells."""
-    roles = [recognise(cell) or ("", 0) for cell in top.rows.get(top.header(names)[0], [])]
-    treatments = [at for at, (role, arm) in enumerate(roles) if role == "treat" and arm]
-    if text.count("\n") * len(treatments) <= MAX_ROWS:
-        return
-    study, seen = next((at for at, role in enumerate(roles) if role == ("studlab", 0)), None), set()
+def _check_counts(text: str, sep: str, top: Grid, names: set[str], whole: bool) -> None:
+    """Refuse too many arms or treatments, without keeping the cells."""
+    header = top.rows.get(top.header(names)[0], [])
+    roles = [recognise(cell) or ("", 0) for cell in header]
+    headers = {folded(cell) for cell in header if recognise(cell)}
+    places = [at for at, (role, _) in enumerate(roles) if role == "treat"]
+    if not whole or len({roles[at] for at in places}) < len(places) or names - headers:
+        return  # which rows or columns count is not yet known
+    study = next((at for at, role in enumerate(roles) if role == ("studlab", 0)), None)
+    arms, treatments = set[int](), set[str]()
     for number, row in _rows(text, sep):
         label = number if study is None else tuple(row[study : study + 1])
-        arms = [row[at] for at in treatments if at < len(row) and not is_missing(row[at])]
-        seen |= {hash((label, arm)) for arm in arms}
-        if len(seen) > MAX_ROWS + len(treatments):
+        own = [row[at].strip() for at in places if at < len(row) and not is_missing(row[at])]
+        treatments.update(own)
+        arms.update(hash((label, arm)) for arm in own)
+        if len(arms) > MAX_ROWS + len(places) or len(treatments) > MAX_TREATMENTS + AROUND:
+            limit = (
+                f"{MAX_ROWS:,} arms" if len(arms) > MAX_ROWS else f"{MAX_TREATMENTS:,} treatments"
+            )
             raise DataError(
-                f"The file has too many arms; the limit is {MAX_ROWS:,}. Save a part of the data."
+                f"The file is too large: the limit is {limit}. Save a part of the data."
             )
 
 

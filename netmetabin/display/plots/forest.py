@@ -17,7 +17,7 @@ from netmetabin.display.plots.canvas import (
     ratio_ticks,
     width,
 )
-from netmetabin.errors import DataError
+from netmetabin.errors import DataError, in_turn
 
 ROW, GAP, PANEL, MARGIN = 15.0, 12.0, 210.0, 8.0  # points
 
@@ -42,6 +42,7 @@ class Sheet(NamedTuple):
     xlab: str
 
 
+@in_turn
 def draw(
     sheet: Sheet,
     *,
@@ -86,8 +87,10 @@ def draw(
         write(text, (0, 1), (offsets[0][1], ROW * (line + 1.8)), ha="left")
     below = -2.0 * ROW
     if label_left or label_right:
-        write(label_left, (0.5, 0), (-GAP / 2, below), ha="right", style="italic")
-        write(label_right, (0.5, 0), (GAP / 2, below), ha="left", style="italic")
+        scaled = np.log if sheet.log else np.asarray
+        middle = float(np.interp(scaled(null), scaled(limits), [0, 1]))  # where no effect is
+        write(label_left, (middle, 0), (-GAP / 2, below), ha="right", style="italic")
+        write(label_right, (middle, 0), (GAP / 2, below), ha="left", style="italic")
         below -= ROW
     write(xlab, (0.5, 0), (0, below), ha="center")
     for y, row in enumerate(sheet.rows):
