@@ -9,7 +9,7 @@ from scipy import stats
 import netmetabin as nb
 from tests.display import oracle
 from tests.display.oracle import DATA, NAMES, direct, effect, indirect, ratio, reads
-from tests.helpers import close
+from tests.helpers import arms, close
 from tests.test_plots import drawn
 
 FIT = nb.netmetabin(DATA, method="IV", ref="Placebo", level=0.8, level_ma=0.9)
@@ -155,3 +155,41 @@ def test_marks_and_labels_stand_out_from_the_background(style):
         paper = np.mean(to_rgb(forest.figure.get_facecolor()))
     for artist in (*drawn(forest, "estimate"), *forest.texts, *graph.texts):
         assert abs(np.mean(to_rgb(artist.get_color())) - paper) > 0.4
+
+
+def test_the_rank_plot_names_its_model_and_its_measure():
+    figure = FIT.rankogram(cumulative_rankprob=True).plot()
+    assert {"Random effects model", "Cumulative probability"} <= set(texts(figure))
+
+
+def test_a_prediction_interval_among_the_studies():
+    effects = {"TE": oracle.Y, "seTE": oracle.V**0.5}
+    ax = nb.metagen(effects, sm="OR", tau_preset=0.5, prediction=True).forest()
+    w = 1 / (oracle.V + 0.25)
+    limits = w @ oracle.Y / w.sum() + stats.t.ppf([0.025, 0.975], 6) * np.sqrt(1 / w.sum() + 0.25)
+    reads(row_text(ax, 9), [95, *np.exp(limits)])
+
+
+def test_the_arms_of_each_comparison_are_in_the_order_of_its_heading():
+    ax = FIT.netpairwise().forest()
+    assert [text for text in texts(ax) if text in ("First", "Second")] == ["First", "Second"]
+    assert row_text(ax, 0) == "Good vs Harm"
+    assert row_text(ax, 1).startswith("s6 30/200 52/200")
+
+
+def test_differences_are_drawn_around_0():
+    assert FIT.update(sm="RD").forest().lines[0].get_xdata()[0] == 0
+
+
+def test_stars_in_a_large_heat_map_mark_the_clear_effects():
+    names = "BCDEFGHIJKLM"
+    data = arms("; ".join(f"A10 {name}{40 if name == 'B' else 10}" for name in names))
+    cells = {text.get_position(): text.get_text() for text in nb.netmetabin(data).heatplot().texts}
+    assert (cells[0, 1], cells[0, 2]) == ("16.00*", "1.00")
+
+
+def test_the_funnel_plot_prints_the_tests_p_value():
+    points = FIT.funnel_test().points
+    line = stats.linregress(1 / points["seTE"], points["TE_adj"] / points["seTE"])
+    p = 2 * stats.t.sf(abs(line.intercept / line.intercept_stderr), len(points) - 2)
+    reads(FIT.funnel().get_title(), [p])

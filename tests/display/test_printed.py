@@ -205,6 +205,12 @@ def test_meta_regression():
     for at, row in enumerate(["Good (effect)", "Harm (effect)", "Good x", "Harm x"]):
         own = beta[at], cov[at, at] ** 0.5
         reads(lines(result, row)[0], [*np.log(ratio(*own, 0.9)), *oracle.tested(*own)])
+    left = ((oracle.Y - X @ beta) ** 2 / oracle.V).sum()
+    for name, test in {
+        "Residual heterogeneity": (left, 3),
+        "Slopes (common)": (oracle.Q - left, 2),
+    }.items():
+        reads(lines(result, name)[0], [*test, max(stats.chi2.sf(*test), 1e-4)])
     assert lines(result, "treatment term") == [" log OR 90%-CI z p-value"]
     assert "Treatments vs 'Placebo'" in repr(result)
 
@@ -279,3 +285,75 @@ def test_the_report_puts_cautions_beside_the_estimates():
     assert "The studies disagree" in sections["Estimates"]
     for words in ("odds ratio against Placebo, with 90%", "as undesirable", "7 studies and 3"):
         assert words in sections["Methods"]
+
+
+def test_a_league_of_two_fits_has_the_first_below():
+    cells = FIT.netleague(FIT.update(level_ma=0.5), digits=3).common
+    reads(cells.at["Placebo", "Good"], ratio(*effect("Good", "Placebo"), 0.9))
+    reads(cells.at["Good", "Placebo"], ratio(*effect("Good", "Placebo"), 0.5))
+
+
+def test_the_interval_of_tau2_is_on_its_own_scale():
+    fit = nb.netmetabin(DATA, method="NCH", random=True)
+    reads(lines(fit, "95%-CI for tau^2:")[0], [fit.lower_tau2, fit.upper_tau2])
+
+
+def test_the_tests_of_two_treatments_against_metafor():
+    case = stored("metafor.json")["two_treatments"]["pylori"]
+    fit, answer = (
+        nb.metabin(pd.DataFrame(case["data"]), method_random_ci="HK"),
+        case["answers"]["MH_OR"],
+    )
+    rows = {
+        "Heterogeneity (Tarone)": ("Q_Tarone", 4),
+        "No effect (Cochran-Mantel-Haenszel)": ("Q_CMH", 1),
+    }
+    for name, (key, df) in rows.items():
+        reads(lines(fit, name)[0], [answer[key], df, stats.chi2.sf(answer[key], df)])
+    assert lines(fit, "OR 95%-CI z") == ["|t p-value"]
+
+
+def test_one_contrast_and_several():
+    own = effect("Good", "Harm")
+    reads(lines(FIT.distribution("Good", "Harm"), "Normal, with mean")[0], own)
+    joint = FIT.joint([("Good", "Harm"), ("Good", "Placebo")])
+    limits = np.exp(own[0] + np.array([0, -1, 1]) * stats.chi2.ppf(0.9, 2) ** 0.5 * own[1])
+    reads(lines(joint, "Good vs Harm")[0].partition("]")[0], limits)
+
+
+def test_tau_within_designs():
+    excess = growth = 0
+    for pair in PAIRS:
+        y, w = oracle.Y[oracle.holding(*pair)], 1 / oracle.V[oracle.holding(*pair)]
+        excess += w @ (y - direct(*pair)[0]) ** 2 - (len(y) - 1)
+        growth += w.sum() - w @ w / w.sum()
+    reads(lines(FIT.decomp_design(), "tau within designs:")[0], [max(excess / growth, 0) ** 0.5])
+    smoking = nb.netmetabin(nb.load_dataset("smokingcessation"), method="IV").decomp_design()
+    answer = stored("bundled/smokingcessation.json")["IV"]["decomp_design"]["Q.inc.random"][0]
+    reads(lines(smoking, "tau within designs:")[0], [answer["tau.within"]])
+
+
+def test_counts_where_a_study_has_three_arms():
+    data = arms("A3 B6 C5; A4 B7; A5 B5")
+    reads(" ".join(lines(nb.netconnection(data), "Number of")), [3, 5, 3, 2, 1])
+    reads(lines(nb.compare_methods(data, methods=["MH"]), "Studies")[0], [3])
+
+
+def test_small_p_values_keep_their_digits():
+    assert lines(nb.metagen({"TE": [3.5], "seTE": [1.0]}), "Common effects model")[0].endswith(
+        "3.50 0.0005"
+    )
+
+
+def test_what_a_bayesian_fit_says_of_itself():
+    fit = nb.netmetabin(arms("A10 B15"), method="Bayes", ref="A", **SHORT)
+    row = fit.diagnostics().to_frame().iloc[0]
+    assert lines(fit.diagnostics(), "parameter") == [" model R-hat ESS divergences"]
+    reads(lines(fit.diagnostics(), "B vs A common")[0], row[["rhat", "ess", "divergences"]])
+    fit.report(page := io.StringIO())
+    assert "95% credible intervals" in page.getvalue()
+
+
+def test_headers_stand_over_their_columns_in_markdown_and_latex():
+    assert re.search(r"\| +OR \| +90%-CI \| +z \| +p-value \|", FIT.to_markdown())
+    assert r"& OR & 90\%-CI & z & p-value" in FIT.to_latex()
