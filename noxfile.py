@@ -6,13 +6,14 @@ import nox
 
 nox.options.sessions = ["tests"]
 TESTING = ["pytest", "pytest-xdist", "hypothesis", "pyarrow", "polars", "xlwt", "distributed"]
+STUBS = ["pandas-stubs", "types-tabulate"]
 HEADLESS = {"MPLBACKEND": "Agg"}
 
 
 @nox.session
 def tests(session: nox.Session) -> None:
     """Run ruff on all code, mypy on the source, and every test."""
-    session.install("-e", ".[all]", *TESTING, "ruff==0.17.8", "mypy==2.5.0", "types-tabulate")
+    session.install("-e", ".[all]", *TESTING, "ruff==0.17.8", "mypy==2.5.0", *STUBS)
     session.run("ruff", "check", ".")
     session.run("ruff", "format", "--check", ".")
     session.run("mypy")
@@ -31,11 +32,14 @@ def oldest(session: nox.Session) -> None:
     core = pinned(project["dependencies"], extras["plot"], extras["files"], extras["sim"])
     pytest = ["pytest", "-q", "-n", "auto", "-W", "ignore::DeprecationWarning"]
     session.install("-e", ".", *core, *TESTING, "pyarrow<18")  # later ones need numpy 2
-    without = ["--ignore=tests/test_bayes.py", "--ignore=netmetabin/estimators/sampler.py"]
+    without = [
+        "--ignore=tests/estimators/test_bayes.py",
+        "--ignore=netmetabin/estimators/bayes/sampler.py",
+    ]
     without += ["-k", "not bayes and not posterior and not heterogeneity.md"]
     session.run(*pytest, *without, env=HEADLESS)
     session.install(*pinned(extras["bayes"]))
-    session.run(*pytest, "tests/test_bayes.py", env=HEADLESS)
+    session.run(*pytest, "tests/estimators/test_bayes.py", env=HEADLESS)
 
 
 @nox.session

@@ -1,7 +1,35 @@
 """Network meta-analysis of binary outcomes, above all rare events."""
 
+from netmetabin.analyses.comparison import netbind
+from netmetabin.analyses.contributions.contributions import netcontrib
+from netmetabin.analyses.contributions.measures import netmeasures
+from netmetabin.analyses.contributions.studies import leave_one_out, netimpact
+from netmetabin.analyses.covariates.regression import netmetareg
+from netmetabin.analyses.covariates.subgroups import subgroup
+from netmetabin.analyses.distribution import distribution, joint
+from netmetabin.analyses.funnel import funnel, funnel_test
+from netmetabin.analyses.graph import netgraph
+from netmetabin.analyses.inconsistency.decomposition import decomp_design
+from netmetabin.analyses.inconsistency.netheat import netheat
+from netmetabin.analyses.inconsistency.split import netsplit
+from netmetabin.analyses.posterior import (
+    between_study_covariance,
+    diagnostics,
+    posterior,
+    prior_sensitivity,
+    to_arviz,
+)
+from netmetabin.analyses.ranking.ranking import netrank
+from netmetabin.analyses.ranking.rankogram import rankogram
+from netmetabin.analyses.tables.direct import netpairwise
+from netmetabin.analyses.tables.evidence import nettable
+from netmetabin.analyses.tables.heatplot import heatplot
+from netmetabin.analyses.tables.league import netleague
+from netmetabin.analyses.tables.risks import absolute_risks
+from netmetabin.analyses.tables.traditional import traditional
 from netmetabin.api.binary import netmetabin
 from netmetabin.api.files import read_data
+from netmetabin.api.network import NetworkFit
 from netmetabin.api.pairwise import pairwise
 from netmetabin.api.reported import netmeta
 from netmetabin.api.twoarm import metabin, metagen, metainc
@@ -25,30 +53,9 @@ from netmetabin.errors import (
     NetmetabinError,
     NetmetabinWarning,
 )
-from netmetabin.results.base import Result
-from netmetabin.results.comparison import netbind
-from netmetabin.results.contributions import leave_one_out, netcontrib, netimpact, netmeasures
-from netmetabin.results.decomposition import decomp_design, netheat
-from netmetabin.results.direct import netpairwise, nettable
-from netmetabin.results.distribution import distribution, joint, traditional
-from netmetabin.results.funnel import funnel, funnel_test
-from netmetabin.results.league import netleague
-from netmetabin.results.meta import MetaFit, labbe
-from netmetabin.results.network import NetworkFit
-from netmetabin.results.plots import heatplot, netgraph
-from netmetabin.results.posterior import (
-    between_study_covariance,
-    diagnostics,
-    posterior,
-    prior_sensitivity,
-    to_arviz,
-)
-from netmetabin.results.ranking import netrank, rankogram
-from netmetabin.results.regression import netmetareg
-from netmetabin.results.report import report
-from netmetabin.results.risks import absolute_risks
-from netmetabin.results.split import netsplit
-from netmetabin.results.subgroups import subgroup
+from netmetabin.fits.meta import MetaFit, labbe
+from netmetabin.fits.result import Result
+from netmetabin.review.report import report
 from netmetabin.simulation.published import list_scenarios, load_scenario
 from netmetabin.simulation.run import simulate
 from netmetabin.simulation.scenario import Scenario

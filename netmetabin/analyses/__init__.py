@@ -1,1 +1,1 @@
-"""What is asked of a fitted model, on arrays."""
+"""One file or folder a question, with its computation, its result and its plot."""

@@ -1,72 +1,35 @@
 """netmetabin(): a network from counts."""
 
-from collections.abc import Mapping
-from typing import Any
+from typing import Any, Unpack
 
-from netmetabin.api.build import build, estimating, given, respell
-from netmetabin.api.inputs import computed_as, load, measure, name_columns, private
-from netmetabin.api.options import coded
-from netmetabin.errors import DataError
-from netmetabin.estimators.estimate import Method
-from netmetabin.estimators.table import configure, find_method
+from netmetabin.api.build import build, given, respell
+from netmetabin.api.inputs import Frame, computed_as, load, measure, name_columns, private
+from netmetabin.api.network import NetworkFit
+from netmetabin.data.cells import Table
+from netmetabin.data.tables import File
+from netmetabin.estimators.table import MethodName, applicable, method_named
+from netmetabin.fits.arguments import SharedArguments, Source
+from netmetabin.fits.coding import NamedTreatments
+from netmetabin.fits.view import Origin
 from netmetabin.network.registry import Registry
-from netmetabin.results.comparison import own_options
-from netmetabin.results.fit import Origin
-from netmetabin.results.network import NetworkFit
-
-Names = Any  # a column's name, or a list of them
-FURTHER = {
-    *("event1", "n1", "event2", "n2", "treat1", "treat2", "time1", "time2"),
-    *("sheet", "sep", "encoding", "decimal", "fixed", "comb_fixed", "comb_random", "level_comb"),
-    *("covariance", "adaptive", "heterogeneity", "prior_effect", "prior_baseline", "prior_tau"),
-    *("seed", "draws", "warmup", "chains", "progress"),
-}
+from netmetabin.public import public
 
 
+@public
 def netmetabin(
-    data: Any,
+    data: Table | Source,
     formula: str | None = None,
     *,
-    event: Names = None,
-    n: Names = None,
-    treat: Names = None,
-    studlab: Names = None,
-    time: Names = None,
-    method: str = "MH",
-    sm: str | None = None,
-    reference_group: Any = None,
-    common: bool | None = None,
-    random: bool | None = None,
-    cc_pooled: bool | None = None,
-    incr: float | None = None,
-    method_incr: str | None = None,
-    allstudies: bool | None = None,
-    method_tau: str | None = None,
-    tau_preset: float | None = None,
-    exact: bool | None = None,
-    method_ci: str | None = None,
-    duplicate_arms: str | None = None,
-    subnetwork: Any = None,
-    subset: Any = None,
-    prediction: bool | None = None,
-    level: float | None = None,
-    level_ma: float | None = None,
-    level_predict: float | None = None,
-    small_values: str | None = None,
-    baseline_reference: bool | None = None,
-    seq: Any = None,
-    title: str | None = None,
-    warn: bool | None = None,
-    ref: Any = None,
-    defaults: Mapping[str, Any] | None = None,
-    **further: Any,
+    method: MethodName = "MH",
+    **options: Unpack[SharedArguments],
 ) -> NetworkFit:
     """Fit a network meta-analysis of a binary outcome. An argument is honoured or refused.
 
     Parameters
     ----------
-    data : DataFrame, what `pairwise` returns, or a path for `read_data`
-        It is never modified.
+    data : table or path
+        A table of pandas, polars or Arrow, a dictionary of columns, what `pairwise` returns, or a
+        file for `read_data`. It is never modified.
     formula : str, optional
         "event | n ~ treatment | study", in place of the column arguments.
     event, n, treat, studlab : str or list of str, optional
@@ -83,7 +46,7 @@ def netmetabin(
         The models to report.
     cc_pooled : bool
         "MH" and "NCH": add ``incr`` in designs that would lose an arm.
-    incr, method_incr, allstudies
+    incr, method_incr, allstudies : optional
         "IV" and "CD": add ``incr`` (0.5) in studies with a zero cell ("only0"), in all if any
         has one ("if0all"), or in "all"; and keep studies without events.
     method_tau : {"DL", "REML", "ML", "PM"}
@@ -112,15 +75,28 @@ def netmetabin(
     defaults : dict, optional
         Arguments that hold unless they are given directly. `recommend` passes on the columns,
         subset and measure in this way.
-    **further
-        R's ``event1``, ``n1``, ``event2``, ``n2``, ``treat1``, ``treat2``, ``time1``, ``time2``,
-        ``fixed``, ``comb_fixed``, ``comb_random`` and ``level_comb``.
-        For files: ``sheet``, ``sep``, ``encoding``, ``decimal``.
-        For "CD": ``covariance`` ("unstructured", "exchangeable", "HOM", "HET", a DataFrame or a
-        fit) and ``adaptive`` (two treatments).
-        For "Bayes": ``heterogeneity`` ("HOM", "HET"), ``prior_effect`` and ``prior_baseline``
-        ("normal(0, 10)"), ``prior_tau`` ("halfnormal(1)"), ``seed`` (0), ``draws`` (2000),
-        ``warmup`` (1000), ``chains`` (4) and ``progress``.
+    event1, n1, event2, n2, treat1, treat2, time1, time2 : str, optional
+        R's names for the columns of two arms a row.
+    fixed, comb_fixed, comb_random, level_comb : optional
+        R's older spellings.
+    sheet, sep, encoding, decimal : optional
+        For files, as in `read_data`.
+    covariance : {"unstructured", "exchangeable", "HOM", "HET"}, DataFrame or fit, optional
+        "CD": how the arms' log odds vary between studies.
+    adaptive : (str, str), optional
+        "CD": adaptive weights for the comparison of these two treatments.
+    heterogeneity : {"HOM", "HET"}, optional
+        "Bayes": a model of Lu and Ades (2004).
+    prior_effect, prior_baseline, prior_tau : str
+        "Bayes": by default "normal(0, 10)" for the first two, and "halfnormal(1)".
+    seed, draws, warmup, chains : int
+        "Bayes": by default 0, 2000, 1000 and 4.
+    progress : bool, optional
+        "Bayes": True shows the sampler's progress at once, and False never.
+
+    Returns
+    -------
+    NetworkFit
 
     Examples
     --------
@@ -129,38 +105,28 @@ def netmetabin(
     >>> print(fit.to_frame().set_index("treatment").loc["TIO-SMI", "estimate"].round(2))
     1.52
     """
-    arguments = dict(locals())
-    del arguments["data"], arguments["further"], arguments["defaults"]
-    if unknown := further.keys() - FURTHER:
-        raise DataError(f"netmetabin() has no argument {min(unknown)}=. See help(netmetabin).")
-    arguments = name_columns(respell(given(arguments | further)))
-    if defaults:
-        return netmetabin(data, **{**name_columns(respell(dict(defaults))), **arguments})
+    arguments = name_columns(respell(given({"formula": formula, "method": method, **options})))
+    if defaults := arguments.pop("defaults", None):
+        return netmetabin(data, **{**name_columns(respell(defaults)), **arguments})
     return _fit(private(data), arguments)
 
 
-def _update(origin: Origin, changes: dict[str, Any]) -> NetworkFit:
-    changes = name_columns(respell(changes))
-    return netmetabin(**{"data": origin.data, **origin.arguments, **changes})
+def _repeat(origin: Origin, changes: dict[str, Any]) -> NetworkFit:
+    arguments: dict[str, Any] = {"data": origin.data, **origin.arguments}
+    return netmetabin(**arguments | name_columns(respell(changes)))
 
 
-def _inherited(data: Any, method: Method, arguments: dict[str, Any]) -> dict[str, Any]:
-    """What `pairwise` was told, as far as the method has a use for it."""
-    told = computed_as(data)
-    if not told:
-        return arguments
-    return {
-        **own_options(method.name, {"cc_pooled": arguments.get("cc_pooled", False)} | told),
-        **arguments,
-    }
-
-
-def _fit(data: Any, arguments: dict[str, Any]) -> NetworkFit:
-    method, settings = find_method(arguments.get("method", "MH"), arguments)
-    settings = measure(_inherited(data, method, settings))
-    options = configure(method, estimating(settings))
+def _fit(data: Frame | File, arguments: dict[str, Any]) -> NetworkFit:
+    name, settings = arguments.get("method", "MH"), arguments
+    if told := computed_as(data):  # what pairwise() was told, as far as the method has a use for it
+        settings = (
+            applicable(name, {"cc_pooled": arguments.get("cc_pooled", False)} | told) | arguments
+        )
+    settings = measure(settings)
+    method = method_named(name, settings)
     arms, _, rows, reading = load(data, settings)
-    options = coded(options, arms.treatments, arguments.get("reference_group"))
-    return build(
-        arms, Registry.of(arms), method, options, Origin(_update, data, arguments, rows, reading)
+    method = method.for_treatments(
+        NamedTreatments(arms.treatments, arguments.get("reference_group"))
     )
+    origin = Origin("netmetabin", _repeat, data, arguments, rows, reading)
+    return build(arms, Registry.of(arms), method, origin)

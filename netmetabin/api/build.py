@@ -1,18 +1,19 @@
 """The steps that all network fits share, from arguments and arms to a result."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from netmetabin.analyses.model import Model, find_treatment, fit_model, labels
-from netmetabin.arguments import either, flag, proportion, small
+from netmetabin.api.network import NetworkFit
 from netmetabin.data.arms import Arms
 from netmetabin.errors import DataError, listing, warn
-from netmetabin.estimators.estimate import ESTIMATING, Method, Options
+from netmetabin.estimators.method import Method
+from netmetabin.fits.model import Model, find_treatment, fit_model, labels
+from netmetabin.fits.presentation import Presentation
+from netmetabin.fits.view import FitView, Origin, sequence
 from netmetabin.network.registry import Registry
-from netmetabin.results.fit import Origin, View
-from netmetabin.results.league import sequence
-from netmetabin.results.network import NetworkFit
+from netmetabin.options import either
 
 SPELLINGS = {
     "reference_group": ("ref",),
@@ -22,7 +23,7 @@ SPELLINGS = {
 }
 
 
-def respell(arguments: dict[str, Any]) -> dict[str, Any]:
+def respell(arguments: Mapping[str, Any]) -> dict[str, Any]:
     """The arguments under their current names."""
     result = dict(arguments)
     for name, others in SPELLINGS.items():
@@ -32,55 +33,26 @@ def respell(arguments: dict[str, Any]) -> dict[str, Any]:
     return result
 
 
-def given(arguments: dict[str, Any]) -> dict[str, Any]:
+def given(arguments: Mapping[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in arguments.items() if value is not None}
 
 
-def estimating(arguments: dict[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in arguments.items() if name in ESTIMATING}
-
-
-def levels(arguments: dict[str, Any]) -> tuple[float, float, float]:
-    """Of studies, of pooled effects and of predictions; each defaults to the one before."""
-    level = proportion("level", arguments.get("level", 0.95))
-    level_ma = proportion("level_ma", arguments.get("level_ma", level))
-    return level, level_ma, proportion("level_predict", arguments.get("level_predict", level_ma))
-
-
-def build(
-    arms: Arms, registry: Registry, method: Method, options: Options, origin: Origin
-) -> NetworkFit:
-    arguments = origin.arguments
-    model = fit_model(arms, registry, method, options, arguments.get("subnetwork"))
-    fit = NetworkFit(model, arms, _view(arms, model, arguments), origin)
-    if flag("warn", arguments.get("warn", True)):
-        for note in fit.notes:
-            warn(note)
-    return fit
-
-
-def _view(arms: Arms, model: Model, arguments: dict[str, Any]) -> View:
-    level, level_ma, level_predict = levels(arguments)
-    order = np.arange(model.registry.size)
-    if "seq" in arguments:
-        order = sequence(arguments["seq"], arms.treatments, labels(arms, model.registry))
-    prediction = flag("prediction", arguments.get("prediction", False))
-    if prediction and not (model.options.random and model.method.predicts):
+def build(arms: Arms, registry: Registry, method: Method, origin: Origin) -> NetworkFit:
+    arguments, shown = origin.arguments, Presentation.of(origin.arguments)
+    if shown.prediction and not (method.random and method.predicts):
         raise DataError(
             "Prediction intervals need random effects with one between-study variance. Leave "
             'out prediction=True, or use method="IV" with random=True.'
         )
-    return View(
-        reference=_reference(arms, model, arguments.get("reference_group", "")),
-        order=order,
-        level=level,
-        level_ma=level_ma,
-        level_predict=level_predict,
-        small_values=small(arguments.get("small_values", "desirable")),
-        baseline_reference=flag("baseline_reference", arguments.get("baseline_reference", True)),
-        prediction=prediction,
-        title=str(arguments.get("title", "")),
-    )
+    model = fit_model(arms, registry, method, arguments.get("subnetwork"))
+    order = np.arange(model.registry.size)
+    if "seq" in arguments:
+        order = sequence(arguments["seq"], arms.treatments, labels(arms, model.registry))
+    reference = _reference(arms, model, arguments.get("reference_group", ""))
+    fit = NetworkFit(FitView(model, arms, shown, origin, order, reference))
+    for note in fit.notes if shown.warn else ():
+        warn(note)
+    return fit
 
 
 def _reference(arms: Arms, model: Model, name: object) -> int | None:
@@ -88,12 +60,12 @@ def _reference(arms: Arms, model: Model, name: object) -> int | None:
         return None
     registry = model.registry
     reference = find_treatment(arms, registry, name, "reference_group")
-    reach = np.isfinite(model.effects(model.names[0]).TE).sum(axis=1)
-    if reach[reference] == 1:
+    estimates = np.isfinite(model.effects(model.method.models[0]).TE).sum(axis=1)
+    if estimates[reference] == 1:
         names = np.array(labels(arms, registry))
         raise DataError(
             f"reference_group={str(names[reference])!r} is excluded from every comparison: its "
-            f"zero cells leave no finite estimate. Choose from {listing(names[reach > 1])}, or "
+            f"zero cells leave no finite estimate. Choose from {listing(names[estimates > 1])}, or "
             'use method="LRP".'
         )
     return reference

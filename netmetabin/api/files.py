@@ -1,7 +1,7 @@
 """read_data(): any file of trials as long data."""
 
 import sys
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -10,42 +10,30 @@ from netmetabin.api.build import given
 from netmetabin.api.inputs import name_columns, stacked, table_of
 from netmetabin.data import percentages
 from netmetabin.data.cells import as_whole
-from netmetabin.data.files.table import File
+from netmetabin.data.tables import File
 from netmetabin.data.validate import check_counts
 from netmetabin.display.document import one_line
 from netmetabin.errors import warn
+from netmetabin.fits.arguments import ReadingArguments, Source
+from netmetabin.public import analysis
 
 
+@analysis
 def read_data(
-    path: Any,
+    path: Source,
     formula: str | None = None,
     *,
-    event: Any = None,
-    n: Any = None,
-    treat: Any = None,
-    studlab: Any = None,
-    time: Any = None,
-    event1: Any = None,
-    n1: Any = None,
-    event2: Any = None,
-    n2: Any = None,
-    treat1: Any = None,
-    treat2: Any = None,
-    time1: Any = None,
-    time2: Any = None,
-    sheet: str | int | None = None,
-    sep: str | None = None,
-    encoding: str | None = None,
-    decimal: str | None = None,
     quiet: bool = False,
+    **options: Unpack[ReadingArguments],
 ) -> pd.DataFrame:
     """Read trials from text, a workbook, or a file of R or Stata, in any layout.
 
     Parameters
     ----------
     path : path, open file, or "-" for standard input
-    formula, event, n, treat, studlab, time, event1, ...
-        The columns, as in `netmetabin`; case and stray blanks do not matter.
+    formula, event, n, treat, studlab, time : optional
+        The columns, as in `netmetabin`; case and stray blanks do not matter. R's
+        ``event1``, ``n1`` and so on work too.
     sheet : str or int, optional
         A sheet's name or its position from 0, or the name of a data frame in an .rda file.
     sep, encoding, decimal : str, optional
@@ -66,7 +54,7 @@ def read_data(
     0    ISIS     A      3  1989
     1    ISIS     B      5  2004
     """
-    arguments = given(name_columns(dict(locals())))
+    arguments = given(name_columns({"formula": formula, **options}))
     found = table_of(File.open(path), arguments)
     table, columns, reading = found[:3]
     arms = stacked(found, table)

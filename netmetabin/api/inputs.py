@@ -9,10 +9,10 @@ import pandas as pd
 from netmetabin.data.arms import Arms
 from netmetabin.data.cells import as_frame, column, select_rows
 from netmetabin.data.columns import Columns, as_names, find_columns
-from netmetabin.data.files.table import FILE_OPTIONS, File, Table
 from netmetabin.data.formula import parse_formula
 from netmetabin.data.layouts import stack
 from netmetabin.data.mixtures import Context
+from netmetabin.data.tables import FILE_OPTIONS, File, Table
 from netmetabin.data.validate import validate
 from netmetabin.effects.measures import KNOWN, named_measure
 from netmetabin.errors import SHOWN, DataError, listing

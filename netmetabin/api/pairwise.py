@@ -1,21 +1,23 @@
 """pairwise(): counts as one row a comparison, with effects."""
 
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
-from netmetabin.api.build import estimating, given
+from netmetabin.api.build import given
 from netmetabin.api.inputs import CARRIED, Loaded, load, measure, name_columns, private
-from netmetabin.arguments import flag
 from netmetabin.arrays import Ints
-from netmetabin.data.cells import as_whole
+from netmetabin.data.cells import Table, as_whole
 from netmetabin.data.labels import encode, match
 from netmetabin.errors import warn as give_warning
-from netmetabin.estimators import iv
+from netmetabin.estimators.inverse_variance.iv import InverseVariance
 from netmetabin.estimators.table import configure
+from netmetabin.fits.arguments import PairwiseArguments, Source
+from netmetabin.fits.exclusions import describe_changes
 from netmetabin.network.registry import Registry
-from netmetabin.results.fit import describe_changes
+from netmetabin.options import flag
+from netmetabin.public import analysis
 
 
 class Pairwise(pd.DataFrame):
@@ -26,22 +28,13 @@ class Pairwise(pd.DataFrame):
         return pd.DataFrame(self, copy=True)
 
 
+@analysis
 def pairwise(
-    data: Any,
+    data: Table | Source,
     formula: str | None = None,
     *,
-    treat: Any = None,
-    event: Any = None,
-    n: Any = None,
-    time: Any = None,
-    studlab: Any = None,
-    sm: str | None = None,
-    incr: float | None = None,
-    method_incr: str | None = None,
-    allstudies: bool | None = None,
-    reference_group: Any = None,
-    duplicate_arms: str | None = None,
     warn: bool = True,
+    **options: Unpack[PairwiseArguments],
 ) -> Pairwise:
     """Turn long or wide counts into one row for each two arms of a study.
 
@@ -63,15 +56,15 @@ def pairwise(
     >>> pairwise(load_dataset("Woods2010")).iloc[0, :5].tolist()[:3]
     ['Boyd 1997', 'Salmeterol', 'Placebo']
     """
-    arguments = measure(given(name_columns(dict(locals()))))
-    options = configure(iv.METHOD, estimating(arguments))
+    arguments = measure(given(name_columns({"formula": formula, **options})))
+    method = configure(InverseVariance, arguments)
     loaded = load(private(data), arguments)
     arms, source = loaded.arms, Registry.of(loaded.arms)
-    kept = iv.METHOD.prepare(source, options)
+    kept = method.prepare(source)
     level, variance, added = np.full((3, len(arms.row)), np.nan)
-    level[kept.arm], variance[kept.arm] = iv.levels(kept, options)
-    added[kept.arm] = iv.increments(kept, options)
-    first, second = _sides(loaded, source, reference_group)
+    level[kept.arm], variance[kept.arm] = method.levels(kept)
+    added[kept.arm] = method.increments(kept)
+    first, second = _sides(loaded, source, options.get("reference_group"))
     names, studies = (np.array(x, dtype=object) for x in (arms.treatments, arms.studies))
     table = {"studlab": studies[arms.study[first]]}
     table |= {"treat1": names[arms.treat[first]], "treat2": names[arms.treat[second]]}
@@ -84,7 +77,7 @@ def pairwise(
     for side, arm in (("1", first), ("2", second)):
         table |= {role + side: values[arm] for role, values in counts.items()}
     table |= {"incr1": np.nan_to_num(added[first]), "incr2": np.nan_to_num(added[second])}
-    told = {"sm": options.sm} | {key: arguments[key] for key in CARRIED if key in arguments}
+    told = {"sm": method.sm} | {key: arguments[key] for key in CARRIED if key in arguments}
     others = _other_columns(loaded, first, second, {*table, "sm", *CARRIED})
     result = Pairwise(table | others | told)
     roles = ("treat", *counts)

@@ -1,16 +1,13 @@
 """The steps that the two-treatment analyses share, from arguments and rows to a result."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from netmetabin.analyses.cautions import deciding_test, heterogeneity_warning
-from netmetabin.analyses.sparsity import random_effects_for, spelled
-from netmetabin.api.build import given, levels, respell
 from netmetabin.api.inputs import subset_of
-from netmetabin.arguments import amount, choose, flag
 from netmetabin.arrays import Ints, Mask
 from netmetabin.data.arms import Arms, Change
 from netmetabin.data.cells import column, numbers
@@ -21,31 +18,23 @@ from netmetabin.data.mixtures import Context, conflict_remedy
 from netmetabin.data.spelling import similar_studies
 from netmetabin.data.validate import validate
 from netmetabin.errors import DataError, EstimationError, warn
-from netmetabin.estimators import twoarm
 from netmetabin.estimators.homogeneity import expected_events, homogeneity_test
-from netmetabin.estimators.iv import refuse_two_taus
-from netmetabin.estimators.regression import TAU_METHODS
-from netmetabin.estimators.twoarm import Synthesis, Tables
-from netmetabin.results.fit import describe_changes, exclusion_table
-from netmetabin.results.meta import MetaFit, Setting
+from netmetabin.estimators.method import refuse_two_taus
+from netmetabin.estimators.regression import TAU_METHODS, TauMethod
+from netmetabin.estimators.two_treatments import twoarm
+from netmetabin.estimators.two_treatments.twoarm import Synthesis, Tables
+from netmetabin.fits.cautions import deciding_test, heterogeneity_warning
+from netmetabin.fits.exclusions import describe_changes, exclusion_table
+from netmetabin.fits.meta import MetaFit
+from netmetabin.fits.pooled import Setting
+from netmetabin.fits.presentation import Presentation
+from netmetabin.fits.sparsity import random_effects_for, spelled, suits_inverse_variance
+from netmetabin.options import amount, choose, flag
 
 TITLES = {"MH": "Mantel-Haenszel method", "IV": "Inverse variance method", "Peto": "Peto method"}
-SHARED = {
-    *("common", "random", "method_tau", "tau_preset", "method_random_ci", "hakn", "prediction"),
-    *("level", "level_ma", "level_predict", "label_e", "label_c", "subset", "title", "warn"),
-}
 
 
-def checked_options(options: dict[str, Any]) -> dict[str, Any]:
-    options = given(respell(options))
-    if unknown := options.keys() - SHARED:
-        raise DataError(
-            f"{min(unknown)}= is not an option here. Choose from {', '.join(sorted(SHARED))}."
-        )
-    return options
-
-
-def tau_of(arguments: dict[str, Any]) -> tuple[str, float | None]:
+def tau_of(arguments: dict[str, Any]) -> tuple[TauMethod, float | None]:
     refuse_two_taus(arguments.keys())
     preset = amount("tau_preset", arguments["tau_preset"]) if "tau_preset" in arguments else None
     return choose("method_tau", arguments.get("method_tau", "PM"), TAU_METHODS), preset
@@ -85,7 +74,7 @@ def repeated_labels(arms: Arms, context: Context) -> list[str]:
 
 
 def two_arms(
-    rows: pd.DataFrame, names: list[str], event: Any, n: Any, time: Any, arguments: dict
+    rows: pd.DataFrame, names: list[str], event: Any, n: Any, time: Any, arguments: dict[str, Any]
 ) -> Arms:
     """Two arms a row, experimental first."""
     row = np.arange(len(rows)).repeat(2)
@@ -105,7 +94,7 @@ def both_arms(studies: Ints, action: str, reason: str) -> Change:
 
 
 def from_counts(
-    data: pd.DataFrame, names: list[Any], arguments: dict[str, Any], again: Any
+    data: pd.DataFrame, names: list[Any], arguments: dict[str, Any], again: Callable[..., MetaFit]
 ) -> MetaFit:
     rows, subset = subset_of(data, arguments)
     rates, cells = arguments["sm"] == "IRR", np.array([numbers(rows, name) for name in names])
@@ -175,18 +164,17 @@ def _pool(
             'study. Use method="MH" or "IV" with incr=0.5 and allstudies=True, or netmetabin() '
             'with method="LRP".'
         )
-    tests = {"cmh": twoarm.cmh(tables)} | ({"tarone": twoarm.tarone(tables)} if sm == "OR" else {})
+    synthesis = replace(synthesis, cmh=twoarm.cmh(tables))
+    if sm == "OR":
+        synthesis = replace(synthesis, tarone=twoarm.tarone(tables))
     empty = np.isnan(v) & tables.uninformative
-    records = [
-        (
-            empty,
-            "dropped",
-            f"nobody, or everybody, had the event{lost * (sm != 'OR' and sm != 'IRR')}",
-        ),
+    # Such a study still counts in the Mantel-Haenszel risk ratio and difference.
+    partly = lost if sm in ("RR", "RD") else ""
+    return synthesis, [
+        (empty, "dropped", f"nobody, or everybody, had the event{partly}"),
         (np.isnan(v) & ~empty, "dropped", f"a zero cell, and incr is 0{lost}"),
         (corrected, "corrected", f"{incr:g} added for a zero cell{scope}"),
     ]
-    return replace(synthesis, **tests), records  # type: ignore[arg-type]
 
 
 def _setting(arms: Arms, arguments: dict[str, Any], reading: list[str]) -> Setting:
@@ -203,26 +191,30 @@ def _setting(arms: Arms, arguments: dict[str, Any], reading: list[str]) -> Setti
             "Hartung-Knapp and prediction intervals need random=True, as does common=False."
         )
     method, (tau, preset) = arguments["method"], tau_of(arguments)
-    details = [f"{TITLES[method]} (common effects model)"] * ("common" in models)
+    details = [f"{TITLES[method]} (common effects model)"] if "common" in models else []
     if "random" in models:
         details.append("Inverse variance method (random effects model)")
-        details.append(
-            f"{TAU_METHODS[tau]} estimator for tau^2"
+        how = (
+            f"by the {TAU_METHODS[tau]} estimator"
             if preset is None
-            else f"Preset tau = {preset:g}"
+            else f"fixed, with tau = {preset:g}"
         )
-    details += ["Hartung-Knapp interval for random effects"] * hk
-    sides, title = (arms.treatments[0], arms.treatments[1]), str(arguments.get("title", ""))
+        details.append(f"tau^2 {how}")
+    if hk:
+        details.append("Hartung-Knapp interval for random effects")
+    shown = Presentation.of(arguments)
     return Setting(
-        arguments["sm"],
-        method,
-        models,
-        details + reading,
-        sides,
-        *levels(arguments),
-        hk,
-        prediction,
-        title,
+        sm=arguments["sm"],
+        method=method,
+        models=models,
+        details=details + reading,
+        sides=(arms.treatments[0], arms.treatments[1]),
+        level=shown.level,
+        level_ma=shown.level_ma,
+        level_predict=shown.level_predict,
+        hartung_knapp=hk,
+        prediction=prediction,
+        title=shown.title,
     )
 
 
@@ -236,7 +228,8 @@ def _test_homogeneity(
     uncorrected = homogeneity_test(expected_events(registry))
     test = deciding_test(sm, synthesis.heterogeneity, uncorrected, bool(tables.zero.any()))
     remedy = "random=True"
-    if sm in ("OR", "IRR") and (suited := random_effects_for(registry))["method"] != "IV":
+    if sm in ("OR", "IRR") and not suits_inverse_variance(registry):
+        suited = random_effects_for(registry)
         remedy += f", or without a continuity correction by netmetabin() with {spelled(suited)}"
     return replace(synthesis, uncorrected=uncorrected), heterogeneity_warning(test, remedy)
 
@@ -249,7 +242,7 @@ def result(
     changes: list[Change],
     arguments: dict[str, Any],
     reading: list[str],
-    again: Any,
+    again: Callable[..., MetaFit],
 ) -> MetaFit:
     made = tuple(change for change in changes if len(change.arms))
     notes, setting = (
@@ -262,4 +255,4 @@ def result(
     for note in notes if flag("warn", arguments.get("warn", True)) else ():
         warn(note)
     names = [arms.studies[study] for study in used]
-    return MetaFit(synthesis, names, tables, setting, exclusion_table(arms, made), notes, again)
+    return MetaFit(synthesis, names, setting, tables, exclusion_table(arms, made), notes, again)

@@ -1,42 +1,40 @@
 """netmeta(): a network from reported effects."""
 
+from collections.abc import Hashable
 from dataclasses import replace
-from typing import Any
+from typing import Any, Unpack
 
 import pandas as pd
 
-from netmetabin.analyses.reported import attach
-from netmetabin.api.build import build, estimating, given, respell
+from netmetabin.api.build import build, given, respell
 from netmetabin.api.inputs import recorded_settings, subset_of
-from netmetabin.arguments import amount
-from netmetabin.data.cells import as_frame
+from netmetabin.api.network import NetworkFit
+from netmetabin.data.cells import Table, as_frame
 from netmetabin.data.columns import find_columns
 from netmetabin.data.contrasts import read_contrasts
 from netmetabin.effects.measures import KNOWN, RATIOS, named_measure
 from netmetabin.errors import DataError, listing
-from netmetabin.estimators import iv
+from netmetabin.estimators.inverse_variance.iv import InverseVariance
+from netmetabin.estimators.inverse_variance.reported import attach
 from netmetabin.estimators.table import configure
-from netmetabin.results.fit import Origin
-from netmetabin.results.network import NetworkFit
-
-SHARED = {
-    *("common", "fixed", "comb_fixed", "random", "comb_random", "method_tau", "tau_preset"),
-    *("reference_group", "ref", "baseline_reference", "small_values", "seq", "title", "warn"),
-    *("prediction", "level", "level_ma", "level_comb", "level_predict", "subset", "subnetwork"),
-}
+from netmetabin.fits.arguments import Names, NetworkArguments
+from netmetabin.fits.view import Origin
+from netmetabin.options import amount
+from netmetabin.public import public
 
 
+@public
 def netmeta(
-    data: pd.DataFrame,
+    data: Table,
     *,
-    TE: Any = "TE",
-    seTE: Any = "seTE",
-    treat1: Any = "treat1",
-    treat2: Any = "treat2",
-    studlab: Any = None,
+    TE: Hashable = "TE",
+    seTE: Hashable = "seTE",
+    treat1: Hashable = "treat1",
+    treat2: Hashable = "treat2",
+    studlab: Names = None,
     sm: str | None = None,
     tol_multiarm: float = 0.001,
-    **options: Any,
+    **options: Unpack[NetworkArguments],
 ) -> NetworkFit:
     """Fit a network of reported effects, such as log hazard ratios, by inverse variance.
 
@@ -61,16 +59,11 @@ def netmeta(
     >>> round(netmeta(pairwise(load_dataset("smokingcessation"))).tau2, 4)
     0.5989
     """
-    if unknown := options.keys() - SHARED:
-        raise DataError(
-            f"netmeta() cannot honour {min(unknown)}=. Options for counts belong to pairwise() "
-            "or netmetabin()."
-        )
     names = {"TE": TE, "seTE": seTE, "treat1": treat1, "treat2": treat2, "studlab": studlab}
     arguments = given(names | {"sm": sm, "tol_multiarm": tol_multiarm} | respell(options))
     data = as_frame(data).copy()
     sm = measure_of(data, sm, TE)
-    fitting = replace(configure(iv.METHOD, estimating(arguments) | {"sm": None}), sm=sm)
+    fitting = replace(configure(InverseVariance, arguments | {"sm": None}), sm=sm)
     named = {"studlab": studlab, "treat": [treat1, treat2]}
     if {"n1", "n2"} <= set(data.columns):
         named["n"] = ["n1", "n2"]
@@ -81,11 +74,11 @@ def netmeta(
     arms = arms._replace(notes=(*arms.notes, *doubts, *scale_notes(sm)))
     reading = [f"Columns: TE = {TE!r}; seTE = {seTE!r}; {columns}", *subset, *scale_details(sm)]
     reading += [f"In pairwise(): {note}" for note in data.attrs.get("notes", ())]
-    origin = Origin(_update, data, arguments, rows, tuple(reading), "netmeta")
-    return build(arms, registry, iv.METHOD, fitting, origin)
+    origin = Origin("netmeta", _repeat, data, arguments, rows, tuple(reading))
+    return build(arms, registry, fitting, origin)
 
 
-def _update(origin: Origin, changes: dict[str, Any]) -> NetworkFit:
+def _repeat(origin: Origin, changes: dict[str, Any]) -> NetworkFit:
     return netmeta(**given({"data": origin.data, **origin.arguments, **respell(changes)}))
 
 

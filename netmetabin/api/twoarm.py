@@ -1,39 +1,42 @@
 """metabin(), metainc() and metagen(): two treatments."""
 
+from collections.abc import Callable, Hashable, Mapping
 from functools import partial
-from typing import Any
+from typing import Any, Literal, Unpack
 
 import numpy as np
-import pandas as pd
 
 from netmetabin.api import pooling
-from netmetabin.api.build import given
+from netmetabin.api.build import given, respell
 from netmetabin.api.inputs import subset_of
 from netmetabin.api.reported import measure_of, scale_details, scale_notes
-from netmetabin.data.cells import as_frame, numbers
+from netmetabin.data.cells import Table, as_frame, numbers
 from netmetabin.data.columns import Columns
 from netmetabin.data.contrasts import effect_doubts, refuse_impossible
 from netmetabin.data.mixtures import Context
 from netmetabin.effects.conversions import Effect
 from netmetabin.effects.measures import known_measure
 from netmetabin.errors import DataError
-from netmetabin.estimators import twoarm
-from netmetabin.results.meta import MetaFit
+from netmetabin.estimators.two_treatments import twoarm
+from netmetabin.fits.arguments import MetaArguments, Names
+from netmetabin.fits.meta import MetaFit
+from netmetabin.public import public
 
 
+@public
 def metabin(
-    data: pd.DataFrame,
+    data: Table,
     *,
-    event_e: Any = "event_e",
-    n_e: Any = "n_e",
-    event_c: Any = "event_c",
-    n_c: Any = "n_c",
-    studlab: Any = None,
-    sm: str = "OR",
-    method: str = "MH",
+    event_e: Hashable = "event_e",
+    n_e: Hashable = "n_e",
+    event_c: Hashable = "event_c",
+    n_c: Hashable = "n_c",
+    studlab: Names = None,
+    sm: Literal["OR", "RR", "RD"] = "OR",
+    method: Literal["MH", "IV", "Inverse", "Peto"] = "MH",
     incr: float | None = None,
     allstudies: bool | None = None,
-    **options: Any,
+    **options: Unpack[MetaArguments],
 ) -> MetaFit:
     """Pool 2x2 tables, experimental versus control.
 
@@ -60,6 +63,7 @@ def metabin(
 
     Examples
     --------
+    >>> import pandas as pd
     >>> trials = pd.DataFrame({"event_e": [0, 0, 1], "n_e": [85, 60, 88],
     ...                        "event_c": [4, 3, 5], "n_c": [79, 65, 111]})
     >>> round(metabin(trials).TE_common, 4)
@@ -72,24 +76,26 @@ def metabin(
     )
 
 
+@public
 def metainc(
-    data: pd.DataFrame,
+    data: Table,
     *,
-    event_e: Any = "event_e",
-    time_e: Any = "time_e",
-    event_c: Any = "event_c",
-    time_c: Any = "time_c",
-    studlab: Any = None,
-    sm: str = "IRR",
-    method: str = "MH",
+    event_e: Hashable = "event_e",
+    time_e: Hashable = "time_e",
+    event_c: Hashable = "event_c",
+    time_c: Hashable = "time_c",
+    studlab: Names = None,
+    sm: Literal["IRR"] = "IRR",
+    method: Literal["MH", "IV", "Inverse"] = "MH",
     incr: float | None = None,
     allstudies: bool | None = None,
-    **options: Any,
+    **options: Unpack[MetaArguments],
 ) -> MetaFit:
     """Pool rate ratios from events and person-time, by "MH" or "IV"; otherwise as `metabin`.
 
     Examples
     --------
+    >>> import pandas as pd
     >>> trials = pd.DataFrame({"event_e": [2, 4, 3], "time_e": [35.8, 42.6, 68.8],
     ...                        "event_c": [2, 0, 1], "time_c": [34.9, 41.0, 65.9]})
     >>> round(metainc(trials).TE_common, 4)
@@ -101,24 +107,30 @@ def metainc(
 
 
 def _counted(
-    function: Any, measures: list[str], data: Any, names: dict, choices: dict, options: dict
+    function: Callable[..., MetaFit],
+    measures: list[str],
+    data: Any,
+    names: dict[str, Hashable],
+    choices: Mapping[str, Any],
+    options: MetaArguments,
 ) -> MetaFit:
     data = as_frame(data)
     again = partial(function, data=data.copy(), **names, **choices, **options)
     arguments = given(choices) | {"sm": known_measure(choices["sm"], measures)}
     return pooling.from_counts(
-        data, list(names.values()), arguments | pooling.checked_options(options), again
+        data, list(names.values()), arguments | given(respell(options)), again
     )
 
 
+@public
 def metagen(
-    data: pd.DataFrame | Effect,
+    data: Table | Effect,
     *,
-    TE: Any = "TE",
-    seTE: Any = "seTE",
-    studlab: Any = None,
+    TE: Hashable = "TE",
+    seTE: Hashable = "seTE",
+    studlab: Names = None,
     sm: str | None = None,
-    **options: Any,
+    **options: Unpack[MetaArguments],
 ) -> MetaFit:
     """Pool reported effects by inverse variance.
 
@@ -135,13 +147,14 @@ def metagen(
 
     Examples
     --------
+    >>> import pandas as pd
     >>> trials = pd.DataFrame({"TE": [-0.4, -0.2], "seTE": [0.2, 0.2]})
     >>> metagen(trials, sm="HR").to_frame()["estimate"].round(3).tolist()
     [0.741, 0.741]
     """
     data = as_frame(data.to_frame() if isinstance(data, Effect) else data)
     again = partial(metagen, data=data.copy(), TE=TE, seTE=seTE, studlab=studlab, sm=sm, **options)
-    arguments = pooling.checked_options(options) | {"sm": measure_of(data, sm, TE), "method": "IV"}
+    arguments = given(respell(options)) | {"sm": measure_of(data, sm, TE), "method": "IV"}
     rows, subset = subset_of(data, arguments)
     y, se, names = numbers(rows, TE), numbers(rows, seTE), pooling.study_names(rows, studlab)
     refuse_impossible(y, se, lambda i: f"row {rows.index[i]} (study {names[i]!r})")

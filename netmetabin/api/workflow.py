@@ -1,15 +1,20 @@
 """Entry points that take data or a result."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal, Unpack
 
 import numpy as np
 
+from netmetabin.analyses import advice, comparison, connection
+from netmetabin.analyses.advice import Advice
+from netmetabin.analyses.comparison import Comparison
+from netmetabin.analyses.connection import Connection
+from netmetabin.analyses.inconsistency.split import NetSplit, Shown
+from netmetabin.analyses.tables.direct import PairwiseFits
 from netmetabin.api.binary import netmetabin
 from netmetabin.api.build import given, respell
 from netmetabin.api.inputs import (
-    ROLES,
     computed_as,
     load,
     measure,
@@ -18,19 +23,31 @@ from netmetabin.api.inputs import (
     stacked,
     table_of,
 )
-from netmetabin.data.files.table import FILE_OPTIONS
+from netmetabin.api.network import NetworkFit
+from netmetabin.data.cells import Table
 from netmetabin.data.validate import validate
+from netmetabin.display.plots.forest import ForestStyle, SortKey
 from netmetabin.effects.measures import known_measure
 from netmetabin.errors import DataError, warn
+from netmetabin.estimators.table import MethodName
+from netmetabin.fits.arguments import DataArguments, Names, SharedArguments, Source, Treatment
+from netmetabin.fits.exclusions import describe_changes
+from netmetabin.fits.meta import MetaFit
 from netmetabin.network.registry import Registry
-from netmetabin.results import advice, comparison, connection
-from netmetabin.results.base import Printout
-from netmetabin.results.fit import Fit, describe_changes
+from netmetabin.public import analysis, public
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
+@public
 def compare_methods(
-    data: Any, formula: str | None = None, *, methods: Sequence[str] | None = None, **options: Any
-) -> comparison.Comparison:
+    data: Table | Source | NetworkFit,
+    formula: str | None = None,
+    *,
+    methods: Sequence[MethodName] | None = None,
+    **options: Unpack[SharedArguments],
+) -> Comparison[NetworkFit]:
     """Fit several methods to the same data, side by side, carrying on when one fails.
 
     Parameters
@@ -49,20 +66,23 @@ def compare_methods(
     >>> {name: fit.k for name, fit in table.fits.items()}
     {'MH': 10, 'LRP': 14}
     """
-    if "method" in options:
-        raise DataError('Name the methods to compare as methods=["MH", "LRP"].')
-    if isinstance(data, Fit):
+    if isinstance(data, NetworkFit):
         if formula or options:
             raise DataError("A fit brings its own options. Change them with update() first.")
-        return comparison.compare_fit(data, methods)
-    return comparison.compare(
-        partial(netmetabin, private(data), formula), given(respell(options)), methods
-    )
+        return data.compare_methods(methods)
+    copy: Any = private(data)
+    return comparison.compare(partial(netmetabin, copy, formula), given(respell(options)), methods)
 
 
+@analysis
 def netconnection(
-    data: Any, *, treat: Any = None, studlab: Any = None, treat1: Any = None, treat2: Any = None
-) -> Printout:
+    data: Table | Source | NetworkFit,
+    *,
+    treat: Names = None,
+    studlab: Names = None,
+    treat1: Hashable = None,
+    treat2: Hashable = None,
+) -> Connection:
     """Find the connected parts of a network, whatever its counts are.
 
     Parameters
@@ -73,7 +93,7 @@ def netconnection(
 
     Returns
     -------
-    Result
+    Connection
         ``to_frame()`` has each ``treatment`` with its ``subnet``, largest first; also
         ``n_subnets``, and the matrices of studies (``A_matrix``) and distances (``D_matrix``).
 
@@ -86,10 +106,10 @@ def netconnection(
     named = given(
         name_columns({"treat": treat, "studlab": studlab, "treat1": treat1, "treat2": treat2})
     )
-    if isinstance(data, Fit):
+    if isinstance(data, NetworkFit):
         if named:
             raise DataError("A fit brings its own columns. Leave the column names out.")
-        return connection.of_fit(data)
+        return data.netconnection()
     table = table_of(private(data), named, counts=())
     arms = stacked(table, table.rows)
     ones = np.ones(len(arms.row))
@@ -99,7 +119,10 @@ def netconnection(
     )
 
 
-def recommend(data: Any, formula: str | None = None, **columns: Any) -> Printout:
+@analysis
+def recommend(
+    data: Table | Source | NetworkFit, formula: str | None = None, **columns: Unpack[DataArguments]
+) -> Advice:
     """Which method suits the data, which to run as a check, and why.
 
     The advice follows Daly et al. (2021) and Efthimiou et al. (2019). It weighs heterogeneity,
@@ -109,12 +132,13 @@ def recommend(data: Any, formula: str | None = None, **columns: Any) -> Printout
     Parameters
     ----------
     data : DataFrame, path or NetworkFit
-    formula, **columns
+    formula : str, optional
+    **columns
         The arguments of `netmetabin` that describe the data.
 
     Returns
     -------
-    Result
+    Advice
         ``method``, the ``checks``, and the ``arguments`` with which
         ``netmetabin(data, **arguments)`` is the main fit. ``to_frame()`` has each
         ``role``, ``method`` and ``reason``.
@@ -127,25 +151,37 @@ def recommend(data: Any, formula: str | None = None, **columns: Any) -> Printout
     ('MH', ['LRP', 'NCH'])
     """
     arguments = measure(given(name_columns({"formula": formula, **columns})))
-    known = {*ROLES, *FILE_OPTIONS, "subset", "duplicate_arms", "sm"}
-    if unknown := arguments.keys() - (set() if isinstance(data, Fit) else known):
-        raise DataError(f"recommend() has no use for {min(unknown)}= here. Leave it out.")
-    if isinstance(data, Fit):
-        return advice.of_fit(data)
-    data = private(data)
-    sm = known_measure(arguments.get("sm") or computed_as(data).get("sm", "OR"))
-    arms = load(data, arguments).arms
+    if isinstance(data, NetworkFit):
+        if arguments:
+            raise DataError(f"A fit brings its own data. Leave out {min(arguments)}=.")
+        return data.recommend()
+    copy = private(data)
+    sm = known_measure(arguments.get("sm") or computed_as(copy).get("sm", "OR"))
+    arms = load(copy, arguments).arms
     for note in (*arms.notes, *describe_changes(arms, arms.changes)):
         warn(note)
     return advice.advise(arms, Registry.of(arms), sm, arguments)
 
 
-def forest(result: Any, **options: Any) -> Any:
+class ForestArguments(ForestStyle, total=False):
+    sortvar: "SortKey | None"
+    digits: int
+    pooled: Literal["common", "random"] | None
+    reference_group: Treatment | None
+    drop_reference_group: bool
+    show: Shown
+
+
+@public
+def forest(
+    result: NetworkFit | MetaFit | NetSplit | PairwiseFits | Comparison[NetworkFit],
+    **options: Unpack[ForestArguments],
+) -> "Axes":
     """Draw the forest plot of a fit, a split, `netpairwise`, or a comparison of methods.
 
     Parameters
     ----------
-    result
+    result : Result
         Any result that has a ``forest`` method.
     sortvar : str or sequence, optional
         "TE", and for a network "seTE", "k" or "Pscore"; a minus reverses the order. Or one
@@ -175,4 +211,5 @@ def forest(result: Any, **options: Any) -> Any:
     """
     if not hasattr(result, "forest"):
         raise DataError(f"A {type(result).__name__} has no forest plot. Give a fit or a split.")
-    return result.forest(**options)
+    draw: Any = result.forest  # each kind of result refuses the arguments that it lacks
+    return draw(**options)

@@ -6,9 +6,12 @@ from typing import Any
 
 import pandas as pd
 
-from netmetabin.display import document
+from netmetabin.display.document import Document
 from netmetabin.display.files import as_csv, as_workbook
-from netmetabin.results.base import Result
+from netmetabin.display.html import as_html
+from netmetabin.display.latex import as_latex
+from netmetabin.display.plain import as_markdown, as_text
+from netmetabin.fits.result import Result, document_of, sheets_of, table_of
 
 Results = Mapping[str, Result]
 
@@ -16,9 +19,9 @@ Results = Mapping[str, Result]
 def _tables(results: Results) -> dict[str, pd.DataFrame]:
     """The first result's tables keep their own names."""
     (_, first), *rest = results.items()
-    tables = dict(first._sheets())
+    tables = dict(sheets_of(first))
     for name, result in rest:
-        sheets = result._sheets()
+        sheets = sheets_of(result)
         tables |= {
             f"{name} {key}" if len(sheets) > 1 else name: frame for key, frame in sheets.items()
         }
@@ -26,7 +29,7 @@ def _tables(results: Results) -> dict[str, pd.DataFrame]:
 
 
 def _csv(results: Results) -> str:
-    return "\n".join(as_csv(result._flat()) for result in results.values())
+    return "\n".join(as_csv(table_of(result)) for result in results.values())
 
 
 def _json(results: Results) -> str:
@@ -44,28 +47,26 @@ def _json(results: Results) -> str:
     )
 
 
-def _printed(
-    render: Callable[[document.Document], str], start: str = ""
-) -> Callable[[Results], str]:
+def _printed(render: Callable[[Document], str], start: str = "") -> Callable[[Results], str]:
     def text(results: Results) -> str:
-        blocks = [block for result in results.values() for block in result._document()]
+        blocks = [block for result in results.values() for block in document_of(result)]
         return start + render(blocks).rstrip("\n") + "\n"
 
     return text
 
 
 FORMATS: dict[str, Callable[[Results], str]] = {
-    "text": _printed(document.as_text),
+    "text": _printed(as_text),
     "csv": _csv,
     "json": _json,
-    "markdown": _printed(document.as_markdown),
+    "markdown": _printed(as_markdown),
 }
 FILES: dict[str, Callable[[Results], str | bytes]] = {
     ".xlsx": lambda results: as_workbook(_tables(results)),
     ".csv": _csv,
     ".json": _json,
     ".md": FORMATS["markdown"],
-    ".tex": _printed(document.as_latex),
-    ".html": _printed(document.as_html, '<meta charset="utf-8">\n'),
+    ".tex": _printed(as_latex),
+    ".html": _printed(as_html, '<meta charset="utf-8">\n'),
     ".txt": FORMATS["text"],
 }

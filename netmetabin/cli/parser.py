@@ -2,11 +2,13 @@
 
 import argparse
 import os
-from typing import Any, NoReturn
+from typing import Any, NoReturn, cast
 
 from netmetabin.data.datasets import SOURCES
 from netmetabin.errors import DataError
-from netmetabin.estimators.table import VARIANTS
+from netmetabin.estimators.table import METHODS, OPTIONS, TABLE
+from netmetabin.fits.presentation import Presentation
+from netmetabin.options import Option, declared
 from netmetabin.version import __version__
 
 SEVERAL: dict[str, Any] = {"nargs": "+", "action": "extend", "metavar": "NAME"}
@@ -15,6 +17,26 @@ FLAG: dict[str, Any] = {"action": "store_true"}
 NUMBER: dict[str, Any] = {"type": float, "metavar": "X"}
 COUNT: dict[str, Any] = {"type": int, "metavar": "N"}
 WORD: dict[str, Any] = {"metavar": "TEXT"}
+
+
+def _flag(option: Option, prefix: str = "") -> tuple[str, tuple[dict[str, Any], str]]:
+    """A flag from an option's declaration. The library checks its value."""
+    kind = {bool: SWITCH, int: COUNT, float: NUMBER}.get(cast(type, option.kind), WORD)
+    if option.words:
+        kind = {"nargs": option.words, "metavar": "NAME"}
+    text = prefix + option.help
+    if option.choices:
+        text += f": {', '.join(option.choices)}"
+    if option.kind is not bool and option.default not in (None, ""):
+        text += f" (default {option.default})"
+    return f"--{option.name.replace('_', '-')}", (kind, text)
+
+
+def _owners(name: str) -> str:
+    owners = [method.name for method in METHODS.values() if name in declared(method)]
+    return "" if len(owners) == len(METHODS) else f"{', '.join(owners)}: "
+
+
 FIT = {
     "columns (found from the usual headers if left out; several names mean several arms a row)": {
         "--event": (SEVERAL, "number of events"),
@@ -34,42 +56,15 @@ FIT = {
         "--subnetwork": (WORD, "'largest', or a treatment: the part of the network to fit"),
     },
     "model": {
-        "--method": (SEVERAL, f"{', '.join(VARIANTS)} (default MH); several are compared"),
-        "--sm": (WORD, "OR (default); for IV also RR, RD, ASD, HR, IRR"),
-        "--common": (SWITCH, "the common effects model"),
-        "--random": (SWITCH, "the random effects model"),
-        "--exact": (SWITCH, "NCH: the exact likelihood"),
-        "--cc-pooled": (SWITCH, "MH, NCH: correct designs that would lose an arm"),
-        "--incr": (NUMBER, "the continuity correction (0.5)"),
-        "--method-incr": (WORD, "only0, if0all or all"),
-        "--allstudies": (SWITCH, "IV, CD: keep studies without events"),
-        "--method-tau": (WORD, "DL, REML, ML or PM"),
-        "--tau-preset": (NUMBER, "a fixed tau"),
-        "--method-ci": (WORD, "Wald, or profile for LRP and exact NCH"),
-        "--covariance": (WORD, "CD: unstructured, exchangeable, HOM or HET"),
-        "--adaptive": ({"nargs": 2, "metavar": "NAME"}, "CD: adaptive weights for this comparison"),
-    },
-    "Bayes": {
-        "--heterogeneity": (WORD, "Lu and Ades' HOM or HET model"),
-        "--prior-effect": (WORD, "default 'normal(0, 10)'"),
-        "--prior-baseline": (WORD, "default 'normal(0, 10)'"),
-        "--prior-tau": (WORD, "default 'halfnormal(1)'"),
-        "--draws": (COUNT, "in each chain (2000)"),
-        "--warmup": (COUNT, "in each chain (1000)"),
-        "--chains": (COUNT, "default 4"),
-        "--seed": (COUNT, "also for --simulate (0)"),
+        "--method": (SEVERAL, f"{', '.join(TABLE)} (default MH); several are compared"),
+        **dict(
+            _flag(each, _owners(each.name)) for each in OPTIONS.values() if each.name != "progress"
+        ),
     },
     "display": {
         "--reference --reference-group --ref": (WORD, "default: the treatment in most studies"),
-        "--baseline-reference": (SWITCH, "others versus the reference (default), or the reverse"),
-        "--small-values": (WORD, "desirable (default) or undesirable"),
-        "--level": (NUMBER, "of intervals (0.95)"),
-        "--level-ma": (NUMBER, "of pooled intervals"),
-        "--level-predict": (NUMBER, "of prediction intervals"),
-        "--prediction": (SWITCH, "prediction intervals"),
         "--seq": (SEVERAL, "the order of the treatments"),
-        "--title": (WORD, "of the analysis"),
-        "--warn": (SWITCH, "warnings on standard error (default)"),
+        **dict(map(_flag, declared(Presentation).values())),
     },
 }
 OUTPUT = {

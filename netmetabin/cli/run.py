@@ -8,6 +8,7 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any, TextIO
 
+from netmetabin.analyses.tables.league import check_league_fits_excel
 from netmetabin.api.binary import netmetabin
 from netmetabin.api.workflow import compare_methods
 from netmetabin.cli.interrupt import exit_on_interrupt
@@ -17,10 +18,12 @@ from netmetabin.data.datasets import load_dataset
 from netmetabin.display.document import one_line
 from netmetabin.display.files import check_sheet
 from netmetabin.errors import DataError, NetmetabinError, NetmetabinWarning, listing, warn
+from netmetabin.estimators.table import applicable
+from netmetabin.fits.fit import view_of
+from netmetabin.fits.result import Result
+from netmetabin.io.writing import check_target, write
 from netmetabin.progress import WANTED
-from netmetabin.results.base import Result
 from netmetabin.simulation.run import simulate
-from netmetabin.writing import check_target, write
 
 
 def main(argv: list[str] | None = None) -> int:
@@ -112,7 +115,7 @@ def _analyse_and_save(
         fit.report(command.report, simulation=results.get("simulation"))
     if command.output:
         write(command.output, content)
-    return results, fit._origin.reading
+    return results, view_of(fit).origin.reading
 
 
 def _check_files(command: Namespace) -> None:
@@ -134,12 +137,10 @@ def _analyse(
     data: Any, arguments: dict[str, Any], command: Namespace
 ) -> tuple[dict[str, Result], Any]:
     """The results by name, and the first fit."""
-    bayesian = "bayes" in map(str.casefold, command.method) or "covariance" in arguments
-    seed = (
-        arguments.get("seed", 0)
-        if bayesian or command.simulate is None
-        else arguments.pop("seed", 0)
-    )
+    seed = arguments.get("seed", 0)
+    sampling = any("seed" in applicable(name, arguments) for name in command.method)
+    if command.simulate is not None and not sampling:  # the seed is the simulation's alone
+        arguments.pop("seed", None)
     results: dict[str, Result] = {}
     if len(command.method) == 1:
         results["fit"] = netmetabin(data, method=command.method[0], **arguments)
@@ -154,7 +155,7 @@ def _analyse(
             warn(note)
     for fit in fits.values() if str(command.output).lower().endswith(".xlsx") else ():
         if command.league:
-            fit.netleague()._check_excel_size()
+            check_league_fits_excel(fit.n, fit.common + fit.random)
         if command.split:
             check_sheet("split", fit.n * (fit.n - 1) // 2 * (fit.common + fit.random), 18)
     for kind in ("split", "league", "rank"):

@@ -3,17 +3,27 @@
 import difflib
 import re
 from collections.abc import Callable, Hashable, Mapping
-from typing import Any
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from netmetabin.arrays import Floats, Mask
 from netmetabin.errors import SHOWN, DataError, in_turn, listing
+from netmetabin.io.grid import NO_VALUE
 
-NO_VALUE = "#FORMULA!"  # stands for a formula that its workbook has not calculated
 ERROR_VALUE = r"#[¡¿]?[A-ZÀ-ÞА-Я][A-ZÀ-ÞА-Я/_0]*[!?]|#N/[AD]|#NV|#{3,}|Err:\d+"
 ERROR_REMEDY = "Mend the cell in the spreadsheet, or enter its value."
+
+
+class OtherTable(Protocol):
+    """A table of polars or Arrow."""
+
+    @property
+    def schema(self) -> object: ...
+
+
+Table: TypeAlias = pd.DataFrame | OtherTable | Mapping[str, object]
 
 
 def as_frame(data: Any) -> pd.DataFrame:

@@ -12,19 +12,9 @@ from netmetabin.data import percentages
 from netmetabin.data.cells import coerce, column
 from netmetabin.data.labels import encode
 from netmetabin.errors import DataError, listing
+from netmetabin.io.headers import HEADERS, PLAIN_EVENT, recognise
 
-_PLAIN_EVENT = r"r|events?|responders?|cases|(n|no|num|number)(of|with)?events?|eventcount"
-_HEADERS = {
-    "studlab": r"(study|trial)(id|name|label|no|number)?|studlab|studies|id|s|author(year)?",
-    "treat": r"t|trt|tx|(treat|treatment|intervention|drug)(name|label|id|code)?",
-    "event": _PLAIN_EVENT + r"|deaths?|died|dead|mortality",
-    "n": r"n|total|(n|no|number|total)?(of)?(randomi[sz]ed|patients|participants)"
-    r"|samplesize|armsize|ntotal|totaln",
-    "time": r"time|exposure|(person|patient)(time|years)|pyrs|py",
-}
 _EVENT_WORD = re.compile(r"(^|[^a-z])(r|events?|responders?|deaths?)([^a-z]|$)")
-_SIDES = dict.fromkeys(["e", "exp", "experimental", "int", "intervention", "treatment"], 1)
-_SIDES |= dict.fromkeys(["c", "ctrl", "cont", "control", "comparator"], 2)
 _MEANING = {
     "studlab": "the study",
     "treat": "the treatment",
@@ -53,21 +43,6 @@ class Columns:
         return [name for names in vars(self).values() for name in names]
 
 
-def recognise(header: object) -> tuple[str, int] | None:
-    """A header's role, and its arm: 0 in long data, 1 for 't1', 'T.1', 't[,1]' or 'event.e'."""
-    words = re.findall(r"[^\W\d_]+|\d+", str(header).casefold())
-    readings = [(words, 0)]
-    if len(words) > 1:
-        last = int(words[-1]) if words[-1].isdecimal() else _SIDES.get(words[-1])
-        readings += [(words[:-1], last or 0), (words[1:], _SIDES.get(words[0], 0))]
-    for position, (stem, arm) in enumerate(readings):
-        for role, pattern in _HEADERS.items():
-            possible = not position or (arm and role != "studlab")
-            if possible and re.fullmatch(pattern, "".join(stem)):
-                return role, arm
-    return None
-
-
 def find_columns(
     data: pd.DataFrame, given: dict[str, Any], counts: tuple[str, ...] = ("event", "n")
 ) -> Columns:
@@ -94,9 +69,11 @@ def as_names(names: Any) -> tuple[Any, ...]:
     return tuple(names) if isinstance(names, list | tuple) else (names,)
 
 
-def _offers(data: pd.DataFrame, found: dict[str, tuple]) -> dict[str, dict[int, list[Any]]]:
+def _offers(
+    data: pd.DataFrame, found: dict[str, tuple[Any, ...]]
+) -> dict[str, dict[int, list[Any]]]:
     """The unclaimed headers, by role and arm."""
-    offers: dict[str, dict[int, list[Any]]] = {role: defaultdict(list) for role in _HEADERS}
+    offers: dict[str, dict[int, list[Any]]] = {role: defaultdict(list) for role in HEADERS}
     taken = {name for names in found.values() for name in names}
     for name in data.columns:
         if name not in taken and (reading := recognise(name)) and not _is_percentage(name):
@@ -108,7 +85,9 @@ def _is_percentage(header: object) -> bool:
     return percentages.names_percentage(header, events=False)
 
 
-def _arms_in_a_row(offers: dict[str, dict], found: dict[str, tuple], roles: list[str]) -> list[int]:
+def _arms_in_a_row(
+    offers: dict[str, dict[int, list[Any]]], found: dict[str, tuple[Any, ...]], roles: list[str]
+) -> list[int]:
     """[0] for long data, else the numbers of the arms that stand side by side."""
     for role in roles:
         if names := found.get(role):
@@ -126,7 +105,9 @@ def _arms_in_a_row(offers: dict[str, dict], found: dict[str, tuple], roles: list
     return arms if wide or (len(arms) > 1 and 0 not in offers[roles[0]]) else [0]
 
 
-def _recognised(data: pd.DataFrame, role: str, offers: dict, arms: list[int]) -> tuple[Any, ...]:
+def _recognised(
+    data: pd.DataFrame, role: str, offers: dict[int, list[Any]], arms: list[int]
+) -> tuple[Any, ...]:
     if role == "studlab":
         if arms != [0] and not offers:
             return ()
@@ -165,7 +146,7 @@ def _only_reading(data: pd.DataFrame, role: str, names: list[Any]) -> Any:
 def _refuse_second_outcome(data: pd.DataFrame, columns: Columns) -> None:
     """A column called 'death' is the outcome only if no other column could be one."""
     [event] = columns.event
-    plain = re.fullmatch(_PLAIN_EVENT, re.sub(r"[\W_]", "", str(event).casefold()))
+    plain = re.fullmatch(PLAIN_EVENT, re.sub(r"[\W_]", "", str(event).casefold()))
     rivals = [
         name
         for name in data.columns

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from netmetabin.arguments import choose
-from netmetabin.errors import in_turn
+from netmetabin.options import choose
+from netmetabin.public import analysis
 
 SOURCES = {
     "Dogliotti2014": (
@@ -56,7 +56,7 @@ def list_datasets() -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["name", "outcome", "citation"])
 
 
-@in_turn
+@analysis
 def load_dataset(name: str) -> pd.DataFrame:
     """Load a bundled data set.
 

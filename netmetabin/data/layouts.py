@@ -14,9 +14,7 @@ from netmetabin.data.labels import encode
 from netmetabin.data.mixtures import Context, conflict_remedy
 from netmetabin.data.spelling import tidy_studies
 from netmetabin.errors import DataError
-
-MAX_ARMS = 1_000_000
-MAX_TREATMENTS = 2_000
+from netmetabin.io.source import MAX_ARMS, MAX_TREATMENTS
 
 
 def stack(data: pd.DataFrame, columns: Columns) -> Arms:

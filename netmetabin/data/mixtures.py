@@ -46,7 +46,8 @@ class Context:
 
     def keeping(self, name: Hashable, row: int) -> str:
         """The subset= of the rows that have this row's value in the column."""
-        [value] = self.rows.iloc[[row], list(self.rows.columns).index(name)].tolist()
+        names: list[Hashable] = list(self.rows.columns)
+        value = self.rows.iloc[:, names.index(name)].tolist()[row]
         column = name if str(name).isidentifier() else f"`{name}`"
         shown = repr(value if isinstance(value, int | float) else str(value))
         return f'subset="{column} == {shown}"'

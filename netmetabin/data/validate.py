@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from netmetabin.arguments import choose
 from netmetabin.arrays import Floats, Ints, Mask
 from netmetabin.data import percentages
 from netmetabin.data.arms import Arms, Change
@@ -12,6 +11,7 @@ from netmetabin.data.mixtures import Context, explain_repeats, mixed_rows, repea
 from netmetabin.data.spelling import damaged_labels, tidy_treatments
 from netmetabin.data.totals import Totals, find_totals
 from netmetabin.errors import DataError
+from netmetabin.options import choose
 
 MAX_ARMS_IN_STUDY = 100
 

@@ -95,7 +95,8 @@ def add_sheets(writer: pd.ExcelWriter, sheets: Mapping[str, pd.DataFrame]) -> No
     for name, frame in _prepared(sheets, writer.sheets).items():
         frame.to_excel(writer, sheet_name=name, index=False)
         sheet = writer.sheets[name]
-        for row, values in enumerate([frame.columns, *frame.itertuples(index=False, name=None)]):
+        rows = [tuple(frame.columns), *frame.itertuples(index=False, name=None)]
+        for row, values in enumerate(rows):
             for column, value in enumerate(values):
                 # Both engines take text that begins with = for a formula.
                 if isinstance(value, str) and writer.engine == "openpyxl":

@@ -1,6 +1,10 @@
-"""Text as plain ASCII LaTeX that needs no package."""
+"""A document as plain ASCII LaTeX that needs no package."""
 
 import unicodedata
+from collections.abc import Sequence
+
+from netmetabin.display.document import Document, Renderer, Table, one_line
+from netmetabin.errors import listing, warn
 
 _SPECIAL = {sign: "\\" + sign for sign in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
@@ -103,7 +107,42 @@ _KNOWN = (
 )
 
 
-def escape(text: str, lacking: set[str]) -> str:
+class _Latex(Renderer):
+    def __init__(self) -> None:
+        self.lacking: set[str] = set()
+
+    def _escaped(self, text: str) -> str:
+        return _escape(one_line(text), self.lacking)
+
+    def heading(self, text: str) -> str:
+        return rf"\textbf{{{self._escaped(text)}}}"
+
+    def lines(self, lines: Sequence[str]) -> str:
+        return " \\\\\n".join(map(self._escaped, lines))
+
+    def table(self, table: Table, rows: list[tuple[str, ...]]) -> str:
+        def row(cells: Sequence[str]) -> str:
+            return " & ".join(map(self._escaped, cells)) + r" \\"
+
+        lines = [self._escaped(table.caption), ""] if table.caption else []
+        lines += [rf"\begin{{tabular}}{{{''.join(side[0] for side in table.align)}}}", r"\hline"]
+        lines += [row(table.header), r"\hline"] if table.header else []
+        return "\n".join([*lines, *map(row, rows), r"\hline", r"\end{tabular}"])
+
+
+def as_latex(document: Document) -> str:
+    renderer = _Latex()
+    text = renderer.render(document)
+    if renderer.lacking:
+        warn(
+            f"pdflatex has no letters for {listing(sorted(renderer.lacking), sep=' ')}, and prints "
+            "their numbers. Compile with xelatex or lualatex and a font that has them, or rename "
+            "the labels."
+        )
+    return text + "\n"
+
+
+def _escape(text: str, lacking: set[str]) -> str:
     """Characters that pdflatex has no letter for are added to ``lacking``."""
     result = "".join(_character(sign, lacking) for sign in unicodedata.normalize("NFC", text))
     # After a line break, [ and * would be read as its arguments.

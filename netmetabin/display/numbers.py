@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Iterable
-from typing import Any
+from typing import Literal
 
 MISSING = "."
-CLOSING = {"[": "]", "(": ")", "{": "}", "": ""}
+Bracket = Literal["[", "(", "{", ""]
+CLOSING: dict[Bracket, str] = {"[": "]", "(": ")", "{": "}", "": ""}
 
 
 def number(value: float, digits: int = 4) -> str:
@@ -16,16 +17,20 @@ def number(value: float, digits: int = 4) -> str:
     return f"{value:.{digits}e}" if abs(value) >= 1e9 else f"{value:z.{digits}f}"
 
 
-def fixed(values: Iterable[Any], digits: int = 4) -> list[str]:
+def fixed(values: Iterable[float], digits: int = 4) -> list[str]:
     return [number(value, digits) for value in values]
 
 
-def pvalues(values: Iterable[Any]) -> list[str]:
+def pvalues(values: Iterable[float]) -> list[str]:
     return ["< 0.0001" if value < 1e-4 else number(value) for value in values]
 
 
 def percent(value: float, digits: int = 1) -> str:
     return MISSING if math.isnan(value) else f"{100 * value:z.{digits}f}%"
+
+
+def percentages(values: Iterable[float]) -> list[str]:
+    return list(map(percent, values))
 
 
 def level_name(level: float, kind: str = "CI") -> str:
@@ -38,10 +43,10 @@ def _padded(cells: list[str]) -> list[str]:
 
 
 def intervals(
-    lower: Iterable[Any],
-    upper: Iterable[Any],
+    lower: Iterable[float],
+    upper: Iterable[float],
     digits: int = 4,
-    bracket: str = "[",
+    bracket: Bracket = "[",
     separator: str = "; ",
     pad: bool = True,
 ) -> list[str]:
@@ -58,8 +63,18 @@ def intervals(
 
 
 def with_intervals(
-    estimate: Iterable[Any], lower: Iterable[Any], upper: Iterable[Any], digits: int, **style: Any
+    estimate: Iterable[float],
+    lower: Iterable[float],
+    upper: Iterable[float],
+    digits: int,
+    bracket: Bracket = "[",
+    separator: str = "; ",
+    pad: bool = True,
 ) -> list[str]:
     """Each estimate followed by its interval, if it has one."""
-    pairs = zip(fixed(estimate, digits), intervals(lower, upper, digits, **style), strict=True)
+    pairs = zip(
+        fixed(estimate, digits),
+        intervals(lower, upper, digits, bracket, separator, pad),
+        strict=True,
+    )
     return [value if limits == MISSING else f"{value} {limits}" for value, limits in pairs]

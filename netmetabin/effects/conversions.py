@@ -3,16 +3,19 @@
 Every effect is experimental versus control. All functions take scalars, arrays or columns.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from netmetabin.arguments import amount
 from netmetabin.arrays import Floats, Mask
-from netmetabin.effects.inputs import Inputs
+from netmetabin.effects.inputs import Inputs, Numeric
 from netmetabin.effects.measures import arm_effects, known_measure
+from netmetabin.options import amount
+from netmetabin.public import public
 
 
 @dataclass(frozen=True)
@@ -26,11 +29,11 @@ class Effect:
     (-0.369, 0.26)
     """
 
-    TE: Any
-    seTE: Any
+    TE: Numeric
+    seTE: Numeric
     sm: str
 
-    def __iter__(self) -> Any:
+    def __iter__(self) -> Iterator[Numeric]:
         return iter((self.TE, self.seTE))
 
     def to_frame(self) -> pd.DataFrame:
@@ -44,13 +47,13 @@ class Effect:
 def _from_arms(given: Inputs, sm: str, arms: list[tuple[Floats, Floats]], incr: float) -> Effect:
     """The first arm's level minus the second's, if there is one."""
     zero: Mask = np.any([(a == 0) | ((a == size) & (sm != "IRR")) for a, size in arms], axis=0)
-    added = amount("incr", incr) * (zero & (sm != "ASD"))
+    added = np.where(zero & (sm != "ASD"), amount("incr", incr), 0)
     given.note(added > 0, f"{incr:g} was added for a zero cell in {{}}.")
     grown = 0 if sm == "IRR" else 2 * added
     if sm == "RD":  # the increment goes into the variance only
         parts = [arm_effects(sm, a, size, added) for a, size in arms]
     else:
-        parts = [arm_effects(sm, a + added, size + grown, 0 * added) for a, size in arms]
+        parts = [arm_effects(sm, a + added, size + grown, np.zeros_like(added)) for a, size in arms]
     variance = np.sum([part[1] for part in parts], axis=0)
     known = np.isfinite(variance) & (variance > 0)
     given.note(
@@ -62,8 +65,15 @@ def _from_arms(given: Inputs, sm: str, arms: list[tuple[Floats, Floats]], incr: 
     return Effect(given.wrap(TE), given.wrap(np.sqrt(np.where(known, variance, np.nan))), sm)
 
 
+@public
 def effect_from_counts(
-    event_e: Any, n_e: Any, event_c: Any, n_c: Any, sm: str = "OR", *, incr: float = 0.0
+    event_e: ArrayLike,
+    n_e: ArrayLike,
+    event_c: ArrayLike,
+    n_c: ArrayLike,
+    sm: Literal["OR", "RR", "RD", "ASD", "HR"] = "OR",
+    *,
+    incr: float = 0.0,
 ) -> Effect:
     """The effect of a 2x2 table.
 
@@ -88,8 +98,14 @@ def effect_from_counts(
     return _from_arms(given, known_measure(sm, ["OR", "RR", "RD", "ASD", "HR"]), arms, incr)
 
 
+@public
 def effect_from_rates(
-    event_e: Any, time_e: Any, event_c: Any, time_c: Any, *, incr: float = 0.0
+    event_e: ArrayLike,
+    time_e: ArrayLike,
+    event_c: ArrayLike,
+    time_c: ArrayLike,
+    *,
+    incr: float = 0.0,
 ) -> Effect:
     """The log rate ratio from events and person-time; ``incr`` as in `effect_from_counts`.
 
@@ -106,7 +122,8 @@ def effect_from_rates(
     return _from_arms(given, "IRR", arms, incr)
 
 
-def log_odds(event: Any, n: Any, *, incr: float = 0.0) -> Effect:
+@public
+def log_odds(event: ArrayLike, n: ArrayLike, *, incr: float = 0.0) -> Effect:
     """The log odds of one arm; ``incr`` as in `effect_from_counts`.
 
     Examples
@@ -120,7 +137,10 @@ def log_odds(event: Any, n: Any, *, incr: float = 0.0) -> Effect:
     return Effect(effect.TE, effect.seTE, "log odds")
 
 
-def effect_from_survival(p_e: Any, se_e: Any, p_c: Any, se_c: Any, sm: str = "OR") -> Effect:
+@public
+def effect_from_survival(
+    p_e: ArrayLike, se_e: ArrayLike, p_c: ArrayLike, se_c: ArrayLike, sm: Literal["OR", "RR"] = "OR"
+) -> Effect:
     """The log odds ratio or log risk ratio of two Kaplan-Meier probabilities at one time.
 
     Parameters
@@ -135,7 +155,7 @@ def effect_from_survival(p_e: Any, se_e: Any, p_c: Any, se_c: Any, sm: str = "OR
     >>> round(effect_from_survival(0.258, 0.037, 0.188, 0.041).TE, 4)
     0.4067
     """
-    given, sm = Inputs(p_e=p_e, se_e=se_e, p_c=p_c, se_c=se_c), known_measure(sm, ["OR", "RR"])
+    given, measure = Inputs(p_e=p_e, se_e=se_e, p_c=p_c, se_c=se_c), known_measure(sm, ["OR", "RR"])
     given.positive("se_e", "se_c")
     for name in ("p_e", "p_c"):
         bad = (given[name] <= 0) | (given[name] >= 1)
@@ -143,21 +163,22 @@ def effect_from_survival(p_e: Any, se_e: Any, p_c: Any, se_c: Any, sm: str = "OR
             bad, "A probability must lie between 0 and 1", name, remedy="Write 25% as 0.25."
         )
     p, se = np.array([given["p_e"], given["p_c"]]), np.array([given["se_e"], given["se_c"]])
-    rest = 1 - p if sm == "OR" else 1
+    rest = 1 - p if measure == "OR" else 1
     level, error = np.log(p / rest), se / (p * rest)
-    return Effect(given.wrap(level[0] - level[1]), given.wrap(np.hypot(*error)), sm)
+    return Effect(given.wrap(level[0] - level[1]), given.wrap(np.hypot(*error)), measure)
 
 
 class Conditioned(NamedTuple):
     """Two independent binary outcomes: the second among those who escaped the first."""
 
-    event1: Any
-    n1: Any
-    event2: Any
-    n2: Any
+    event1: Numeric
+    n1: Numeric
+    event2: Numeric
+    n2: Numeric
 
 
-def condition_outcomes(event1: Any, event2: Any, n: Any) -> Conditioned:
+@public
+def condition_outcomes(event1: ArrayLike, event2: ArrayLike, n: ArrayLike) -> Conditioned:
     """Turn two competing outcomes of one arm into the first, and the second given not the first.
 
     Examples

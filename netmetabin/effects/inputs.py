@@ -1,13 +1,16 @@
 """Scalars, arrays and columns as arrays of one shape, and back."""
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from netmetabin.arrays import Floats, Mask
 from netmetabin.data.cells import coerce, refuse
 from netmetabin.errors import SHOWN, DataError, listing, warn
+
+Numeric: TypeAlias = "float | NDArray[np.float64] | pd.Series[float]"  # of the kind that went in
 
 
 class Inputs:
@@ -58,7 +61,7 @@ class Inputs:
         if len(rows := np.flatnonzero(mask)):
             warn(text.format(listing(map(self.row, rows[:SHOWN]), len(rows))))
 
-    def wrap(self, values: Floats) -> Any:
+    def wrap(self, values: Floats) -> Numeric:
         """In the form that the arguments had."""
         if self.index is not None:
             return pd.Series(values, self.index)

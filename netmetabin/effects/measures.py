@@ -2,13 +2,15 @@
 
 import re
 from collections.abc import Callable, Collection
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
+import scipy
 
-from netmetabin.arguments import choose
 from netmetabin.arrays import Floats
+from netmetabin.options import choose
 
+MeasureName = Literal["OR", "RR", "RD", "ASD", "HR", "IRR"]
 ArmEffect = Callable[[Floats, Floats, Floats], tuple[Floats, Floats]]
 
 
@@ -87,6 +89,23 @@ def natural(sm: str, values: Floats) -> Floats:
 
 def title(sm: str) -> str:
     return MEASURES[sm].title if sm in MEASURES else sm or "effect"
+
+
+def capitalised_title(sm: str) -> str:
+    return title(sm)[0].upper() + title(sm)[1:]
+
+
+def risk_after(sm: str, base: Floats | float, TE: Floats | float) -> Floats:
+    """The risk that an effect makes of a baseline risk; for rate ratios, the rate."""
+    if sm == "OR":
+        return scipy.special.expit(scipy.special.logit(base) + TE)
+    if sm == "RD":
+        return np.add(base, TE)
+    if sm == "ASD":
+        return np.sin(np.clip(np.arcsin(np.sqrt(base)) + TE, 0, np.pi / 2)) ** 2
+    if sm == "HR":
+        return 1 - np.power(1 - base, np.exp(TE))
+    return np.multiply(base, np.exp(TE))
 
 
 def named_measure(sm: object) -> str:

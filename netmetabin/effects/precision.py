@@ -1,12 +1,12 @@
 """A standard error from what was reported in its place (Daly et al. 2021, appendix A)."""
 
-from typing import Any
-
 import numpy as np
 import scipy
+from numpy.typing import ArrayLike
 
 from netmetabin.arrays import Floats
-from netmetabin.effects.inputs import Inputs
+from netmetabin.effects.inputs import Inputs, Numeric
+from netmetabin.public import public
 
 
 def _quantile(given: Inputs, tail: Floats) -> Floats:
@@ -17,15 +17,16 @@ def _quantile(given: Inputs, tail: Floats) -> Floats:
     return -np.where(known, t, scipy.special.ndtri(tail))
 
 
+@public
 def se_from_ci(
-    lower: Any,
-    upper: Any,
-    level: Any = 0.95,
+    lower: ArrayLike,
+    upper: ArrayLike,
+    level: ArrayLike = 0.95,
     *,
     ratio: bool = False,
-    estimate: Any = None,
-    df: Any = None,
-) -> Any:
+    estimate: ArrayLike | None = None,
+    df: ArrayLike | None = None,
+) -> Numeric:
     """The standard error behind a confidence interval.
 
     Parameters
@@ -63,7 +64,8 @@ def se_from_ci(
     return given.wrap((high - low) / (2 * _quantile(given, (1 - given["level"]) / 2)))
 
 
-def se_from_statistic(TE: Any, statistic: Any) -> Any:
+@public
+def se_from_statistic(TE: ArrayLike, statistic: ArrayLike) -> Numeric:
     """The standard error of an effect, on the log scale for ratios, from its z or t.
 
     Examples
@@ -75,7 +77,7 @@ def se_from_statistic(TE: Any, statistic: Any) -> Any:
     return _divided(given, given["statistic"], "statistic")
 
 
-def _divided(given: Inputs, statistic: Floats, source: str) -> Any:
+def _divided(given: Inputs, statistic: Floats, source: str) -> Numeric:
     bad = ((given["TE"] == 0) & ~np.isnan(statistic)) | (statistic == 0)
     remedy = "Use its confidence interval."
     given.check(
@@ -92,7 +94,8 @@ def _statistic(given: Inputs) -> Floats:
     return _quantile(given, p / given["sided"])
 
 
-def statistic_from_p(p: Any, *, sided: Any = 2, df: Any = None) -> Any:
+@public
+def statistic_from_p(p: ArrayLike, *, sided: ArrayLike = 2, df: ArrayLike | None = None) -> Numeric:
     """The z behind a one- or two-sided p-value, or the t if df (n_e + n_c - 2) is given.
 
     Examples
@@ -104,7 +107,10 @@ def statistic_from_p(p: Any, *, sided: Any = 2, df: Any = None) -> Any:
     return given.wrap(_statistic(given))
 
 
-def se_from_p(TE: Any, p: Any, *, sided: Any = 2, df: Any = None) -> Any:
+@public
+def se_from_p(
+    TE: ArrayLike, p: ArrayLike, *, sided: ArrayLike = 2, df: ArrayLike | None = None
+) -> Numeric:
     """The standard error of an effect from its p-value; see `statistic_from_p`.
 
     Examples

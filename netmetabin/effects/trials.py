@@ -1,17 +1,18 @@
 """A table of trials that report in different ways (Daly et al. 2021, section 5)."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Hashable
+from typing import Any, Literal, NamedTuple, TypedDict, Unpack
 
 import numpy as np
 import pandas as pd
 
-from netmetabin.arguments import amount
-from netmetabin.data.cells import as_frame, numbers
+from netmetabin.data.cells import Table, as_frame, numbers
 from netmetabin.effects import conversions, precision
 from netmetabin.effects.inputs import Inputs
 from netmetabin.effects.measures import known_measure
 from netmetabin.errors import DataError, listing, warn
+from netmetabin.options import amount
+from netmetabin.public import analysis
 
 COUNTS = ("event_e", "n_e", "event_c", "n_c")
 RATES = ("event_e", "time_e", "event_c", "time_c")
@@ -37,13 +38,19 @@ def _with_error(rows: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
     return rows["TE"], rows["seTE"]
 
 
-def _reported(name: str, column: str, limits: tuple[str, str], effect: Callable) -> list[Form]:
+def _reported(
+    name: str, column: str, limits: tuple[str, str], effect: Callable[[pd.DataFrame], Any]
+) -> list[Form]:
     """An estimate with its interval, its test statistic or its p-value."""
 
     def interval(rows: pd.DataFrame) -> Any:
-        scale = {"ratio": column == "ratio", "estimate": rows[column], "df": rows["df"]}
         return effect(rows), precision.se_from_ci(
-            rows[limits[0]], rows[limits[1]], rows["level"], **scale
+            rows[limits[0]],
+            rows[limits[1]],
+            rows["level"],
+            ratio=column == "ratio",
+            estimate=rows[column],
+            df=rows["df"],
         )
 
     def statistic(rows: pd.DataFrame) -> Any:
@@ -62,7 +69,7 @@ def _reported(name: str, column: str, limits: tuple[str, str], effect: Callable)
 
 def _forms(sm: str, incr: float) -> list[Form]:
     def from_columns(
-        name: str, columns: tuple[str, ...], function: Callable, **options: Any
+        name: str, columns: tuple[str, ...], function: Callable[..., Any], **options: Any
     ) -> Form:
         return Form(name, columns, lambda rows: function(*(rows[c] for c in columns), **options))
 
@@ -97,8 +104,40 @@ def _blocked(form: Form, rows: pd.DataFrame, sm: str) -> pd.Series:
     )
 
 
+class TrialColumns(TypedDict, total=False):
+    """Other names for the columns that `convert_trials` reads."""
+
+    event_e: Hashable
+    n_e: Hashable
+    event_c: Hashable
+    n_c: Hashable
+    time_e: Hashable
+    time_c: Hashable
+    TE: Hashable
+    seTE: Hashable
+    lower_TE: Hashable
+    upper_TE: Hashable
+    ratio: Hashable
+    lower: Hashable
+    upper: Hashable
+    statistic: Hashable
+    pval: Hashable
+    p_e: Hashable
+    se_e: Hashable
+    p_c: Hashable
+    se_c: Hashable
+    level: Hashable
+    sided: Hashable
+    df: Hashable
+
+
+@analysis
 def convert_trials(
-    data: pd.DataFrame, sm: str = "OR", *, incr: float = 0.0, **columns: Any
+    data: Table,
+    sm: Literal["OR", "RR", "HR"] = "OR",
+    *,
+    incr: float = 0.0,
+    **columns: Unpack[TrialColumns],
 ) -> pd.DataFrame:
     """Give each trial an effect and standard error, from the best form in which it reports.
 
@@ -131,15 +170,15 @@ def convert_trials(
     >>> convert_trials(trials, "HR")["form"].tolist()
     ['log ratio and standard error', 'ratio and interval']
     """
-    sm = known_measure(sm, ["OR", "RR", "HR"])
-    forms = _forms(sm, amount("incr", incr))
+    measure = known_measure(sm, ["OR", "RR", "HR"])
+    forms = _forms(measure, amount("incr", incr))
     data = as_frame(data)
-    table = _standard_columns(data, forms, columns)
+    table = _standard_columns(data, forms, dict(columns))
     values, chosen = np.full((2, len(data)), np.nan), np.full(len(data), "none", dtype=object)
     for form in forms:
         usable = (chosen == "none") & table[list(form.columns)].notna().all(axis=1).to_numpy()
         if not incr:
-            usable &= ~_blocked(form, table, sm).to_numpy()
+            usable &= ~_blocked(form, table, measure).to_numpy()
         if usable.any():
             values[:, usable], chosen[usable] = list(form.convert(table[usable])), form.name
     if (left := chosen == "none").any():
@@ -148,9 +187,9 @@ def convert_trials(
             "are incomplete, or have a zero cell (set incr, or pool the counts with metabin())."
         )
     result = data.rename(columns={"sm": "sm_orig"}).assign(
-        TE=values[0], seTE=values[1], form=chosen, sm=sm
+        TE=values[0], seTE=values[1], form=chosen, sm=measure
     )
-    result.attrs["sm"] = sm
+    result.attrs["sm"] = measure
     return result
 
 

@@ -6,13 +6,14 @@ adds tau2 to the variance of each. That equals Rücker's (2012) reweighting of m
 
 from dataclasses import dataclass
 from functools import cache, cached_property
-from typing import Any, NamedTuple, Self
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
 import scipy
 
-from netmetabin.arrays import Floats, Ints
+from netmetabin.arrays import Floats, Ints, Matrix
 from netmetabin.errors import EstimationError
+from netmetabin.estimators.design import DesignMatrix
 from netmetabin.estimators.regression import Regression, Solution
 from netmetabin.network.sums import DesignSums
 
@@ -68,12 +69,12 @@ def _positive(variances: Floats) -> Floats:
     return variances
 
 
-class Share(NamedTuple):
+class Information(NamedTuple):
     """The information that S studies or designs with T arms each have on their treatments."""
 
     treat: Ints  # (S, T)
     design: Ints  # (S,)
-    information: Floats  # (S, T, T)
+    matrices: Floats  # (S, T, T)
 
 
 @dataclass(frozen=True)
@@ -82,9 +83,11 @@ class Evidence:
 
     blocks: list[Block]
     size: int
-    unit: str = "study"
+    unit: Literal["study", "design"] = "study"
+    design_matrix: DesignMatrix | None = None
 
     def rows(self, field: str) -> Floats:
+        """That field of all blocks, end to end."""
         return np.concatenate([getattr(block, field).ravel() for block in self.blocks])
 
     @cached_property
@@ -93,13 +96,12 @@ class Evidence:
         return np.concatenate([each.arms[:, 0].repeat(each.y.shape[1]) for each in self.blocks])
 
     @cached_property
-    def free(self) -> Ints:
-        """All treatments but the most studied, which is held at zero."""
-        anchor = np.bincount(self.rows("treat")).argmax()
-        return (np.arange(self.size) != anchor).nonzero()[0]
+    def C(self) -> Floats:
+        """The design matrix; by default the most studied treatment is held at zero."""
+        return (self.design_matrix or DesignMatrix.of_treatments(np.bincount(self.rows("treat")))).C
 
     @cached_property
-    def contrasts(self) -> Any:
+    def contrasts(self) -> Matrix:
         """(contrasts, treatments), dense or sparse."""
         widths = np.array([b.treat.shape[1] for b in self.blocks]).repeat(
             [b.y.size for b in self.blocks]
@@ -115,17 +117,18 @@ class Evidence:
 
     @cached_property
     def regression(self) -> Regression:
-        return Regression(self.contrasts[:, self.free], self.rows("y"), self.rows("v"))
+        C = self.C if isinstance(self.contrasts, np.ndarray) else scipy.sparse.csr_array(self.C)
+        return Regression(self.contrasts @ C, self.rows("y"), self.rows("v"))
 
     def levels(self, fit: Solution) -> tuple[Floats, Floats]:
         """A solution as levels and covariance of all treatments."""
-        theta, cov = np.zeros(self.size), np.zeros((self.size, self.size))
-        theta[self.free], cov[self.free[:, None], self.free] = fit.beta, fit.cov
-        return theta, cov
+        return self.C @ fit.beta, self.C @ fit.cov @ self.C.T
 
-    def shares(self, design: Ints, tau2: float = 0.0) -> list[Share]:
+    def information(self, design: Ints, tau2: float = 0.0) -> list[Information]:
         return [
-            Share(block.treat, design[block.arms[:, 0]], block.information(1 / (block.v + tau2)))
+            Information(
+                block.treat, design[block.arms[:, 0]], block.information(1 / (block.v + tau2))
+            )
             for block in self.blocks
         ]
 
@@ -141,7 +144,7 @@ class Evidence:
             score = sums(((weights * block.y)[:, None, :] @ block.basis)[:, 0])
             level = (cov @ score[:, :, None])[:, :, 0]
             blocks.append(Block.of(block.arms[sums.first], block.treat[sums.first], level, cov))
-        return Evidence(blocks, self.size, "design")
+        return Evidence(blocks, self.size, "design", self.design_matrix)
 
 
 def centred_inverse(information: Floats) -> Floats:

@@ -27,12 +27,12 @@ Haldane (1937). Biometrika 29:133-143.
 from typing import NamedTuple
 
 import numpy as np
-import scipy
 
 from netmetabin.arrays import Floats, Ints
 from netmetabin.errors import EstimationError
 from netmetabin.estimators.estimate import Effects, Test
-from netmetabin.estimators.zeros import reachable, within_parts
+from netmetabin.estimators.families import BINOMIAL, POISSON
+from netmetabin.estimators.zeros import bounded_parts, within_parts
 from netmetabin.network.graph import contrast_variance, invert, laplacian
 from netmetabin.network.registry import Registry
 
@@ -53,16 +53,17 @@ def expected_events(registry: Registry) -> Expected | None:
     """Fit by Newton's method, with the intercepts eliminated. None if no effect is finite."""
     part: Ints | None = None
     if not (registry.event.all() and registry.nonevent.all()):
-        part = reachable(registry)
+        part = bounded_parts(registry)
         registry = within_parts(registry, part)
     elif (found := registry.parts()).any():
         part = found
     if not registry.k:
         return None
-    total = registry.study_total
+    total, size = registry.study_total, registry.exposure
+    likelihood = BINOMIAL if registry.time is None else POISSON
     eta, theta = np.log(total(registry.event) / total(registry.nonevent)), np.zeros(registry.size)
     for _ in range(MAX_STEPS):
-        events, variance = _moments(registry, eta)
+        events, variance = size * likelihood.mean(eta), size * likelihood.variance(eta)
         residual, study_variance = registry.event - events, total(variance)
         weights = registry.by_comparison(_pair_weights(registry, variance, study_variance))
         cov = invert(laplacian(weights + weights.T), part)
@@ -75,15 +76,6 @@ def expected_events(registry: Registry) -> Expected | None:
         length = min(1.0, LONGEST_STEP / longest)
         eta, theta = eta + length * moved, theta + length * step
     raise EstimationError("The expected events did not converge.")
-
-
-def _moments(registry: Registry, eta: Floats) -> tuple[Floats, Floats]:
-    """Each arm's expected events and their variance, from its log odds or log rate."""
-    if registry.time is not None:
-        events = registry.time * np.exp(eta)
-        return events, events
-    events = registry.n * scipy.special.expit(eta)
-    return events, events * scipy.special.expit(-eta)
 
 
 def _pair_weights(registry: Registry, variance: Floats, study_variance: Floats) -> Floats:

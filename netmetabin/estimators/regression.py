@@ -5,15 +5,16 @@ Networks, two-treatment analyses and meta-regressions all reduce to this.
 
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 import scipy
 
-from netmetabin.arrays import Floats
+from netmetabin.arrays import Floats, Matrix
 from netmetabin.errors import EstimationError
 
-TAU_METHODS = {
+TauMethod = Literal["DL", "REML", "ML", "PM"]
+TAU_METHODS: dict[TauMethod, str] = {
     "DL": "DerSimonian-Laird",
     "REML": "Restricted maximum-likelihood",
     "ML": "Maximum-likelihood",
@@ -36,7 +37,7 @@ class Solution(NamedTuple):
 class Regression:
     """y ~ N(X beta, v + tau2), with X (rows, coefficients) dense or sparse and of full rank."""
 
-    X: Any
+    X: Matrix
     y: Floats
     v: Floats
 
@@ -91,8 +92,8 @@ class Regression:
 
         def likelihood(tau2: float) -> float:
             fit = self.solve(tau2)
-            volume = np.linalg.slogdet(fit.cov)[1] if restricted else 0.0
-            return float(np.log(fit.weights).sum() + volume - fit.Q)
+            log_det = np.linalg.slogdet(fit.cov)[1] if restricted else 0.0
+            return float(np.log(fit.weights).sum() + log_det - fit.Q)
 
         # The likelihood can have several peaks, so look for all of them.
         grid = [(at, score(at)) for at in (0.0, *np.geomspace(self.v.min() / 4, ceiling, 14))]

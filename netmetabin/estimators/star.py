@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from netmetabin.arrays import Floats, Ints, Mask
-from netmetabin.estimators.estimate import Direct, Effects
+from netmetabin.estimators.estimate import Effects, Separate
 from netmetabin.network.registry import Registry
 
 
@@ -19,9 +19,9 @@ class Star:
     @classmethod
     def of(cls, registry: Registry, swap: Mask | None = None) -> "Star":
         """The lower treatment of each of ``registry.edges`` is the centre, unless it is swapped."""
-        centre, tip = np.where(
-            False if swap is None else swap, registry.edges[::-1], registry.edges
-        )
+        centre, tip = registry.edges
+        if swap is not None:
+            centre, tip = np.where(swap, tip, centre), np.where(swap, centre, tip)
         node = np.zeros((registry.size,) * 2, dtype=np.intp)
         node[tip, centre] = np.arange(len(tip)) + 1
         arms = np.column_stack(registry.pairs)
@@ -38,26 +38,30 @@ class Star:
         )
         return cls(star, node)
 
-    def read(self, effects: Effects) -> Direct:
-        cell, compared = (self.node, self.node.T), np.where(self.node + self.node.T, 1, np.nan)
-        TE, seTE = effects.TE[cell] * compared, effects.seTE[cell] * compared
-        return _Read(TE, seTE, star=effects, node=self.node)
+    def read(self, effects: Effects) -> Separate:
+        """The star's fit as comparisons of the network's treatments."""
+        cells, compared = (self.node, self.node.T), self.node + self.node.T > 0
+        TE, seTE = (np.where(compared, x[cells], np.nan) for x in (effects.TE, effects.seTE))
+        return _FromStar(TE, seTE, effects, self.node)
 
 
-@dataclass(frozen=True, kw_only=True)
-class _Read(Direct):
+@dataclass(frozen=True)
+class _FromStar(Separate):
     """Intervals and tests are of the kind that the star's fit has."""
 
     star: Effects
     node: Ints
+
+    def _known(self, values: Floats, first: Ints, second: Ints) -> Floats:
+        return np.where(np.isnan(self.TE[first, second]), np.nan, values)
 
     def statistic(self, first: Ints, second: Ints) -> Floats:
         return self.star.statistic(self.node[first, second], self.node[second, first])
 
     def pvalue(self, first: Ints, second: Ints) -> Floats:
         pvalue = self.star.pvalue(self.node[first, second], self.node[second, first])
-        return pvalue + 0 * self.TE[first, second]
+        return self._known(pvalue, first, second)
 
     def limits(self, first: Ints, second: Ints, level: float) -> tuple[Floats, Floats]:
         low, high = self.star.limits(self.node[first, second], self.node[second, first], level)
-        return low + 0 * self.TE[first, second], high + 0 * self.TE[first, second]
+        return self._known(low, first, second), self._known(high, first, second)

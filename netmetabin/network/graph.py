@@ -41,31 +41,40 @@ def scatter(blocks: Floats, treat: Ints, size: int) -> Floats:
     return np.bincount(cell.ravel(), blocks.ravel(), size * size).reshape(size, size)
 
 
-def invert(information: Floats, part: Ints | None = None) -> Floats:
-    """A generalised inverse of an information matrix whose rows sum to zero.
+def best_informed(weight: Floats, part: Ints | None) -> Ints:
+    """The treatment of most weight in each part.
 
-    The best-informed treatment of each part is held at zero. Contrasts do not depend on that
-    choice, and it keeps small variances accurate beside large ones.
+    Contrasts do not depend on which level is held at zero. This choice keeps small variances
+    accurate beside large ones.
     """
-    strength = information.diagonal()
     if part is None:
-        anchors = strength.argmax(axis=0, keepdims=True)
-    else:
-        order = np.lexsort((-strength, part))
-        anchors = order[np.unique(part[order], return_index=True)[1]]
-    grounded = information.copy()
-    grounded[anchors, :] = grounded[:, anchors] = 0
-    grounded[anchors, anchors] = 1
+        return weight.argmax(axis=0, keepdims=True)
+    order = np.lexsort((-weight, part))
+    return order[np.unique(part[order], return_index=True)[1]]
+
+
+def inverse(information: Floats) -> Floats:
+    """Of a symmetric matrix that must be positive definite."""
     try:
-        inverse = np.linalg.inv(grounded)
+        result = np.linalg.inv(information)
     except np.linalg.LinAlgError:
-        inverse = np.full_like(grounded, np.nan)
-    if not (inverse.diagonal() > 0).all():
+        result = np.full_like(information, np.nan)
+    if not (result.diagonal() > 0).all():
         raise EstimationError(
             'The data do not determine all treatment effects with this method. Try method="LRP".'
         )
-    inverse[anchors, anchors] = 0
-    return (inverse + inverse.T) / 2
+    return (result + result.T) / 2
+
+
+def invert(information: Floats, part: Ints | None = None) -> Floats:
+    """A generalised inverse of an information matrix whose rows sum to zero."""
+    held = best_informed(information.diagonal(), part)
+    grounded = information.copy()
+    grounded[held, :] = grounded[:, held] = 0
+    grounded[held, held] = 1
+    cov = inverse(grounded)
+    cov[held, held] = 0
+    return cov
 
 
 def contrast_variance(cov: Floats) -> Floats:

@@ -1,6 +1,6 @@
 """The registry: the arms under analysis, as integer codes grouped by study and design."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from typing import NamedTuple, Self
 
@@ -19,6 +19,10 @@ class Reported(NamedTuple):
     variances: Floats  # each study's arm-by-arm matrix of contrast variances, flattened
     start: Ints  # where an arm's row of that matrix starts
     position: Ints  # the arm's place in its study
+
+    def variance(self, first: Ints, second: Ints) -> Floats:
+        """Of the contrasts of two arms of one study."""
+        return self.variances[self.start[first] + self.position[second]]
 
 
 @dataclass(frozen=True)
@@ -80,17 +84,11 @@ class Registry:
     def record(self, mask: Mask, action: str, reason: str) -> Self:
         if not mask.any():
             return self
-        return self._noting(changes=(*self.changes, Change(self.arm[mask], action, reason)))
+        return replace(self, changes=(*self.changes, Change(self.arm[mask], action, reason)))
 
     def labelled(self) -> Self:
         """With designs that keep their identity when they lose an arm."""
-        return self._noting(label=self.design)
-
-    def _noting(self, **fields: object) -> Self:
-        """A copy with the same arms, which therefore keeps what was worked out about them."""
-        result = object.__new__(type(self))
-        vars(result).update(vars(self), **fields)
-        return result
+        return replace(self, label=self.design)
 
     def study_total(self, values: Floats) -> Floats:
         """For each arm, the sum of the values over its study."""
@@ -110,7 +108,7 @@ class Registry:
         return int(self.study[-1]) + 1 if len(self.study) else 0
 
     @property
-    def spare(self) -> int:
+    def residual_df(self) -> int:
         """The contrasts left over once a connected network's effects are estimated."""
         return len(self.arm) - self.k - self.size + 1
 

@@ -1,13 +1,15 @@
 """Sums over the studies of each design."""
 
-from typing import NamedTuple, Self
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 from netmetabin.arrays import Floats, Ints
 
 
-class DesignSums(NamedTuple):
+@dataclass(frozen=True)
+class DesignSums:
     """Adds up per-study arrays within designs."""
 
     order: Ints

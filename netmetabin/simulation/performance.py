@@ -1,17 +1,24 @@
 """What the runs show: bias and coverage, with their Monte Carlo errors (Morris et al. 2019)."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from netmetabin.arrays import Floats
-from netmetabin.display.document import Document, Heading, Table, Text
-from netmetabin.display.numbers import fixed, number, percent
-from netmetabin.display.plots import panels
-from netmetabin.results.base import Result
+from netmetabin.display.columns import Numbers, decimals
+from netmetabin.display.document import Column, Document, Heading, Table, Text
+from netmetabin.display.numbers import number, percent
+from netmetabin.display.plots import canvas
+from netmetabin.display.plots.canvas import FONT, GREY, PLAIN, palette
+from netmetabin.fits.result import Result
+from netmetabin.public import analysis
 from netmetabin.simulation.world import World
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 def _mean(values: Floats) -> tuple[float, float]:
@@ -84,7 +91,8 @@ class Simulation(Result):
             for i, (method, model) in enumerate(self._lines)
         ]
 
-    def plot(self, *, figure: Any = None) -> Any:
+    @analysis
+    def plot(self, *, figure: "Figure | None" = None) -> "Figure":
         """Bias and coverage, within two Monte Carlo errors; returns the Figure."""
         frame = self.to_frame()
         names = [
@@ -101,23 +109,18 @@ class Simulation(Result):
                 100 * self._level,
             ),
         }
-        return panels.performance(names, measures, note, figure)
+        return _draw(names, measures, note, figure)
 
     def _sheets(self) -> dict[str, pd.DataFrame]:
         return {"performance": self.to_frame(), "by treatment": self.by_treatment()}
 
     def _document(self) -> Document:
         frame = self.to_frame()
-        columns = {name: frame[name].tolist() for name in ("method", "model")}
-        columns["bias"] = [
-            f"{number(a, 3)} ({number(b, 3)})" for a, b in frame[["bias", "bias_mcse"]].to_numpy()
-        ]
-        columns["|error|"] = fixed(frame["abs_bias"], 3)
-        columns["coverage"] = [
-            f"{percent(a)} ({number(100 * b, 1)})"
-            for a, b in frame[["coverage", "coverage_mcse"]].to_numpy()
-        ]
-        columns["length"] = fixed(frame["length"], 2)
+        columns: dict[str, Column] = {name: frame[name] for name in ("method", "model")}
+        columns["bias"] = Numbers.of(_biases, frame["bias"], frame["bias_mcse"])
+        columns["|error|"] = decimals(frame["abs_bias"], 3)
+        columns["coverage"] = Numbers.of(_coverages, frame["coverage"], frame["coverage_mcse"])
+        columns["length"] = decimals(frame["length"], 2)
         columns |= {name: frame[name].tolist() for name in ("failed", "incomplete")}
         reference = self._world.treatments[self._world.reference]
         key = [
@@ -131,3 +134,35 @@ class Simulation(Result):
         ]
         heading = Heading(f"Simulation: {len(self._values):,} runs of {self._title}")
         return [heading, Table.of(columns, labels=2), Text([*key, *self._world.notes])]
+
+
+def _biases(values: list[float], errors: list[float]) -> list[str]:
+    return [f"{number(a, 3)} ({number(b, 3)})" for a, b in zip(values, errors, strict=True)]
+
+
+def _coverages(values: list[float], errors: list[float]) -> list[str]:
+    return [f"{percent(a)} ({number(100 * b, 1)})" for a, b in zip(values, errors, strict=True)]
+
+
+def _draw(
+    names: Sequence[str],
+    measures: Mapping[str, tuple[Any, Any, float]],
+    note: str,
+    target: "Figure | None",
+) -> "Figure":
+    """A panel for each measure: every method's value with its margin, and the ideal."""
+    size = (6.4 + canvas.width(names) / 72, 1.2 + 0.27 * len(names))
+    figure = canvas.new_figure(target, size)
+    figure.suptitle(note, fontsize=FONT)
+    panels = figure.subplots(1, len(measures), sharey=True)
+    for ax, (name, (values, margins, ideal)) in zip(panels, measures.items(), strict=True):
+        ax.errorbar(
+            values, range(len(names)), xerr=margins, fmt="o", color=palette(ax).accent, ms=4, lw=1
+        )
+        ax.axvline(ideal, color=GREY, linewidth=0.8, zorder=0)
+        ax.set_yticks(range(len(names)), names, **PLAIN)
+        ax.set_ylim(len(names) - 0.5, -0.5)
+        ax.tick_params(labelsize=FONT)
+        ax.locator_params(axis="x", nbins=5)
+        canvas.label(ax, name)
+    return figure

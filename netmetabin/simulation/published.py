@@ -7,8 +7,9 @@ from itertools import combinations, product
 import numpy as np
 import pandas as pd
 
-from netmetabin.arguments import choose
 from netmetabin.errors import DataError
+from netmetabin.options import choose
+from netmetabin.public import public
 from netmetabin.simulation.scenario import Scenario
 from netmetabin.simulation.world import World
 
@@ -21,7 +22,12 @@ YANG_COVARIANCE = {
 
 
 def _efthimiou(
-    size: int, studies: int, risk: tuple, tau: float, n: tuple = (30, 60), arms: int = 2
+    size: int,
+    studies: int,
+    risk: tuple[float, float],
+    tau: float,
+    n: tuple[int, int] = (30, 60),
+    arms: int = 2,
 ) -> Scenario:
     effects = {str(number): effect for number, effect in enumerate(np.linspace(0, 1, size), 1)}
     return Scenario(effects, dict.fromkeys(combinations(effects, arms), studies), n, risk, tau)
@@ -36,7 +42,8 @@ class _Inconsistent(Scenario):
         registry = world.registry
         indirect = ~(registry.has(0) & registry.has(1)) & (registry.treat != 2)
         # The paper fixes the shifts at draws from N(2, 4), but does not print them.
-        shifts = np.random.default_rng(0).normal(2, 2, len(indirect)) * indirect
+        shifts = np.random.default_rng(0).normal(2, 2, len(indirect))
+        shifts = np.where(indirect, shifts, 0)
         # As the equation stands, those of A and B cancel. Opposite signs give its Table 9.
         return replace(world, shifts=np.where(registry.treat == 1, -shifts, shifts), biased=0.4)
 
@@ -45,8 +52,8 @@ def _yang(case: int, times: int, kind: type[Scenario] = Scenario) -> Scenario:
     risks = np.array([0.14, 0.23, 0.31])
     odds = np.log(risks / (1 - risks))
     counts = np.array([3, 10, 10, 10] if case == 4 else [1, 3, 10, 10]) * times
-    designs: dict = dict(zip(map(tuple, ["ABC", "AB", "AC", "BC"]), counts.tolist(), strict=True))
-    S = pd.DataFrame(YANG_COVARIANCE[case], list("ABC"), list("ABC"))
+    designs = dict(zip(map(tuple, ["ABC", "AB", "AC", "BC"]), counts.tolist(), strict=True))
+    S = pd.DataFrame(np.array(YANG_COVARIANCE[case]), list("ABC"), list("ABC"))
     return kind(dict(zip("ABC", odds - odds[0], strict=True)), designs, 100, 0.14, 0.0, S, ["B"])
 
 
@@ -77,6 +84,7 @@ def list_scenarios() -> list[str]:
     return list(_published())
 
 
+@public
 def load_scenario(name: str) -> Scenario:
     """A published scenario, to look at or to vary with `dataclasses.replace`.
 

@@ -3,45 +3,42 @@
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from netmetabin.analyses.model import fit_parts
-from netmetabin.api.options import coded
-from netmetabin.arguments import proportion, whole
 from netmetabin.arrays import Floats
 from netmetabin.errors import DataError, EstimationError, require
-from netmetabin.estimators.estimate import ESTIMATING, Method, Options
-from netmetabin.estimators.table import configure, find_method, variant_name
-from netmetabin.estimators.traditional import BENCHMARKS
+from netmetabin.estimators.bayes.bayes import WithSampler
+from netmetabin.estimators.confidence.traditional import BENCHMARKS
+from netmetabin.estimators.method import Method
+from netmetabin.estimators.table import OPTIONS, configure, method_named, variant_name
+from netmetabin.fits.coding import NamedTreatments
+from netmetabin.fits.fit import Fit, view_of
+from netmetabin.fits.model import fit_parts
 from netmetabin.network.registry import Registry
+from netmetabin.options import proportion, whole
 from netmetabin.progress import track
-from netmetabin.results.fit import Fit
+from netmetabin.public import public
 from netmetabin.simulation.performance import Simulation
 from netmetabin.simulation.published import load_scenario
-from netmetabin.simulation.scenario import Scenario, world_of
+from netmetabin.simulation.scenario import Scenario, world_of, world_of_scenario
 from netmetabin.simulation.world import World
 
 USUAL = ("MH", "NCH", "NCH-exact", "IV", "MH2025", "LRP", "Peto")
 CHUNK = 20  # runs in one task
 
 
-class Entrant(NamedTuple):
-    label: str
-    method: Method
-    options: Options
-
-
+@public
 def simulate(
     scenario: str | Scenario | Fit,
-    methods: Iterable[str] | Mapping[str, Mapping[str, Any]] | None = None,
+    methods: Iterable[str] | Mapping[str, Mapping[str, object]] | None = None,
     n_sim: int = 1000,
     *,
     seed: int = 0,
     n_jobs: int | None = None,
     level: float | None = None,
-    effects: Mapping[Any, float] | None = None,
+    effects: Mapping[str, float] | None = None,
     tau: float | None = None,
     progress: bool | None = None,
 ) -> Simulation:
@@ -72,11 +69,11 @@ def simulate(
     [True, False]
     """
     world, title = _world(scenario, effects, tau)
-    entrants = _entrants(methods, world, scenario if isinstance(scenario, Fit) else None)
+    chosen = _methods(methods, world, scenario if isinstance(scenario, Fit) else None)
     n_sim, seed = whole("n_sim", n_sim, 1), whole("seed", seed)
     level = proportion("level", getattr(scenario, "level_ma", 0.95) if level is None else level)
     tasks = [
-        (world, entrants, seed, range(n_sim)[at : at + CHUNK], level)
+        (world, list(chosen.values()), seed, range(n_sim)[at : at + CHUNK], level)
         for at in range(0, n_sim, CHUNK)
     ]
     if n_jobs is None or n_jobs == 1:
@@ -88,7 +85,7 @@ def simulate(
             joblib.delayed(_runs)(*task) for task in tasks
         )
     values = np.concatenate(list(track(chunks, n_sim, "Simulating", progress, CHUNK)))
-    lines = [(entrant.label, model) for entrant in entrants for model in entrant.options.models]
+    lines = [(label, model) for label, method in chosen.items() for model in method.models]
     return Simulation(world, lines, values, level, f"{title}, seed {seed}")
 
 
@@ -98,55 +95,60 @@ def _world(scenario: Any, effects: Any, tau: float | None) -> tuple[World, str]:
     if effects is not None or tau is not None:
         raise DataError("effects= and tau= are for a fit. Put them in a Scenario.")
     if isinstance(scenario, Scenario):
-        return scenario._world(), "a scenario of your own"
-    return load_scenario(scenario)._world(), scenario
+        return world_of_scenario(scenario), "a scenario of your own"
+    return world_of_scenario(load_scenario(scenario)), scenario
 
 
-def _entrants(methods: Any, world: World, fit: Fit | None) -> list[Entrant]:
-    chosen = USUAL if methods is None else [methods] if isinstance(methods, str) else methods
-    if not isinstance(chosen, Mapping):
-        chosen = {name if str(name) in BENCHMARKS else variant_name(name): {} for name in chosen}
-    entrants = [_entrant(str(label), settings, world) for label, settings in chosen.items()]
-    if fit is not None and methods is None and fit.method != "Bayes":
-        settings = {k: v for k, v in fit._origin.arguments.items() if k in (*ESTIMATING, "method")}
-        own = _entrant(f"{fit.method} as fitted", settings, world)
-        usual = any(
-            own.method is e.method and repr(own.options) == repr(e.options) for e in entrants
-        )
-        entrants += [] if usual else [own]
-    if not entrants:
+def _methods(methods: Any, world: World, fit: Fit | None) -> dict[str, Method]:
+    """The methods to try, by their labels."""
+    named = USUAL if methods is None else [methods] if isinstance(methods, str) else methods
+    if not isinstance(named, Mapping):
+        named = {name if str(name) in BENCHMARKS else variant_name(name): {} for name in named}
+    chosen = {str(label): _method(str(label), settings, world) for label, settings in named.items()}
+    if fit is not None and methods is None and not view_of(fit).method.samples:
+        given = view_of(fit).origin.arguments.items()
+        own = _method(fit.method, {k: v for k, v in given if k in (*OPTIONS, "method")}, world)
+        if repr(own) not in map(repr, chosen.values()):  # == cannot compare a given covariance
+            chosen[f"{fit.method} as fitted"] = own
+    if not chosen:
         raise DataError('methods is empty. Name at least one, as in methods=["MH"].')
-    return entrants
+    return chosen
 
 
-def _entrant(label: str, settings: Any, world: World) -> Entrant:
-    if not isinstance(settings, Mapping) or settings.keys() - {*ESTIMATING, "method"}:
+def _method(label: str, settings: Any, world: World) -> Method:
+    if not isinstance(settings, Mapping) or settings.keys() - {*OPTIONS, "method"}:
         raise DataError(f"methods[{label!r}] must be a dict of method= and options of estimation.")
-    given = dict(settings)
-    name = given.pop("method", label)
-    method, given = (BENCHMARKS[name], given) if name in BENCHMARKS else find_method(name, given)
-    options = coded(configure(method, given), world.treatments, world.treatments[world.reference])
-    if options.sm != "OR":
+    name = settings.get("method", label)
+    method = (
+        configure(BENCHMARKS[name], settings)
+        if name in BENCHMARKS
+        else method_named(name, settings)
+    )
+    if method.sm != "OR":
         raise DataError("The true effects are odds ratios. Leave out sm.")
-    return Entrant(label, method, replace(options, progress=False))
-
-
-def _runs(world: World, entrants: list[Entrant], seed: int, runs: range, level: float) -> Floats:
-    """(runs, models, TE with its limits and convergence, targets); each run has its own seed."""
-    drawn = (world.draw(np.random.default_rng([seed, run])) for run in runs)
-    return np.array(
-        [np.concatenate([_fit(world, data, each, level) for each in entrants]) for data in drawn]
+    if isinstance(method, WithSampler):
+        method = replace(method, progress=False)
+    return method.for_treatments(
+        NamedTreatments(world.treatments, world.treatments[world.reference])
     )
 
 
-def _fit(world: World, data: Registry, entrant: Entrant, level: float) -> Floats:
-    result = np.full((len(entrant.options.models), 4, len(world.targets)), np.nan)
-    for model in fit_parts(entrant.method, entrant.options, data, np.array([world.reference])):
+def _runs(world: World, methods: list[Method], seed: int, runs: range, level: float) -> Floats:
+    """(runs, models, TE with its limits and convergence, targets); each run has its own seed."""
+    drawn = (world.draw(np.random.default_rng([seed, run])) for run in runs)
+    return np.array(
+        [np.concatenate([_fit(world, data, each, level) for each in methods]) for data in drawn]
+    )
+
+
+def _fit(world: World, data: Registry, method: Method, level: float) -> Floats:
+    result = np.full((len(method.models), 4, len(world.targets)), np.nan)
+    for model in fit_parts(method, data, np.array([world.reference])):
         place = np.full(data.size, -1)
         place[model.registry.treatments] = np.arange(model.registry.size)
         found = place[world.targets] >= 0
         cell = place[world.targets[found]], np.full(found.sum(), place[world.reference])
-        for values, name in zip(result, entrant.options.models, strict=True):
+        for values, name in zip(result, method.models, strict=True):
             effects, values[3] = model.estimate.models[name], model.estimate.converged
             with suppress(EstimationError):
                 values[:3, found] = effects.TE[cell], *effects.limits(*cell, level)

@@ -5,17 +5,19 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import scipy
 
-from netmetabin.analyses.model import labels
-from netmetabin.api.options import covariance_matrix
-from netmetabin.arguments import amount, proportion, whole
 from netmetabin.arrays import Floats
 from netmetabin.data.labels import clean, match
 from netmetabin.errors import DataError, listing
+from netmetabin.fits.coding import covariance_matrix
+from netmetabin.fits.fit import Fit, view_of
+from netmetabin.fits.model import labels
 from netmetabin.network.graph import contrast_variance, square_root
 from netmetabin.network.registry import Registry
-from netmetabin.results.fit import Fit
+from netmetabin.options import amount, proportion, whole
+from netmetabin.public import public
 from netmetabin.simulation.world import World
 
 
@@ -47,18 +49,19 @@ class Scenario:
     (12, 4)
     """
 
-    effects: Mapping[Any, float]
-    designs: Mapping[Sequence[Any], int]
+    effects: Mapping[str, float]
+    designs: Mapping[tuple[str, ...], int]
     n: int | tuple[int, int]
     baseline_risk: float | tuple[float, float]
     tau: float = 0.0
-    covariance: Any = None
-    targets: Sequence[Any] | None = None
+    covariance: pd.DataFrame | None = None
+    targets: Sequence[str] | None = None
 
     def __post_init__(self) -> None:
         self._world()
 
-    def draw(self, seed: int = 0) -> Any:
+    @public
+    def draw(self, seed: int = 0) -> pd.DataFrame:
         """The data of the first run under this seed, as a long DataFrame."""
         return self._world().frame(whole("seed", seed))
 
@@ -102,7 +105,7 @@ def _range(name: str, value: Any, check: Any) -> tuple[float, float]:
     return low, high
 
 
-def _registry(names: list[str], designs: Mapping[Sequence[Any], int]) -> Registry:
+def _registry(names: list[str], designs: Mapping[tuple[str, ...], int]) -> Registry:
     studies = []
     for design, count in designs.items():
         arms = sorted({match(name, names, "designs") for name in np.ravel(design).tolist()})
@@ -119,19 +122,24 @@ def _registry(names: list[str], designs: Mapping[Sequence[Any], int]) -> Registr
     return registry
 
 
-def world_of(fit: Fit, effects: Mapping[Any, float] | None, tau: float | None) -> World:
+def world_of_scenario(scenario: Scenario) -> World:
+    return scenario._world()
+
+
+def world_of(fit: Fit, effects: Mapping[str, float] | None, tau: float | None) -> World:
     """The fit's own studies and arm sizes, also those that it dropped for their zero cells."""
-    if fit.sm != "OR" or fit._model.registry.reported:
+    view = view_of(fit)
+    if view.sm != "OR" or view.registry.reported:
         raise DataError(
             'Simulation draws binomial counts under odds ratios. Fit counts with sm="OR".'
         )
-    source, reference = fit._model.source, fit._model.registry.treatments[fit._reference]
+    source, reference = view.model.source, view.registry.treatments[view.reference]
     part = source.parts()
     registry = source.keep(part[source.treat] == part[source.treatments.searchsorted(reference)])
-    names, notes = labels(fit._arms, registry), []
-    fitted = fit._model.effects(fit._model.names[-1])
-    cell = slice(None), fit._reference
-    truth = dict(zip(fit._labels, fitted.TE[cell] + 0 * fitted.seTE[cell], strict=True))
+    names, notes = labels(view.arms, registry), []
+    fitted = view.effects(view.models[-1])
+    TE, seTE = fitted.TE[:, view.reference], fitted.seTE[:, view.reference]
+    truth = dict(zip(view.labels, np.where(np.isnan(seTE), np.nan, TE), strict=True))
     if effects is not None:
         chosen = [names[match(name, names, "effects")] for name in dict(effects)]
         truth |= dict(zip(chosen, _finite(dict(effects).values()), strict=True))
@@ -154,12 +162,11 @@ def world_of(fit: Fit, effects: Mapping[Any, float] | None, tau: float | None) -
 
 
 def _fitted_tau(fit: Fit, notes: list[str]) -> float:
-    facts = fit._model.estimate.facts
-    if fit.random and np.isnan(fit.tau2) and "covariance" in facts:
+    view = view_of(fit)
+    if fit.random and np.isnan(fit.tau2) and view.estimate.arm_covariance:
         notes.append("tau is from the mean variance of the direct comparisons.")
-        return float(
-            contrast_variance(facts["covariance"])[fit._model.registry.edges].mean() ** 0.5
-        )
+        variances = contrast_variance(view.estimate.arm_covariance.S)[view.registry.edges]
+        return float(variances.mean() ** 0.5)
     return float(np.nan_to_num(fit.tau)) if fit.random else 0.0
 
 

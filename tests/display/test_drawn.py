@@ -9,8 +9,8 @@ from scipy import stats
 import netmetabin as nb
 from tests.display import oracle
 from tests.display.oracle import DATA, NAMES, direct, effect, indirect, ratio, reads
+from tests.display.test_plots import drawn
 from tests.helpers import arms, close
-from tests.test_plots import drawn
 
 FIT = nb.netmetabin(DATA, method="IV", ref="Placebo", level=0.8, level_ma=0.9)
 

@@ -12,8 +12,8 @@ import xlwt
 from odf import opendocument, table, text
 
 from netmetabin import DataError, netmetabin, read_data
-from netmetabin.data.files import source
-from netmetabin.data.files import text as text_files
+from netmetabin.io import source
+from netmetabin.io import text as text_files
 from tests.helpers import COLUMNS, TRIANGLE, arms, from_text, noted, offered, same
 
 FILES = Path(__file__).parent / "files"
@@ -200,7 +200,7 @@ def test_oversize_text_is_refused_before_its_cells_are_kept(content, monkeypatch
 
 def test_an_oversize_sheet_and_the_message_on_size(monkeypatch, tmp_path):
     pd.concat([DATA] * 20).to_excel(path := tmp_path / "long.xlsx")
-    monkeypatch.setattr(source, "MAX_ROWS", 10)
+    monkeypatch.setattr(source, "MAX_ARMS", 10)
     with pytest.raises(DataError, match="121 rows"):
         read_data(path)
     monkeypatch.setattr(source, "LIMIT", 10)

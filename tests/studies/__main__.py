@@ -11,7 +11,7 @@ from tabulate import tabulate
 
 from netmetabin import NetmetabinError, Scenario, load_scenario, netmetabin, simulate
 from netmetabin.estimators.homogeneity import expected_events, homogeneity_test
-from netmetabin.simulation.scenario import world_of
+from netmetabin.simulation.scenario import world_of, world_of_scenario
 from tests.helpers import CORPUS, arms, dataset
 from tests.studies.printed import TABLE_5, YANG
 
@@ -150,17 +150,18 @@ def rejections(world, runs=2000):
 def homogeneity():
     """How often the uncorrected test of heterogeneity rejects at 5%."""
     worlds = {
-        f"Scenario {n}": load_scenario(f"efthimiou2019-{n}")._world() for n in (1, 13, 17, 18, 20)
+        f"Scenario {n}": world_of_scenario(load_scenario(f"efthimiou2019-{n}"))
+        for n in (1, 13, 17, 18, 20)
     }
     triangle = {("A", "B"): 10, ("A", "C"): 10, ("B", "C"): 5}
     for name, effects, risk in (
         ("Risks of 0.1% to 0.5%", (0, -0.5, -1), (0.001, 0.005)),
         ("The same, odds ratios of 4 and 20", (0, 1.5, 3), (0.001, 0.005)),
     ):
-        worlds[name] = Scenario(
-            dict(zip("ABC", effects, strict=True)), triangle, (50, 200), risk
-        )._world()
-    two = Scenario({"A": 0, "B": 1}, {("A", "B"): 40}, 100, (0.001, 0.005))._world()
+        worlds[name] = world_of_scenario(
+            Scenario(dict(zip("ABC", effects, strict=True)), triangle, (50, 200), risk)
+        )
+    two = world_of_scenario(Scenario({"A": 0, "B": 1}, {("A", "B"): 40}, 100, (0.001, 0.005)))
     sizes = np.exp(np.random.default_rng(1).uniform(np.log(20), np.log(3000), 80)).round()
     worlds["Unrelated arms of 20 to 3,000"] = replace(
         two, sizes=None, registry=replace(two.registry, n=sizes)

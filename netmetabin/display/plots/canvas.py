@@ -1,11 +1,18 @@
 """What all plots share: their axes, colours and text."""
 
+import math
 import textwrap
-from collections.abc import Iterable
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from netmetabin.display.document import one_line
 from netmetabin.errors import require
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+Canvas: TypeAlias = "Axes | Figure | None"  # where to draw; None is a new figure of pyplot
 
 GREY = "#8c8c8c"
 FONT = 9.0  # points
@@ -28,7 +35,9 @@ def palette(ax: Any) -> Palette:
     return Palette("#1a1a1a", "#2166ac", "#b2182b", "#555555", paper if paper[3] else "white")
 
 
-def new_figure(target: Any, size: tuple[float, float], layout: str | None = "constrained") -> Any:
+def new_figure(
+    target: Any, size: tuple[float, float], layout: str | None = "constrained"
+) -> "Figure":
     """A pyplot figure of this size in inches, or the given empty Figure made so."""
     figure = require("matplotlib.pyplot", "plot").figure() if target is None else target
     figure.set_size_inches(*size)
@@ -40,7 +49,7 @@ def is_axes(target: Any) -> bool:
     return hasattr(target, "transData")
 
 
-def axes(target: Any, size: tuple[float, float], layout: str | None = "constrained") -> Any:
+def axes(target: Any, size: tuple[float, float], layout: str | None = "constrained") -> "Axes":
     ax = target if is_axes(target) else new_figure(target, size, layout).add_subplot()
     ax.tick_params(labelsize=FONT)
     return ax
@@ -74,10 +83,18 @@ def ratio_ticks(axis: Any, low: float, high: float, most: int = 7) -> None:
         ticks = [m * 10.0**e for e in range(-12, 13) for m in ladder if low <= m * 10.0**e <= high]
         if len(ticks) <= most:
             break
-    stride = -(-len(ticks) // most) or 1
+    stride = math.ceil(len(ticks) / most) or 1
     ticks = ticks[(ticks.index(1) if 1 in ticks else 0) % stride :: stride]
     if len(ticks) < 3:
         even = require("matplotlib.ticker", "plot").MaxNLocator(5).tick_values(low, high)
         ticks = [tick for tick in even if low <= tick <= high]
     axis.set_ticks(ticks, [f"{tick:g}" if tick >= 100 else f"{tick:.3g}" for tick in ticks])
     axis.set_ticks([], minor=True)
+
+
+def legend(ax: Any, handles: Sequence[Any], names: Sequence[str]) -> None:
+    """Beside the panel. The names go in afterwards, or one that starts with _ would vanish."""
+    place = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "ncols": math.ceil(len(names) / 24)}
+    drawn = ax.legend(handles, ["x"] * len(names), frameon=False, fontsize=FONT - 1, **place)
+    for text, name in zip(drawn.get_texts(), names, strict=True):
+        text.set(text=name, **PLAIN)

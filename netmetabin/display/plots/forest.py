@@ -1,24 +1,37 @@
 """Forest plots: aligned columns of text beside one panel of intervals."""
 
 import math
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias, TypedDict
 
 import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
 
+from netmetabin.arrays import Ints
 from netmetabin.display.document import one_line
+from netmetabin.display.numbers import intervals, number
 from netmetabin.display.plots.canvas import (
     FONT,
     GREY,
     PLAIN,
+    Canvas,
     axes,
     is_axes,
     palette,
     ratio_ticks,
     width,
 )
-from netmetabin.errors import DataError, in_turn
+from netmetabin.errors import DataError
+from netmetabin.options import whole
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Mark = Literal["square", "diamond", "bar", "heading"]
+SortKey: TypeAlias = (
+    "str | Sequence[str] | Sequence[float] | Mapping[str, float] | pd.Series[float]"
+)
 ROW, GAP, PANEL, MARGIN = 15.0, 12.0, 210.0, 8.0  # points
 
 
@@ -29,7 +42,7 @@ class Row(NamedTuple):
     estimate: float = math.nan
     lower: float = math.nan
     upper: float = math.nan
-    kind: str = "square"  # or "diamond", "bar", "heading"
+    kind: Mark = "square"
     weight: float = math.nan  # from 0 to 1
 
 
@@ -42,40 +55,87 @@ class Sheet(NamedTuple):
     xlab: str
 
 
-@in_turn
+class ForestStyle(TypedDict, total=False):
+    """The arguments that all forest plots take; `netmetabin.forest` explains them."""
+
+    ax: Canvas
+    xlim: tuple[float, float] | None
+    label_left: str
+    label_right: str
+    xlab: str | None
+    title: str | None
+
+
+def effect_row(
+    left: list[str],
+    values: Iterable[float],
+    digits: int,
+    right: Iterable[str] = (),
+    kind: Mark = "square",
+    weight: float = math.nan,
+) -> Row:
+    """A line with an estimate and its two limits, which are also written between the cells."""
+    estimate, lower, upper = values
+    shown = [number(estimate, whole("digits", digits)), *intervals([lower], [upper], digits)]
+    return Row([*left, *shown, *right], estimate, lower, upper, kind, weight)
+
+
+def sorted_by(sortvar: Any, names: list[str], keys: Mapping[str, ArrayLike]) -> Ints:
+    """Positions in rising order of a named key, falling with a minus; or of one value a name."""
+    if sortvar is None:
+        return np.arange(len(names))
+    if isinstance(sortvar, str) and sortvar.removeprefix("-") in keys:
+        values = np.asarray(keys[sortvar.removeprefix("-")], dtype=float)
+        return np.argsort(-values if sortvar.startswith("-") else values, kind="stable")
+    if isinstance(sortvar, Mapping | pd.Series) and set(names) <= set(sortvar.keys()):
+        sortvar = [sortvar[name] for name in names]
+    if np.shape(sortvar) != (len(names),):
+        raise DataError(
+            f"sortvar must be one of {', '.join(map(repr, keys))}, with a minus to reverse it, "
+            f"or one value for each of the {len(names)} lines."
+        )
+    if all(isinstance(value, str) for value in sortvar) and set(sortvar) == set(names):
+        return np.array([names.index(name) for name in sortvar])
+    return np.argsort(np.asarray(sortvar), kind="stable")
+
+
 def draw(
     sheet: Sheet,
     *,
-    ax: Any = None,
+    ax: Canvas = None,
     xlim: tuple[float, float] | None = None,
     label_left: str = "",
     label_right: str = "",
     xlab: str | None = None,
     title: str | None = None,
-) -> Any:
+) -> "Axes":
     """Draw the rows from the top down, at y = 0, 1, 2, and so on."""
     heading = (sheet.title if title is None else title).splitlines()
     xlab = sheet.xlab if xlab is None else xlab
     limits = _limits(sheet) if xlim is None else _checked(xlim, sheet.log)
-    ax, offsets, scale = _lay_out(ax, sheet, heading, xlab, (label_left, label_right))
+    panel, offsets, scale = _lay_out(ax, sheet, heading, xlab, (label_left, label_right))
     null = 1.0 if sheet.log else 0.0
-    ax.set(xscale="log" if sheet.log else "linear", xlim=limits, yticks=[])
-    ax.set_ylim(len(sheet.rows) - 0.4, -0.6)
-    ax.spines[["top", "left", "right"]].set_visible(False)
-    ax.tick_params(labelsize=FONT * scale)
+    panel.set(xscale="log" if sheet.log else "linear", xlim=limits, yticks=[])
+    panel.set_ylim(len(sheet.rows) - 0.4, -0.6)
+    panel.spines[["top", "left", "right"]].set_visible(False)
+    panel.tick_params(labelsize=FONT * scale)
     if sheet.log:
-        ratio_ticks(ax.xaxis, *limits)
+        ratio_ticks(panel.xaxis, *limits)
     else:
-        ax.locator_params(axis="x", nbins=5)
-    ax.axvline(null, color=GREY, linewidth=0.8, zorder=0)
+        panel.locator_params(axis="x", nbins=5)
+    panel.axvline(null, color=GREY, linewidth=0.8, zorder=0)
 
     def write(
-        text: str, at: tuple, offset: tuple, coords: Any = "axes fraction", **style: Any
+        text: str,
+        at: tuple[float, float],
+        offset: tuple[float, float],
+        coords: Any = "axes fraction",
+        **style: Any,
     ) -> None:
         if text:
             style |= {"fontsize": FONT * scale, "annotation_clip": False, "va": "center", **PLAIN}
             shift = (offset[0] * scale, offset[1] * scale)
-            ax.annotate(one_line(text), at, shift, coords, "offset points", **style)
+            panel.annotate(one_line(text), at, shift, coords, "offset points", **style)
 
     for index, (edge, offset, side) in enumerate(offsets):
         write(sheet.header[index], (edge, 1), (offset, ROW / 2), ha=side, weight="bold")
@@ -94,14 +154,15 @@ def draw(
         below -= ROW
     write(xlab, (0.5, 0), (0, below), ha="center")
     for y, row in enumerate(sheet.rows):
-        _interval(ax, y, row, limits, scale)
-    return ax
+        _interval(panel, y, row, limits, scale)
+    return panel
 
 
 def _checked(xlim: Any, log: bool) -> tuple[float, float]:
     low, high = xlim if np.shape(xlim) == (2,) else (0, 0)
     if not (0 if log else -math.inf) < low < high < math.inf:
-        raise DataError(f"xlim must be two rising numbers{', above 0' * log}, as in (0.1, 10).")
+        above = ", above 0" if log else ""
+        raise DataError(f"xlim must be two rising numbers{above}, as in (0.1, 10).")
     return low, high
 
 
@@ -120,7 +181,7 @@ def _limits(sheet: Sheet) -> tuple[float, float]:
 
 def _lay_out(
     target: Any, sheet: Sheet, heading: list[str], xlab: str, labels: tuple[str, str]
-) -> tuple[Any, list[tuple[int, float, str]], float]:
+) -> tuple["Axes", list[tuple[int, float, str]], float]:
     """Place the panel so that all text fits: the axes, each column's place, and the font scale."""
     widths = [
         max(
@@ -145,12 +206,13 @@ def _lay_out(
         np.array([left + panel + right, top + ROW * (len(sheet.rows) + 0.2) + bottom]) + 2 * MARGIN
     )
     ax = axes(target, tuple(size / 72), layout=None)
-    page = ax.figure.bbox.size / ax.figure.dpi * 72
-    x, y, *room = ax.get_position().bounds if is_axes(target) else (0, 0, 1, 1)
+    page = np.array(ax.figure.bbox.size) / ax.figure.dpi * 72
+    bounds = np.array(ax.get_position().bounds if is_axes(target) else (0, 0, 1, 1))
+    corner, room = bounds[:2], bounds[2:]
     scale = min(1.0, *(room * page / size))
     low = np.array([left + MARGIN, bottom + MARGIN]) * scale / page
     high = np.array([right + MARGIN, top + MARGIN]) * scale / page
-    ax.set_position([x + low[0], y + low[1], *(room - low - high)])
+    ax.set_position((*(corner + low), *(room - low - high)))
     ax.set_in_layout(True)
     return ax, offsets, scale
 

@@ -1,0 +1,274 @@
+"""Several fits side by side."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, Generic, Literal, Unpack
+
+import pandas as pd
+
+from netmetabin.arrays import Floats
+from netmetabin.data.labels import sort_key
+from netmetabin.display.columns import Numbers
+from netmetabin.display.document import Bullets, Document, Heading, Table, Text
+from netmetabin.display.numbers import fixed, level_name, with_intervals
+from netmetabin.display.plots.forest import (
+    ForestStyle,
+    Row,
+    Sheet,
+    SortKey,
+    draw,
+    effect_row,
+    sorted_by,
+)
+from netmetabin.effects.measures import capitalised_title
+from netmetabin.errors import DataError, NetmetabinError, listing, warn
+from netmetabin.estimators.table import FREQUENTIST, OPTIONS, MethodName, applicable, variant_name
+from netmetabin.fits.arguments import Treatment
+from netmetabin.fits.cautions import borrowed_across_studies
+from netmetabin.fits.fit import AnyFit, Fit, refit, view_of
+from netmetabin.fits.result import Result
+from netmetabin.fits.view import FitView
+from netmetabin.public import analysis, public
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Comparison(Result, Generic[AnyFit]):
+    """What `netbind` and `compare_methods` return.
+
+    ``fits`` maps each name to its fit, and ``failures`` each method that failed to the reason.
+    """
+
+    fits: dict[str, AnyFit]
+    failures: dict[str, str] = field(default_factory=dict)
+
+    def to_frame(self) -> pd.DataFrame:
+        """The fits' frames, after a ``method`` column."""
+        return self._stacked(Fit.to_frame)
+
+    @property
+    def exclusions(self) -> pd.DataFrame:
+        """The fits' exclusions, after a ``method`` column."""
+        return self._stacked(lambda fit: fit.exclusions)
+
+    @property
+    def notes(self) -> list[str]:
+        """What the fits warned of, each note once with the fits that it concerns."""
+        whose: dict[str, list[str]] = {}
+        for name, fit in self.fits.items():
+            for note in fit.notes:
+                whose.setdefault(note, []).append(name)
+        return [f"{', '.join(names)}: {note}" for note, names in whose.items()]
+
+    @analysis
+    def forest(
+        self,
+        *,
+        pooled: Literal["common", "random"] | None = None,
+        sortvar: "SortKey | None" = None,
+        drop_reference_group: bool = True,
+        digits: int = 2,
+        **style: Unpack[ForestStyle],
+    ) -> "Axes":
+        """A forest plot with a line for each fit; see `netmetabin.forest`."""
+        lead, names = self._lead, self._treatments()
+        lines = {
+            name if model == "common" else f"{name}, random effects": values
+            for name, model, values in self._estimates(names)
+            if pooled in (None, model)
+        }
+        if not lines:
+            raise DataError(f"No fit has the model pooled={pooled!r}. Use 'common' or 'random'.")
+        rows = []
+        for i in sorted_by(sortvar, names, {"TE": next(iter(lines.values()))[:, 0]}):
+            if names[i] != lead.reference_name:
+                rows.append(Row([names[i]], kind="heading"))
+                rows += [effect_row([f"   {text}"], x[i], digits) for text, x in lines.items()]
+            elif not drop_reference_group:
+                no_effect = 1.0 if lead.is_ratio else 0.0
+                rows.append(Row([names[i], "", "reference"], no_effect, kind="heading"))
+        header = ["Treatment and method", lead.sm or "TE", level_name(lead.level)]
+        heading = f"Comparison: {lead.direction}"
+        return draw(
+            Sheet(header, rows, 1, lead.is_ratio, heading, capitalised_title(lead.sm)), **style
+        )
+
+    @property
+    def _lead(self) -> FitView:
+        return view_of(next(iter(self.fits.values())))
+
+    def _treatments(self) -> list[str]:
+        orders = [fit.trts for fit in self.fits.values()]
+        names = list(dict.fromkeys(name for order in orders for name in order))
+        ordinary = all(order == sorted(order, key=sort_key) for order in orders)
+        return sorted(names, key=sort_key) if ordinary else names
+
+    def _estimates(self, treatments: list[str]) -> Iterator[tuple[str, str, Floats]]:
+        """Each fit's name and model, and for each treatment the estimate with its limits."""
+        for name, fit in self.fits.items():
+            view = view_of(fit)
+            frame = view.frame().set_index(
+                "treatment" if view.shown.baseline_reference else "reference"
+            )
+            for model in view.models:
+                own = frame.loc[frame["model"] == model, ["estimate", "lower", "upper"]]
+                yield name, model, own.reindex(treatments).to_numpy()
+
+    def _stacked(self, frame: Callable[[Fit], pd.DataFrame]) -> pd.DataFrame:
+        frames = {name: frame(fit).astype(object) for name, fit in self.fits.items()}
+        stacked = pd.concat(frames, names=["method"]).reset_index("method")
+        return stacked.reset_index(drop=True).infer_objects()
+
+    def _sheets(self) -> dict[str, pd.DataFrame]:
+        failures = pd.DataFrame(self.failures.items(), columns=["method", "reason"])
+        return {"estimates": self.to_frame(), "exclusions": self.exclusions, "failures": failures}
+
+    def _document(self) -> Document:
+        lead = self._lead
+        names = [name for name in self._treatments() if name != lead.reference_name]
+        columns = [
+            (f"{name} ({model})", Numbers.of(_estimates_then_count, *values.T, [self.fits[name].k]))
+            for name, model, values in self._estimates(names)
+        ]
+        tables = [  # four columns fit a terminal or a page
+            Table.of({"": [*names, "Studies"], **dict(columns[at : at + 4])})
+            for at in range(0, len(columns), 4)
+        ]
+        kinds = "/".join(dict.fromkeys(view_of(fit).main.interval for fit in self.fits.values()))
+        caption = (
+            f"{capitalised_title(lead.sm)} [{level_name(lead.level, kinds)}], {lead.direction}"
+        )
+        return [
+            Heading("Comparison of methods"),
+            Text([f"{caption}. A dot: no estimate."]),
+            *tables,
+            Bullets("No result:", [f"{name}: {why}" for name, why in self.failures.items()]),
+            Bullets("Data:", lead.origin.reading),
+            Bullets("Notes:", self.notes),
+        ]
+
+
+def _estimates_then_count(
+    estimate: list[float], lower: list[float], upper: list[float], k: list[float]
+) -> list[str]:
+    return [*with_intervals(estimate, lower, upper, 2, pad=False), *fixed(k, 0)]
+
+
+@analysis
+def netbind(
+    *fits: AnyFit, name: Sequence[str] | None = None, reference_group: Treatment | None = None
+) -> Comparison[AnyFit]:
+    """Put fits of one measure side by side, against one reference.
+
+    Parameters
+    ----------
+    *fits : NetworkFit
+    name : list of str, optional
+        By default the fits' titles or methods.
+    reference_group : str, optional
+        By default that of the first fit.
+
+    Examples
+    --------
+    >>> from netmetabin import load_dataset, netbind, netmetabin
+    >>> fit = netmetabin(load_dataset("Gurusamy2011"))
+    >>> both = netbind(fit, fit.update(cc_pooled=True), name=["exact", "corrected"])
+    >>> both.to_frame().groupby("method").size().to_dict()
+    {'corrected': 5, 'exact': 4}
+    """
+    if not fits or not all(isinstance(fit, Fit) for fit in fits):
+        raise DataError("netbind() takes one or more fits, as in netbind(first, second).")
+    names = [fit.title or fit.method for fit in fits] if name is None else list(map(str, name))
+    if name is None and len(set(names)) < len(names):
+        names = [f"{each} {number}" for number, each in enumerate(names, 1)]
+    if isinstance(name, str) or len(set(names)) != len(fits) or len(names) != len(fits):
+        raise DataError(f"name must give {len(fits)} different names, one for each fit.")
+    if len({(fit.sm, fit.level_ma) for fit in fits}) > 1:
+        raise DataError("The fits differ in sm or level_ma. Give them all the same.")
+    lead = view_of(fits[0])
+    if reference_group is not None:
+        lead = lead.with_reference(reference_group)
+    named, reference = dict(zip(names, fits, strict=True)), lead.reference_name
+    if lacking := [each for each, fit in named.items() if reference not in fit.trts]:
+        raise DataError(
+            f"{reference!r} is not in {listing(lacking)}. Choose another reference_group."
+        )
+
+    def aligned(fit: AnyFit) -> AnyFit:
+        view = view_of(fit).with_reference(reference)
+        shown = replace(view.shown, baseline_reference=lead.shown.baseline_reference)
+        return type(fit)(replace(view, shown=shown))
+
+    return Comparison({each: aligned(fit) for each, fit in named.items()})
+
+
+def compare(
+    fit_with: Callable[..., AnyFit], arguments: dict[str, Any], methods: Sequence[str] | None
+) -> Comparison[AnyFit]:
+    """Fit by each method, carrying on when one fails. The first fit sets the reference."""
+    names = FREQUENTIST if methods is None else [methods] if isinstance(methods, str) else methods
+    chosen = {variant_name(name): applicable(name, arguments) for name in names}
+    if not chosen:
+        raise DataError('methods is empty. Name at least one, as in methods=["MH"].')
+    if unused := [key for key in arguments if not any(key in own for own in chosen.values())]:
+        raise DataError(f"None of {listing(chosen)} can honour {listing(unused)}. Leave it out.")
+    fits: dict[str, AnyFit] = {}
+    errors = {}
+    shared: dict[str, Any] = {}
+    for name, own in chosen.items():
+        try:
+            fits[name] = fit_with(**own | shared | {"method": name, "warn": False})
+            shared = {"reference_group": fits[name].reference_group}
+        except NetmetabinError as error:
+            errors[name] = error
+    if not fits:
+        raise next(iter(errors.values()))
+    result = Comparison(fits, {name: str(error) for name, error in errors.items()})
+    if methods is None:
+        result = without_misleading(result)
+    if arguments.get("warn", True):
+        if result.failures:
+            warn(f"No result from {listing(result.failures)}; the printout and .failures say why.")
+        if noted := [name for name, fit in result.fits.items() if fit.notes]:
+            warn(
+                f"{listing(noted)} dropped or corrected arms, or need care; the printout "
+                "has the notes."
+            )
+    return result
+
+
+def without_misleading(comparison: Comparison[AnyFit]) -> Comparison[AnyFit]:
+    """A model of arms is no check on the others where it parts from the evidence within studies."""
+    fits, failures = dict(comparison.fits), dict(comparison.failures)
+    for name, fit in comparison.fits.items():
+        if len(fits) > 1 and borrowed_across_studies(view_of(fit).model, view_of(fit).arms):
+            del fits[name]
+            failures[name] = (
+                "Left out, since comparing arms across studies has moved it from the randomised "
+                "evidence. Fit it by name to see how far."
+            )
+    return Comparison(fits, failures)
+
+
+@public
+def compare_methods(
+    fit: AnyFit, methods: Sequence[MethodName] | None = None, *, warn: bool | None = None
+) -> Comparison[AnyFit]:
+    """The fit's data by other methods, each with its default options; see `compare_methods`."""
+    return compare_fit(fit, methods, warn)
+
+
+def compare_fit(
+    fit: AnyFit, methods: Sequence[str] | None, warn: bool | None
+) -> Comparison[AnyFit]:
+    view = view_of(fit)
+    if view.registry.reported:
+        raise DataError(
+            "Only the inverse variance method fits reported effects. Start from counts."
+        )
+    cleared = dict.fromkeys([*OPTIONS, "prediction", "seq"])
+    arguments: dict[str, Any] = {"reference_group": view.reference_name, "sm": view.sm}
+    arguments["warn"] = view.shown.warn if warn is None else warn
+    return compare(lambda **changes: refit(fit, cleared | changes), arguments, methods)

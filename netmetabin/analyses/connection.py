@@ -1,0 +1,65 @@
+"""How the treatments are linked."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import scipy
+
+from netmetabin.data.arms import Arms
+from netmetabin.display.document import Table, Text
+from netmetabin.fits.fit import Fit, view_of
+from netmetabin.fits.model import labels
+from netmetabin.fits.result import Tabulated
+from netmetabin.network.registry import Registry
+from netmetabin.public import analysis
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Connection(Tabulated):
+    """What `netconnection` returns. ``to_frame()`` has each ``treatment`` with its ``subnet``."""
+
+    k: int  #: The number of studies.
+    m: int  #: The number of pairwise comparisons.
+    n: int  #: The number of treatments.
+    d: int  #: The number of designs.
+    n_subnets: int  #: The number of connected parts.
+    _studies: pd.DataFrame
+
+    @property
+    def A_matrix(self) -> pd.DataFrame:
+        """The number of studies that compare each two treatments."""
+        return self._studies.copy()
+
+    @property
+    def D_matrix(self) -> pd.DataFrame:
+        """The number of direct comparisons on the shortest way between each two treatments."""
+        graph = scipy.sparse.csr_array(self._studies.to_numpy())
+        distance = scipy.sparse.csgraph.shortest_path(graph, unweighted=True)
+        return pd.DataFrame(distance, self._studies.index, self._studies.columns)
+
+
+@analysis
+def netconnection(fit: Fit) -> Connection:
+    """How the fitted treatments are linked; see `netmetabin.netconnection`."""
+    return connection(view_of(fit).arms, view_of(fit).registry, [])
+
+
+def connection(arms: Arms, registry: Registry, notes: list[str]) -> Connection:
+    names, part = labels(arms, registry), registry.parts()
+    subnet = np.argsort(np.argsort(-np.bincount(part), kind="stable"))[part] + 1  # largest first
+    frame = pd.DataFrame({"treatment": names, "subnet": subnet, "k": np.bincount(registry.treat)})
+    k, m, n, d = registry.k, len(registry.pairs[0]), registry.size, len(np.unique(registry.design))
+    counts = [
+        f"Number of studies: k = {k}",
+        f"Number of pairwise comparisons: m = {m}",
+        f"Number of treatments: n = {n}",
+        f"Number of designs: d = {d}",
+        f"Number of networks: {subnet.max()}",
+    ]
+    ordered = frame.sort_values("subnet", kind="stable")
+    table = Table(["Treatment", "Subnetwork", "Studies"], [ordered[name] for name in ordered])
+    studies = pd.DataFrame(registry.adjacency, names, names)
+    return Connection(
+        frame, [Text(counts), table, Text(notes)], k, m, n, d, int(subnet.max()), studies
+    )

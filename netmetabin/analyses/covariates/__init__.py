@@ -1,0 +1,1 @@
+"""Effects that vary with what is known of the studies."""

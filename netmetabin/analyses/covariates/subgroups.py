@@ -1,0 +1,121 @@
+"""Subgroup analysis."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from netmetabin.analyses.covariates.columns import study_rows
+from netmetabin.arrays import Floats
+from netmetabin.data.labels import encode, sort_key
+from netmetabin.display.document import Document, Heading, Text
+from netmetabin.errors import DataError
+from netmetabin.estimators.estimate import Test
+from netmetabin.estimators.regression import Regression
+from netmetabin.fits.cautions import moved_by_dropped_arms
+from netmetabin.fits.fit import Fit, view_of
+from netmetabin.fits.result import Tabulated
+from netmetabin.fits.summary import q_table
+from netmetabin.fits.tables import effect_table
+from netmetabin.fits.view import FitView
+from netmetabin.public import analysis
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Subgroups(Tabulated):
+    """What `subgroup` returns."""
+
+    _tests: pd.DataFrame
+
+    @property
+    def tests(self) -> pd.DataFrame:
+        """For each treatment and model, the test for differences between subgroups."""
+        return self._tests.copy()
+
+
+def homogeneity(TE: Floats, seTE: Floats) -> Test:
+    """Whether independent estimates agree; those that are NaN take no part."""
+    known = np.isfinite(seTE)
+    if known.sum() < 2:
+        return Test()
+    regression = Regression(np.ones((known.sum(), 1)), TE[known], seTE[known] ** 2)
+    return Test(regression.solve().Q, regression.df)
+
+
+@analysis
+def subgroup(fit: Fit, subgroup: Hashable) -> Subgroups:
+    """Fit each subgroup of studies by the fit's own method, and test for differences.
+
+    Parameters
+    ----------
+    fit : NetworkFit
+    subgroup : str
+        A column of the fit's data with one value a study. Each subgroup has its own tau.
+
+    Returns
+    -------
+    Subgroups
+        ``to_frame()`` has the columns of the fit's own, after ``subgroup``, with ``k`` and
+        ``tau2``. ``tests`` has ``Q``, ``df`` and ``pval`` for each treatment and model.
+
+    Examples
+    --------
+    >>> from netmetabin import load_dataset, netmetabin
+    >>> data = load_dataset("Dong2013")
+    >>> data["large"] = data.groupby("id")["randomized"].transform("sum") > 1000
+    >>> netmetabin(data).subgroup("large").tests.columns.tolist()
+    ['treatment', 'reference', 'model', 'Q', 'df', 'pval']
+    """
+    view = view_of(fit)
+    model, (first, second) = view.model, view.against_reference(view.others)
+    fitted = np.isin(view.arms.study[model.source.arm], view.arms.study[model.registry.arm])
+    source = model.source.take(np.flatnonzero(fitted))
+    codes, levels = encode(study_rows(view, source, [subgroup])[subgroup])
+    if len(levels) < 2:
+        raise DataError(f"Column {subgroup!r} has one value only. Choose one that varies.")
+    about, frames = {"treatment": view.labels[first], "reference": view.labels[second]}, []
+    notes = []
+    for level in sorted(levels, key=sort_key):
+        rows = np.flatnonzero(codes[source.study] == levels.index(level))
+        reference = model.registry.treatments[[view.reference]]
+        parts = model.refit(source.take(rows), holding=reference)
+        moved = (moved_by_dropped_arms(part, view.arms) for part in parts)
+        notes += [f"Subgroup {level!r}: {text}" for text in moved if text]
+        size = {"k": parts[0].registry.k, "tau2": parts[0].estimate.tau2} if parts else {"k": 0}
+        frames += [
+            {
+                "subgroup": level,
+                **about,
+                "model": name,
+                **view.refitted(parts, name, first, second),
+                **size,
+            }
+            for name in view.models
+        ]
+    frame = pd.concat(map(pd.DataFrame, frames), ignore_index=True)
+    groups = frame.groupby(["treatment", "reference", "model"], sort=False)
+    tests = {key: homogeneity(x["TE"].to_numpy(), x["seTE"].to_numpy()) for key, x in groups}
+    records = [(*key, test.Q, test.df, test.pval) for key, test in tests.items()]
+    table = pd.DataFrame(records, columns=["treatment", "reference", "model", "Q", "df", "pval"])
+    document = [*_subgroup_document(view, subgroup, frame, tests), view.warned(notes)]
+    return Subgroups(frame, document, table)
+
+
+def _subgroup_document(
+    view: FitView, name: Hashable, frame: pd.DataFrame, tests: dict[Any, Test]
+) -> Document:
+    document: Document = [Heading(f"Subgroups by {name}")]
+    for model in view.models:
+        shown = ["subgroup", "k", "treatment", "reference"]
+        own = {f"{a} vs {b}": test for (a, b, each), test in tests.items() if each == model}
+        document += [
+            view.model_heading(model),
+            effect_table(frame[frame["model"] == model], shown, view.sm, view.level),
+            q_table(own, "Tests for differences between subgroups:"),
+        ]
+    key = (
+        "Treatment versus reference. A dot: the subgroup does not link the two, or has no estimate."
+    )
+    return [*document, Text([key])]

@@ -1,0 +1,63 @@
+"""Indirect estimates, to set against the direct ones."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from netmetabin.analyses.contributions import flow
+from netmetabin.arrays import Floats, Mask
+from netmetabin.effects.measures import RATIOS
+from netmetabin.estimators.estimate import Separate
+from netmetabin.fits.model import Model
+
+# In simulated sparse networks, the test kept its level while the two shares were this close.
+AGREEMENT = 1.4
+EXTRAPOLATED = np.log(1e4)  # such a ratio of ratios comes from dividing by a share near 0
+
+
+def sidde(model: Model, edges: Iterable[tuple[int, int]]) -> dict[str, Separate]:
+    """Refit without the studies that hold both treatments (Efthimiou et al. 2019, 3.2)."""
+    registry = model.registry
+    found = {name: np.full((2, len(registry.edges[0])), np.nan) for name in model.method.models}
+    for edge, (first, second) in enumerate(edges):
+        rest = ~(registry.has(first) & registry.has(second))
+        ends = registry.treatments[[first, second]]
+        for refit in model.refit(registry.take(np.flatnonzero(rest)), holding=ends):
+            cell = tuple(refit.registry.treatments.searchsorted(ends))
+            for name, values in found.items():
+                values[:, edge] = refit.effects(name).TE[cell], refit.effects(name).seTE[cell]
+    return {name: Separate.of_edges(registry, *values) for name, values in found.items()}
+
+
+def direct_share(model: Model, name: str) -> Floats:
+    """The share of each network estimate's precision that direct evidence gives."""
+    return (model.effects(name).seTE / model.direct(name).seTE) ** 2
+
+
+def back_calculation(model: Model, tolerance: float) -> tuple[dict[str, Separate], Mask]:
+    """What must be averaged with the direct estimate to give the network's (König et al. 2013).
+
+    Also the comparisons for which that average does not hold. They get no estimate.
+    """
+    found, unsound = {}, np.zeros(model.registry.adjacency.shape, dtype=bool)
+    for name in model.method.models:
+        network, direct = model.effects(name), model.direct(name)
+        share = direct_share(model, name)
+        rest = np.where(share < 1 - tolerance, 1 - share, np.nan)
+        found[name] = (network.TE - share * direct.TE) / rest, network.seTE / np.sqrt(rest)
+        if not model.method.pools_study_effects:
+            unsound |= _weighted_otherwise(model, name, tolerance)
+        if model.method.sm in RATIOS:
+            unsound |= np.abs(found[name][0] - direct.TE) > EXTRAPOLATED
+    return {name: Separate(*np.where(unsound, np.nan, x)) for name, x in found.items()}, unsound
+
+
+def _weighted_otherwise(model: Model, name: str, tolerance: float) -> Mask:
+    """Where the network gives the direct evidence another weight than its standard error implies.
+
+    A likelihood weights each arm by its fitted risk, which differs between the network and the
+    direct comparison. Back-calculation divides by the indirect share, and magnifies any such gap.
+    """
+    by_errors = np.maximum(1 - direct_share(model, name), tolerance)
+    by_weights = np.maximum(1 - flow.direct_proportion(model, name), tolerance)
+    return np.abs(np.log(by_errors / by_weights)) > np.log(AGREEMENT)

@@ -1,0 +1,137 @@
+"""The direct comparisons of a network, each as a meta-analysis of its own."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Unpack
+
+import numpy as np
+import pandas as pd
+
+from netmetabin.arrays import Floats, Ints
+from netmetabin.display.columns import percents
+from netmetabin.display.document import Column, Document, Heading, Table, Text
+from netmetabin.display.plots.forest import ForestStyle, Row, SortKey, draw
+from netmetabin.estimators.two_treatments import edges
+from netmetabin.estimators.two_treatments.twoarm import Tables
+from netmetabin.fits.exclusions import exclusion_table
+from netmetabin.fits.fit import Fit, view_of
+from netmetabin.fits.meta import MetaFit, forest_sheet
+from netmetabin.fits.pooled import Setting
+from netmetabin.fits.result import Result
+from netmetabin.fits.tables import by_model, effect_columns
+from netmetabin.fits.view import FitView
+from netmetabin.public import analysis
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@analysis
+def netpairwise(fit: Fit) -> "PairwiseFits":
+    """A two-treatment meta-analysis of each direct comparison, by the fit's own method.
+
+    Under the inverse variance method each comparison has its own tau.
+
+    Returns
+    -------
+    PairwiseFits
+        A mapping to `MetaFit`, keyed "A:B", for A versus B; the reference is always B. It
+        also prints, exports, and has ``to_frame()`` and ``forest()``.
+
+    Examples
+    --------
+    >>> from netmetabin import load_dataset, netmetabin
+    >>> netmetabin(load_dataset("Dong2013")).netpairwise()["TIO-SMI:Placebo"].k
+    2
+    """
+    view = view_of(fit)
+    registry, fits, sides = view.registry, {}, {}
+    y, v = edges.study_effects(view.method, registry)
+    rows = dict(zip(zip(*registry.edges, strict=True), registry.pairs_by_edge(), strict=True))
+    exclusions = exclusion_table(view.arms, ())
+    first, second = view.pairs(direct=True)
+    first, second = np.where(first == view.reference, [second, first], [first, second])
+    for name, a, b in zip(view.pair_names(first, second), first, second, strict=True):
+        own = rows[min(a, b), max(a, b)]
+        fits[name] = _comparison(view, (a, b), own, y[own], v[own], exclusions)
+        sides[name] = view.labels[a], view.labels[b]
+    return PairwiseFits(view, fits, sides)
+
+
+def _comparison(
+    view: FitView, cell: tuple[int, int], rows: Ints, y: Floats, v: Floats, exclusions: pd.DataFrame
+) -> MetaFit:
+    registry, shown = view.registry, view.shown
+    first, second = (side[rows] for side in registry.pairs)
+    if cell[0] > cell[1]:
+        first, second, y = second, first, -y
+    tables = Tables.of(registry, first, second)
+    direct = {
+        name: (float(view.direct(name).TE[cell]), float(view.direct(name).seTE[cell]))
+        for name in ("common", "random")
+    }
+    synthesis = edges.synthesise(view.method, y, v, tables, direct)
+    details = [f"Direct estimate of a network fit: {view.method_title}"]
+    if not view.method.pools_study_effects:
+        details.append("Single studies are shown with 0.5 added for a zero cell")
+    if not view.main.wald:
+        details.append("Intervals are normal approximations; netleague() has the method's own")
+    sides = view.labels[cell[0]], view.labels[cell[1]]
+    levels = shown.level, shown.level_ma, shown.level_predict
+    setting = Setting(view.sm, view.method.name, view.models, details, sides, *levels)
+    counts = None if registry.reported else tables
+    return MetaFit(synthesis, view.study_names(first), setting, counts, exclusions)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class PairwiseFits(Result, Mapping[str, MetaFit]):
+    """What `netpairwise` returns."""
+
+    _view: FitView
+    _fits: dict[str, MetaFit]
+    _sides: dict[str, tuple[str, str]]
+
+    def __getitem__(self, comparison: str) -> MetaFit:
+        return self._fits[comparison]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._fits)
+
+    def __len__(self) -> int:
+        return len(self._fits)
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row for each comparison and model, treat1 versus treat2."""
+        frames = []
+        for each in self._fits.values():
+            frame = each.to_frame().rename(columns={"treatment": "treat1", "reference": "treat2"})
+            frame.insert(3, "k", each.k)
+            frames.append(frame.assign(Q=each.Q, tau2=each.tau2, I2=each.I2))
+        return pd.concat(frames).sort_index(kind="stable").reset_index(drop=True)
+
+    @analysis
+    def forest(
+        self, *, sortvar: "SortKey | None" = None, digits: int = 2, **style: Unpack[ForestStyle]
+    ) -> "Axes":
+        """A forest plot of the studies under each comparison; see `netmetabin.forest`."""
+        rows = []
+        for name, each in self._fits.items():
+            sheet = forest_sheet(each, sortvar, digits)
+            rows += [Row([" vs ".join(self._sides[name])], kind="heading"), *sheet.rows, Row([])]
+        header = list(sheet.header)
+        if not self._view.registry.reported:
+            header[1:3] = "First", "Second"
+        heading = f"Direct comparisons ({self._view.method_title})"
+        return draw(sheet._replace(header=header, rows=rows[:-1], title=heading), **style)
+
+    def _document(self) -> Document:
+        view, frame, tables = self._view, self.to_frame(), {}
+        for name in view.models:
+            own = frame[frame["model"] == name]
+            columns: dict[str, Column] = {key: own[key] for key in ("treat1", "treat2", "k")}
+            columns |= effect_columns(own, view.sm, view.level)
+            tables[name] = Table.of(columns | {"I^2": percents(own["I2"])}, labels=2)
+        key = Text(
+            ["Each is treat1 versus treat2. A dot: too few studies or events, or not defined."]
+        )
+        return [Heading("Direct comparisons"), *by_model(view, tables), key]

@@ -1,0 +1,58 @@
+"""The table of direct, indirect and network estimates."""
+
+import pandas as pd
+
+from netmetabin.analyses.inconsistency.split import netsplit, three_estimates
+from netmetabin.display.columns import decimals, p_values, with_limits
+from netmetabin.display.document import Column, Document, Heading, Table, Text
+from netmetabin.display.numbers import level_name
+from netmetabin.effects.measures import capitalised_title
+from netmetabin.estimators.method import SplitMethod
+from netmetabin.fits.fit import Fit, view_of
+from netmetabin.fits.result import Tabulated
+from netmetabin.fits.tables import by_model
+from netmetabin.options import whole
+from netmetabin.public import analysis
+
+
+class EvidenceTable(Tabulated):
+    """What `nettable` returns."""
+
+
+@analysis
+def nettable(fit: Fit, method: SplitMethod | None = None, *, digits: int = 2) -> EvidenceTable:
+    """Direct, indirect and network estimates of every comparison, as GRADE tables list them.
+
+    ``method`` is that of `netsplit`. ``to_frame()`` has ``k``, ``n``, the three estimates with
+    ``_lower`` and ``_upper``, and the ``pval`` of direct against indirect.
+
+    Examples
+    --------
+    >>> from netmetabin import load_dataset, netmetabin
+    >>> len(netmetabin(load_dataset("Dong2013")).nettable().to_frame())
+    15
+    """
+    view, split, digits = view_of(fit), netsplit(fit, method), whole("digits", digits)
+    registry, tests = view.registry, split.to_frame()
+    patients = view.arms.n[registry.arm]
+    n = registry.by_comparison(patients[registry.pairs[0]] + patients[registry.pairs[1]])
+    frames, tables = [], {}
+    for name in view.models:
+        own = tests[tests["model"] == name]
+        frame = own[["treat1", "treat2", "model", "k"]].assign(n=(n + n.T)[view.pairs()])
+        columns: dict[str, Column] = {key: frame[key] for key in ("treat1", "treat2", "k")}
+        columns["n"] = decimals(frame["n"], 0)
+        for source, values in three_estimates(split, name).items():
+            frame[[source, f"{source}_lower", f"{source}_upper"]] = values
+            columns[source.capitalize()] = with_limits(
+                values[:, 0], values[:, 1], values[:, 2], digits
+            )
+        frames.append(frame.assign(pval=own["pval"]))
+        tables[name] = Table.of(columns | {"Incoherence": p_values(own["pval"])}, labels=2)
+    key = [
+        f"{capitalised_title(view.sm)} [{level_name(view.level)}] of treat1 versus treat2. "
+        "A dot: no such evidence.",
+        f"Incoherence: p-value of direct against indirect ({split.method}).",
+    ]
+    document: Document = [Heading("Network table"), *by_model(view, tables), Text(key)]
+    return EvidenceTable(pd.concat(frames, ignore_index=True), document)

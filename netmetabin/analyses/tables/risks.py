@@ -1,0 +1,115 @@
+"""Relative effects as absolute risks."""
+
+import numpy as np
+import pandas as pd
+
+from netmetabin.display.columns import Numbers, with_limits
+from netmetabin.display.document import Column, Document, Heading, Table, Text
+from netmetabin.display.numbers import MISSING, level_name, number
+from netmetabin.effects.measures import risk_after
+from netmetabin.errors import DataError, listing
+from netmetabin.fits.fit import Fit, view_of
+from netmetabin.fits.result import Tabulated
+from netmetabin.fits.tables import by_model
+from netmetabin.options import proportion
+from netmetabin.public import analysis
+
+OF_RISKS = ("OR", "RR", "RD", "ASD", "HR")
+SUFFIXES = ("", "_lower", "_upper")
+
+
+class AbsoluteRisks(Tabulated):
+    """What `absolute_risks` returns."""
+
+
+@analysis
+def absolute_risks(fit: Fit, baseline_risk: float) -> AbsoluteRisks:
+    """Each treatment's risk, risk difference per 1,000 and number needed to treat.
+
+    Parameters
+    ----------
+    fit : NetworkFit
+    baseline_risk : float
+        The risk under the reference treatment, between 0 and 1. It is taken as known.
+
+    Returns
+    -------
+    AbsoluteRisks
+        ``to_frame()`` has ``risk``, ``rd_per_1000`` and ``nnt``, each with ``_lower`` and
+        ``_upper``. ``nnt`` is positive for benefit and negative for harm, by the fit's
+        ``small_values``. Limits of opposite sign enclose infinity (Altman 1998).
+
+    Examples
+    --------
+    >>> from netmetabin import load_dataset, netmetabin
+    >>> risks = netmetabin(load_dataset("Dong2013")).absolute_risks(0.05).to_frame()
+    >>> print(risks.set_index("treatment").loc["TIO-SMI", "rd_per_1000"].round())
+    24.0
+    """
+    view, base = view_of(fit), proportion("baseline_risk", baseline_risk)
+    if view.sm not in OF_RISKS:
+        raise DataError(
+            f"sm={view.sm!r} does not turn one risk into another. Use {listing(OF_RISKS)}."
+        )
+    notes = [f"Against {view.reference_name!r}, whose risk of {base:g} is taken as known."]
+    cell, is_reference = (
+        (view.order, np.full(view.size, view.reference)),
+        view.order == view.reference,
+    )
+    frames = {}
+    for name in view.models:
+        effects = view.effects(name)
+        TE = np.array([effects.TE[cell], *effects.limits(*cell, view.level)])  # with its limits
+        unbounded = risk_after(view.sm, base, TE)
+        if ((unbounded < 0) | (unbounded > 1)).any():
+            notes.append(f"Under the {name} effects model, risks beyond 0 or 1 were cut there.")
+        risk = np.where(is_reference, base, unbounded.clip(0, 1))
+        # The limit with most benefit comes first.
+        benefit = base - risk if view.shown.small_values == "desirable" else risk[[0, 2, 1]] - base
+        with np.errstate(divide="ignore"):
+            nnt = np.where(is_reference, np.nan, 1 / benefit)
+        columns = {"treatment": view.trts, "reference": view.reference_name, "model": name}
+        for quantity, values in (
+            ("risk", risk),
+            ("rd_per_1000", 1000 * (risk - base)),
+            ("nnt", nnt),
+        ):
+            columns |= {
+                quantity + suffix: row for suffix, row in zip(SUFFIXES, values, strict=True)
+            }
+        frames[name] = pd.DataFrame(columns)
+    notes.append(
+        "NNTB, NNTH: patients treated for one to benefit, or to be harmed; small values "
+        f"are {view.shown.small_values}."
+    )
+    tables = by_model(view, {name: _table(frame, view.level) for name, frame in frames.items()})
+    document: Document = [Heading("Absolute effects"), *tables, Text(notes)]
+    return AbsoluteRisks(pd.concat(frames.values(), ignore_index=True), document)
+
+
+def _table(frame: pd.DataFrame, level: float) -> Table:
+    def per_1000(quantity: str, scale: float) -> Numbers:
+        value, lower, upper = (scale * frame[quantity + suffix] for suffix in SUFFIXES)
+        other = frame["treatment"] != frame["reference"]
+        return with_limits(value, lower.where(other), upper.where(other), 1)
+
+    columns: dict[str, Column] = {
+        "": frame["treatment"],
+        f"Risk per 1,000 [{level_name(level)}]": per_1000("risk", 1000),
+        "Difference per 1,000": per_1000("rd_per_1000", 1),
+        "Number needed to treat": Numbers.of(_nnts, *(frame["nnt" + x] for x in SUFFIXES)),
+    }
+    return Table.of(columns)
+
+
+def _nnts(value: list[float], best: list[float], worst: list[float]) -> list[str]:
+    return list(map(_nnt, value, best, worst))
+
+
+def _nnt(value: float, best: float, worst: float) -> str:
+    def word(nnt: float) -> str:
+        return f"{'NNTB' if nnt > 0 else 'NNTH'} {number(abs(nnt), 1)}"
+
+    if np.isnan(best):
+        return MISSING if np.isnan(value) else word(value)
+    return f"{word(value)} [{word(best)} to {'Inf to ' if best * worst < 0 else ''}{word(worst)}]"

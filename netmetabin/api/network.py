@@ -1,0 +1,95 @@
+"""The result that users hold: a fit, with every analysis as a method."""
+
+from typing import Self, Unpack
+
+from netmetabin.analyses.advice import recommend
+from netmetabin.analyses.comparison import compare_methods, netbind
+from netmetabin.analyses.connection import netconnection
+from netmetabin.analyses.contributions.contributions import netcontrib
+from netmetabin.analyses.contributions.measures import netmeasures
+from netmetabin.analyses.contributions.studies import leave_one_out, netimpact
+from netmetabin.analyses.covariates.regression import netmetareg
+from netmetabin.analyses.covariates.subgroups import subgroup
+from netmetabin.analyses.distribution import distribution, joint
+from netmetabin.analyses.forest import forest
+from netmetabin.analyses.funnel import funnel, funnel_test
+from netmetabin.analyses.graph import netgraph
+from netmetabin.analyses.inconsistency.decomposition import decomp_design
+from netmetabin.analyses.inconsistency.netheat import netheat
+from netmetabin.analyses.inconsistency.split import netsplit
+from netmetabin.analyses.posterior import (
+    between_study_covariance,
+    diagnostics,
+    posterior,
+    prior_sensitivity,
+    to_arviz,
+)
+from netmetabin.analyses.ranking.ranking import netrank
+from netmetabin.analyses.ranking.rankogram import rankogram
+from netmetabin.analyses.tables.direct import netpairwise
+from netmetabin.analyses.tables.evidence import nettable
+from netmetabin.analyses.tables.heatplot import heatplot
+from netmetabin.analyses.tables.league import netleague
+from netmetabin.analyses.tables.risks import absolute_risks
+from netmetabin.analyses.tables.traditional import traditional
+from netmetabin.fits.arguments import Changes
+from netmetabin.fits.fit import Fit, refit
+from netmetabin.public import public
+from netmetabin.review.report import report
+
+
+class NetworkFit(Fit):
+    """A fitted network meta-analysis, as `netmetabin` and `netmeta` return it. It is immutable.
+
+    Matrices are labelled DataFrames, row versus column, on the log scale for ratios:
+    ``TE_common.loc[a, b]`` is a versus b. What a method does not have is NaN.
+
+    Examples
+    --------
+    >>> from netmetabin import load_dataset, netmetabin
+    >>> fit = netmetabin(load_dataset("Dong2013"))
+    >>> fit.k, fit.n, round(fit.Q_inconsistency, 2)
+    (37, 6, 8.35)
+    """
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError(f"A fit cannot be changed. Use update({name}=...) for a new one.")
+
+    @public
+    def update(self, **changes: Unpack[Changes]) -> Self:
+        """The same fit with other arguments. None puts an argument back to its default."""
+        return refit(self, dict(changes))
+
+    absolute_risks = absolute_risks
+    between_study_covariance = between_study_covariance
+    compare_methods = compare_methods
+    decomp_design = decomp_design
+    diagnostics = diagnostics
+    distribution = distribution
+    forest = forest
+    funnel = funnel
+    funnel_test = funnel_test
+    heatplot = heatplot
+    joint = joint
+    leave_one_out = leave_one_out
+    netbind = netbind
+    netconnection = netconnection
+    netcontrib = netcontrib
+    netgraph = netgraph
+    netheat = netheat
+    netimpact = netimpact
+    netleague = netleague
+    netmeasures = netmeasures
+    netmetareg = netmetareg
+    netpairwise = netpairwise
+    netrank = netrank
+    netsplit = netsplit
+    nettable = nettable
+    posterior = posterior
+    prior_sensitivity = prior_sensitivity
+    rankogram = rankogram
+    recommend = recommend
+    report = report
+    subgroup = subgroup
+    to_arviz = to_arviz
+    traditional = traditional

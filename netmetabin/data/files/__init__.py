@@ -1,1 +1,0 @@
-"""Files as people save them: bytes, to rows of cells, to a table."""

@@ -1,0 +1,1 @@
+"""Bayesian models and their sampler."""

@@ -1,0 +1,1 @@
+"""Confidence distributions (Yang et al. 2014)."""

@@ -1,0 +1,1 @@
+"""Methods that pool a normal summary of each study."""

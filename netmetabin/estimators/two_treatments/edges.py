@@ -1,0 +1,43 @@
+"""The direct comparisons of a network, each as a two-treatment meta-analysis."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from netmetabin.arrays import Floats
+from netmetabin.estimators.estimate import Test
+from netmetabin.estimators.method import Method
+from netmetabin.estimators.two_treatments import twoarm
+from netmetabin.estimators.two_treatments.twoarm import Pooled, Synthesis, Tables
+from netmetabin.network.registry import Registry
+
+
+def study_effects(method: Method, registry: Registry) -> tuple[Floats, Floats]:
+    """For each of ``registry.pairs``: the effect that the method pools, or else one to show."""
+    if method.pools_study_effects:
+        return method.study_effects(registry)
+    return twoarm.corrected_effects(Tables.of(registry, *registry.pairs), method.sm, 0.5, False)
+
+
+def synthesise(
+    method: Method, y: Floats, v: Floats, tables: Tables, direct: Mapping[str, tuple[float, float]]
+) -> Synthesis:
+    """One comparison by the network's own method; ``direct`` is its estimate under each model."""
+    plain = twoarm.inverse_variance(y, v, *method.tau_estimator)
+    if method.pools_study_effects:
+        return plain
+    unknown = np.full(len(y), np.nan)
+    common, random = (Pooled(*direct[name], unknown) for name in ("common", "random"))
+    own = Synthesis(y, v, common, random, math.nan, Test(), math.nan)
+    if not method.direct_is_mantel_haenszel:
+        return own
+    pooled = twoarm.around(plain, twoarm.mantel_haenszel("OR", tables))
+    return replace(
+        own,
+        common=pooled.common,
+        heterogeneity=pooled.heterogeneity,
+        cmh=twoarm.cmh(tables),
+        tarone=twoarm.tarone(tables),
+    )

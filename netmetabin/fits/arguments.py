@@ -1,0 +1,168 @@
+"""The keywords of the entry points and of ``update()``, for editors and type checkers.
+
+`netmetabin` explains them. None is the same as leaving one out.
+"""
+
+import os
+from collections.abc import Hashable, Mapping, Sequence
+from typing import IO, TYPE_CHECKING, Literal, TypeAlias, TypedDict
+
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from netmetabin.data.cells import Table
+from netmetabin.effects.measures import MeasureName
+from netmetabin.estimators.bayes.bayes import Heterogeneity
+from netmetabin.estimators.confidence.cd import Structure
+from netmetabin.estimators.inverse_variance.correction import IncrementMethod
+from netmetabin.estimators.likelihood.profile import IntervalMethod
+from netmetabin.estimators.regression import TauMethod
+from netmetabin.estimators.table import MethodName
+from netmetabin.fits.result import Result
+from netmetabin.options import SmallValues
+
+if TYPE_CHECKING:
+    from netmetabin.fits.fit import Fit
+
+
+Source: TypeAlias = str | os.PathLike[str] | IO[str] | IO[bytes]
+Names: TypeAlias = Hashable | Sequence[Hashable]  # a column's name, or one for each arm of a row
+Treatment: TypeAlias = str | int
+Order: TypeAlias = Sequence[Treatment] | pd.Index | Result  # treatments, or a ranking of them
+
+
+class ColumnArguments(TypedDict, total=False):
+    event: Names
+    n: Names
+    treat: Names
+    studlab: Names
+    time: Names
+
+
+class PairedColumns(TypedDict, total=False):
+    event1: Hashable
+    n1: Hashable
+    event2: Hashable
+    n2: Hashable
+    treat1: Hashable
+    treat2: Hashable
+    time1: Hashable
+    time2: Hashable
+
+
+class ReadingArguments(ColumnArguments, PairedColumns, total=False):
+    sheet: str | int | None
+    sep: str | None
+    encoding: str | None
+    decimal: Literal[".", ","] | None
+
+
+class CountArguments(TypedDict, total=False):
+    sm: MeasureName | None
+    duplicate_arms: Literal["error", "merge"] | None
+
+
+class SubsetArgument(TypedDict, total=False):
+    subset: str | ArrayLike | None
+
+
+class DataArguments(ReadingArguments, CountArguments, SubsetArgument, total=False):
+    pass
+
+
+class CorrectionArguments(TypedDict, total=False):
+    incr: float | None
+    method_incr: IncrementMethod | None
+    allstudies: bool | None
+
+
+class PairwiseArguments(ColumnArguments, CountArguments, CorrectionArguments, total=False):
+    reference_group: Treatment | None
+
+
+class ModelChoice(TypedDict, total=False):
+    """With R's older spellings."""
+
+    common: bool | None
+    random: bool | None
+    fixed: bool | None
+    comb_fixed: bool | None
+    comb_random: bool | None
+
+
+class PoolingArguments(ModelChoice, SubsetArgument, total=False):
+    method_tau: TauMethod | None
+    tau_preset: float | None
+    prediction: bool | None
+    level: float | None
+    level_ma: float | None
+    level_comb: float | None
+    level_predict: float | None
+    title: str | None
+    warn: bool | None
+
+
+class NetworkArguments(PoolingArguments, total=False):
+    reference_group: Treatment | None
+    ref: Treatment | None
+    baseline_reference: bool | None
+    small_values: SmallValues | None
+    seq: Order | None
+    subnetwork: Treatment | None
+
+
+class SharedArguments(DataArguments, CorrectionArguments, NetworkArguments, total=False):
+    """Those of `netmetabin` but the method."""
+
+    cc_pooled: bool | None
+    exact: bool | None
+    method_ci: IntervalMethod | None
+    covariance: "Structure | pd.DataFrame | Fit | None"
+    adaptive: Sequence[Treatment] | None
+    heterogeneity: Heterogeneity | None
+    prior_effect: str | None
+    prior_baseline: str | None
+    prior_tau: str | None
+    seed: int | None
+    draws: int | None
+    warmup: int | None
+    chains: int | None
+    progress: bool | None
+    defaults: Mapping[str, object] | None
+
+
+class Changes(SharedArguments, total=False):
+    """Of a fit by `netmetabin` or `netmeta`."""
+
+    data: Table | Source
+    formula: str | None
+    method: MethodName | None
+    TE: Hashable
+    seTE: Hashable
+    tol_multiarm: float | None
+
+
+class MetaArguments(PoolingArguments, total=False):
+    method_random_ci: Literal["classic", "HK"] | None
+    hakn: bool | None
+    label_e: str | None
+    label_c: str | None
+
+
+class MetaChanges(MetaArguments, total=False):
+    """Of a fit by `metabin`, `metainc` or `metagen`."""
+
+    data: Table
+    event_e: Hashable
+    n_e: Hashable
+    time_e: Hashable
+    event_c: Hashable
+    n_c: Hashable
+    time_c: Hashable
+    TE: Hashable
+    seTE: Hashable
+    studlab: Names
+    sm: str | None
+    method: Literal["MH", "IV", "Inverse", "Peto"]
+    incr: float | None
+    allstudies: bool | None

@@ -1,0 +1,197 @@
+"""A method applied to a registry: its exclusions, the connected network, and the estimate."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from netmetabin.arrays import Ints
+from netmetabin.data.arms import Arms
+from netmetabin.data.labels import match
+from netmetabin.data.validate import fractional
+from netmetabin.errors import DataError, DisconnectedNetworkError, EstimationError, listing, warn
+from netmetabin.estimators.estimate import Comparisons, Effects, Estimate, Separate, Test
+from netmetabin.estimators.homogeneity import Expected, expected_events, homogeneity_test
+from netmetabin.estimators.method import Method
+from netmetabin.estimators.table import remedies
+from netmetabin.network.registry import Registry
+
+OUTSIDE = "outside the chosen subnetwork"
+
+
+@dataclass(frozen=True)
+class Model:
+    method: Method
+    source: Registry  # before the method's exclusions
+    registry: Registry
+    estimate: Estimate
+
+    @cached_property
+    def available(self) -> Registry:
+        """The arms that another method could use: the source, within the chosen subnetwork."""
+        source = self.source
+        if all(change.reason != OUTSIDE for change in self.registry.changes):
+            return source
+        return source.keep(np.isin(source.treatments, self.registry.treatments)[source.treat])
+
+    @cached_property
+    def expected(self) -> Expected | None:
+        return expected_events(self.available)
+
+    @cached_property
+    def homogeneity(self) -> Test:
+        """The test of heterogeneity from observed minus expected events, for any method."""
+        if self.source.reported:
+            return Test()
+        if self.available.k == 1 or (
+            not self.available.residual_df and not self.available.parts().any()
+        ):
+            return Test(0.0, 0)
+        return homogeneity_test(self.expected)
+
+    def effects(self, name: str) -> Effects:
+        """The network's "common" or "random" effects; all NaN if the method has no such model."""
+        return self.estimate.models.get(name) or Effects.unknown(self.registry.size)
+
+    def direct(self, name: str) -> Comparisons:
+        """Likewise, each comparison from its own studies."""
+        return self._direct.get(name) or Effects.unknown(self.registry.size)
+
+    @cached_property
+    def _direct(self) -> Mapping[str, Comparisons]:
+        return self.method.direct(self.registry, self.estimate)
+
+    def refit(self, registry: Registry, holding: Ints | None = None) -> list["Model"]:
+        """The same method on other arms; see `fit_parts`."""
+        parts = fit_parts(self.method, replace(registry, label=None), holding)
+        if not all(part.estimate.converged for part in parts):
+            warn("The sampler may not have converged in a refit. Raise draws= and warmup=.")
+        return parts
+
+    def with_heterogeneity_held(self) -> "Model | None":
+        """The same model with its heterogeneity taken as known; None if the method cannot."""
+        if not self.method.random:
+            return self
+        method = self.method.holding_heterogeneity(self.registry, self.estimate)
+        if method is None:
+            return None
+        return replace(self, method=method, estimate=method.estimate(self.registry))
+
+    def aligned(self, parts: list["Model"], name: str) -> Separate:
+        """The effects of refitted parts, laid out like this model's; NaN where they have none."""
+        TE, seTE = np.full((2, self.registry.size, self.registry.size), np.nan)
+        for part in parts:
+            _, mine, theirs = np.intersect1d(
+                self.registry.treatments, part.registry.treatments, True, return_indices=True
+            )
+            effects = part.effects(name)
+            TE[mine[:, None], mine] = effects.TE[theirs[:, None], theirs]
+            seTE[mine[:, None], mine] = effects.seTE[theirs[:, None], theirs]
+        return Separate(TE, seTE)
+
+
+def fit_parts(method: Method, source: Registry, holding: Ints | None = None) -> list[Model]:
+    """A model for each connected part that can be fitted.
+
+    With ``holding``, only a part that has all those treatments, by their original codes.
+    """
+    kept = method.prepare(source)
+    if not kept.k:
+        return []
+    part, models = kept.parts(), []
+    for each in range(part.max() + 1):
+        piece = kept.keep(part[kept.treat] == each) if part.any() else kept
+        if holding is None or set(holding.tolist()) <= set(piece.treatments.tolist()):
+            with suppress(EstimationError):
+                models.append(Model(method, source, piece, method.estimate(piece)))
+    return models
+
+
+def fit_model(arms: Arms, source: Registry, method: Method, subnetwork: object = None) -> Model:
+    if method.needs_whole_counts and (bad := fractional(source.event, source.n)).any():
+        raise DataError(
+            f"method={method.name!r} with exact=True needs whole counts, unlike those in "
+            f'{arms.name_studies(source.arm[bad])}. Round them, or use method="MH" or "LRP".'
+        )
+    registry = method.prepare(source)
+    if not registry.k:
+        reasons = listing(dict.fromkeys(change.reason for change in registry.changes), sep="; ")
+        raise EstimationError(
+            f"method={method.name!r} leaves no study to analyse ({reasons}). "
+            f"{_advice(source, method, [])}"
+        )
+    part = registry.parts()
+    if subnetwork is not None:
+        chosen = _choose_part(arms, registry, part, subnetwork)
+        registry = registry.drop(part[registry.treat] != chosen, OUTSIDE)
+    elif part.any():
+        advice = _advice(source, method, ['subnetwork="largest" or a treatment\'s name'])
+        raise DisconnectedNetworkError(f"{_describe_parts(arms, registry, part)} {advice}")
+    return Model(method, source, registry, method.estimate(registry))
+
+
+def find_treatment(arms: Arms, registry: Registry, name: object, argument: str) -> int:
+    """A treatment's code in the registry, or an error that says why it is not there."""
+    code = match(name, arms.treatments, argument)
+    if code in registry.treatments:
+        return int(registry.treatments.searchsorted(code))
+    changes = (*arms.changes, *registry.changes)
+    hits = [c.reason for c in changes if c.action == "dropped" and code in arms.treat[c.arms]]
+    raise DataError(
+        f"{argument}={arms.treatments[code]!r} was excluded: {'; '.join(dict.fromkeys(hits))}. "
+        f"Choose from the treatments left, {listing(labels(arms, registry))}, or use a method "
+        "that keeps it."
+    )
+
+
+def labels(arms: Arms, registry: Registry) -> list[str]:
+    return [arms.treatments[code] for code in registry.treatments]
+
+
+def _choose_part(arms: Arms, registry: Registry, part: Ints, subnetwork: object) -> int:
+    if subnetwork != "largest":
+        return part[find_treatment(arms, registry, subnetwork, "subnetwork")]
+    return largest_part(registry, part)
+
+
+def largest_part(registry: Registry, part: Ints) -> int:
+    """The one with most treatments; then most studies, patients and events."""
+    of_arm = part[registry.treat]
+    studies = np.bincount(of_arm, 1 / registry.study_total(np.ones(len(of_arm)))).round()
+    counts = [np.bincount(of_arm, np.nan_to_num(x)) for x in (registry.event, registry.exposure)]
+    return np.lexsort((*counts, studies, np.bincount(part)))[-1]
+
+
+def _describe_parts(arms: Arms, registry: Registry, part: Ints) -> str:
+    names = np.array(labels(arms, registry), dtype=object)
+    parts = listing(
+        (f"{{{listing(names[part == each])}}}" for each in np.unique(part)), sep=" and "
+    )
+    # An exclusion cut the network if its study reaches beyond one part.
+    of_treat = part.max() + 1 + np.arange(len(arms.treatments))
+    of_treat[registry.treatments] = part
+    of_arm = of_treat[arms.treat]
+    some = np.zeros(len(arms.studies), dtype=int)
+    some[arms.study] = of_arm
+    bridging = np.bincount(arms.study, of_arm != some[arms.study])[arms.study] > 0
+    cuts = [
+        arms.describe(change._replace(arms=change.arms[bridging[change.arms]]))
+        for change in (*arms.changes, *registry.changes)
+        if change.action == "dropped" and bridging[change.arms].any()
+    ]
+    cause = " Exclusions cut it. " + " ".join(cuts) if cuts else " No study links them."
+    return f"The network is disconnected, in {part.max() + 1} parts: {parts}.{cause}"
+
+
+def _advice(source: Registry, method: Method, always: list[str]) -> str:
+    """Name only the remedies that do give a connected network."""
+    working = []
+    for words, other in remedies(method).items():
+        kept = other.prepare(source)
+        if kept.k and not kept.parts().any():
+            working.append(words)
+    if not working + always:
+        return "Check the counts."
+    return f"What would work: {'; or '.join(always + working)}."

@@ -1,0 +1,133 @@
+"""The printout of a fitted network, in R's layout."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from netmetabin.arrays import Floats
+from netmetabin.display.columns import decimals, limits, p_values
+from netmetabin.display.document import Bullets, Column, Document, Heading, Table, Text
+from netmetabin.display.numbers import intervals, level_name, number, percent
+from netmetabin.effects.measures import natural
+from netmetabin.estimators.estimate import Test
+from netmetabin.fits.view import FitView
+
+
+def summarise(view: FitView) -> Document:
+    title = [Heading(view.shown.title)] if view.shown.title else []
+    return [
+        *title,
+        counts(view),
+        *estimates(view),
+        *heterogeneity(view),
+        Bullets("Method:", view.method.details(view.estimate)),
+        Bullets("Data:", view.origin.reading),
+        Bullets("Notes:", view.notes()),
+    ]
+
+
+def counts(view: FitView) -> Text:
+    registry, patients = view.registry, view.arms.n[view.registry.arm].sum()
+    lines = [
+        f"Number of studies: k = {registry.k}",
+        f"Number of pairwise comparisons: m = {len(registry.pairs[0])}",
+        f"Number of observations: o = {patients:.0f}" if np.isfinite(patients) else "",
+        f"Number of treatments: n = {registry.size}",
+        f"Number of designs: d = {len(np.unique(registry.design))}",
+    ]
+    return Text(list(filter(None, lines)))
+
+
+def estimates(view: FitView) -> Document:
+    first, second = view.against_reference(view.order)
+
+    def of_others(values: Floats) -> Floats:
+        return np.where(first == second, np.nan, values)
+
+    document: Document = []
+    for name in view.models:
+        effects = view.effects(name)
+        values = {key: of_others(x) for key, x in view.contrasts(effects, first, second).items()}
+        columns: dict[str, Column] = {
+            "": view.trts,
+            view.sm or "TE": decimals(values["estimate"]),
+            level_name(view.level, effects.interval): limits(values["lower"], values["upper"]),
+            "z": decimals(values["statistic"], 2),
+            "p-value": p_values(values["pval"]),
+        }
+        if name == "random" and view.shown.prediction:
+            low, high = (of_others(natural(view.sm, x[first, second])) for x in view.prediction())
+            columns[level_name(view.shown.level_predict, "PI")] = limits(low, high)
+        caption = f"Treatment estimate ({view.direction}):"
+        document += [view.model_heading(name), Table.of(columns, caption)]
+    if view.shown.prediction and np.isnan(view.prediction()[0]).all():
+        document.append(Text(["Prediction intervals need at least 2 degrees of freedom."]))
+    return document
+
+
+def q_table(tests: Mapping[str, Test], caption: str) -> Table:
+    columns: dict[str, Column] = {
+        "": list(tests),
+        "Q": decimals((test.Q for test in tests.values()), 2),
+        "d.f.": decimals((test.df for test in tests.values()), 0),
+        "p-value": p_values(test.pval for test in tests.values()),
+    }
+    return Table.of(columns, caption)
+
+
+def _single_test(test: Test, caption: str) -> Table:
+    table = q_table({"": test}, caption)
+    return Table(table.header[1:], table.columns[1:], caption, labels=0)
+
+
+def heterogeneity_line(tau2: float, I2: float, lower: float, upper: float) -> str:
+    pieces = []
+    if np.isfinite(tau2):
+        pieces.append(
+            f"tau^2 = {number(tau2)}; tau = {number(tau2**0.5)}" if tau2 else "tau^2 = 0; tau = 0"
+        )
+    if np.isfinite(I2):
+        interval = f" [{percent(lower)}; {percent(upper)}]" if np.isfinite(lower) else ""
+        pieces.append(f"I^2 = {percent(I2) if I2 else '0%'}{interval}")
+    return "; ".join(pieces)
+
+
+def _uncorrected_test(test: Test, sm: str) -> Table | Text:
+    if not test.df:
+        return Text(["Heterogeneity is not testable: too few studies with events overlap."])
+    ratios = "rate ratios" if sm == "IRR" else "odds ratios"
+    caption = f"Test of heterogeneity of all studies' {ratios} (observed minus expected events):"
+    return _single_test(test, caption)
+
+
+def heterogeneity(view: FitView) -> Document:
+    estimate, registry = view.estimate, view.registry
+    document: Document = []
+    if np.isfinite(estimate.tau2):
+        lines = [
+            "Heterogeneity between studies:",
+            heterogeneity_line(estimate.tau2, *view.i_squared),
+        ]
+        if estimate.tau2_limits:
+            name, (lower, upper) = level_name(view.level, view.main.interval), view.tau2_limits
+            lines.append(f"{name} for tau^2: {intervals([lower], [upper])[0]}")
+        document.append(Text(lines))
+    elif view.method.random and not registry.residual_df:
+        document.append(Text(["Heterogeneity is not estimable: no comparison is made twice."]))
+    if estimate.total.df > 0:
+        tests = {
+            "Total": estimate.total,
+            "Within designs": estimate.within,
+            "Between designs": estimate.between,
+        }
+        caption = "Cochran's Q, with heterogeneity within designs and inconsistency between them:"
+        document.append(q_table(tests, caption))
+    elif estimate.between.df > 0:
+        document.append(_single_test(estimate.between, "Inconsistency between the designs:"))
+    if not view.method.random and not registry.reported:
+        document.append(_uncorrected_test(view.model.homogeneity, view.sm))
+    if not registry.has_loop:
+        document.append(Text(["Inconsistency is not testable: the designs form no loop."]))
+    elif np.isnan(estimate.between.df):
+        document.append(Text(["This method has no global test of inconsistency; see netsplit()."]))
+    return document

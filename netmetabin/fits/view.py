@@ -1,0 +1,349 @@
+"""The view of a fit from which every analysis works.
+
+An analysis calls ``view_of(fit)``. Treatments are positions in the model's arrays: `labels` names
+them, and `order` is the order in which the user wants to see them. A comparison is two arrays of
+positions, ``first`` versus ``second``. A model is "common" or "random".
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Literal, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+
+from netmetabin.arrays import Floats, Ints, Labels
+from netmetabin.data.arms import Arms, Change
+from netmetabin.data.labels import match
+from netmetabin.display.document import Bullets, Heading
+from netmetabin.effects.measures import RATIOS, natural
+from netmetabin.effects.tails import critical
+from netmetabin.errors import DataError, listing, warn
+from netmetabin.estimators.estimate import Comparisons, Effects, Estimate
+from netmetabin.estimators.method import Method
+from netmetabin.estimators.regression import i_squared
+from netmetabin.fits.arguments import ModelChoice, Order
+from netmetabin.fits.cautions import cautions
+from netmetabin.fits.exclusions import describe_changes, exclusion_table
+from netmetabin.fits.model import Model, find_treatment, labels
+from netmetabin.fits.presentation import Presentation
+from netmetabin.fits.result import MODEL_NAMES, Result
+from netmetabin.network.registry import Registry, upper
+from netmetabin.options import choose, either, flag
+
+Quantity = Literal["TE", "seTE", "lower", "upper", "statistic", "pval"]
+
+
+class Origin(NamedTuple):
+    """The call that made a fit."""
+
+    function: str
+    repeat: Callable[["Origin", dict[str, Any]], Any]  # with these changes
+    data: object  # a private copy of the table or file, before subset=
+    arguments: dict[str, Any]
+    rows: pd.DataFrame  # after subset=
+    reading: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class FitView:
+    model: Model
+    arms: Arms  # the validated data, with all its labels
+    shown: Presentation
+    origin: Origin
+    order: Ints
+    chosen_reference: int | None = None
+
+    # What was fitted.
+
+    @property
+    def method(self) -> Method:
+        return self.model.method
+
+    @property
+    def registry(self) -> Registry:
+        """The arms that the method used."""
+        return self.model.registry
+
+    @property
+    def estimate(self) -> Estimate:
+        return self.model.estimate
+
+    @property
+    def sm(self) -> str:
+        return self.method.sm
+
+    @property
+    def is_ratio(self) -> bool:
+        return self.sm in RATIOS
+
+    @property
+    def level(self) -> float:
+        """Of pooled intervals."""
+        return self.shown.level_ma
+
+    # Models.
+
+    @property
+    def models(self) -> list[str]:
+        """Those that the fit reports."""
+        return self.method.models
+
+    def effects(self, model: str) -> Effects:
+        return self.model.effects(model)
+
+    def direct(self, model: str) -> Comparisons:
+        return self.model.direct(model)
+
+    @property
+    def main(self) -> Effects:
+        """Those of the first model."""
+        return self.effects(self.models[0])
+
+    def model_name(self, model: str | None) -> str:
+        """A model that the user names; by default the first."""
+        if model is None:
+            return self.models[0]
+        model = choose("model", "common" if model == "fixed" else model, ["common", "random"])
+        if model not in self.estimate.models:
+            raise DataError(f"This fit has no {model} effects model. Leave the model out.")
+        return model
+
+    def plotted_model(self, pooled: str | None) -> str:
+        """As in R, a plot shows random effects if the fit has them."""
+        return self.models[-1] if pooled is None else self.model_name(pooled)
+
+    def chosen_models(self, choice: ModelChoice) -> list[str]:
+        """The fit's models, unless an analysis is told otherwise."""
+        older = {"fixed": choice.get("fixed"), "comb_fixed": choice.get("comb_fixed")}
+        wishes = {
+            "common": either("common", choice.get("common"), **older),
+            "random": either("random", choice.get("random"), comb_random=choice.get("comb_random")),
+        }
+        names = [
+            self.model_name(name)
+            for name, wish in wishes.items()
+            if (name in self.models if wish is None else flag(name, wish))
+        ]
+        if not names:
+            raise DataError("Both models are switched off. Set common=True or random=True.")
+        return names
+
+    # Treatments and comparisons.
+
+    @property
+    def size(self) -> int:
+        return self.registry.size
+
+    @cached_property
+    def labels(self) -> Labels:
+        return np.array(labels(self.arms, self.registry), dtype=object)
+
+    @property
+    def trts(self) -> list[str]:
+        return self.labels[self.order].tolist()
+
+    def find(self, name: object, argument: str) -> int:
+        """The treatment that the user's ``argument`` names."""
+        return find_treatment(self.arms, self.registry, name, argument)
+
+    @cached_property
+    def reference(self) -> int:
+        """By default the treatment with most estimates, then most studies, then most patients."""
+        if self.chosen_reference is not None:
+            return self.chosen_reference
+        registry, estimates = self.registry, np.isfinite(self.main.seTE).sum(axis=1)
+        patients = np.bincount(registry.treat, np.fmax(registry.exposure, 0))
+        return int(np.lexsort((-patients, -np.bincount(registry.treat), -estimates))[0])
+
+    @property
+    def reference_name(self) -> str:
+        return self.labels[self.reference]
+
+    @property
+    def others(self) -> Ints:
+        return self.order[self.order != self.reference]
+
+    def against_reference(self, treatments: Ints) -> tuple[Ints, Ints]:
+        """Their comparisons with the reference, the way round that the user wants."""
+        reference = np.full_like(treatments, self.reference)
+        return (treatments, reference) if self.shown.baseline_reference else (reference, treatments)
+
+    def pairs(self, direct: bool = False) -> tuple[Ints, Ints]:
+        """Every two treatments, or those compared directly, in the order of display."""
+        first, second = self.order[upper(self.size)]
+        keep = self.registry.adjacency[first, second] > 0 if direct else slice(None)
+        return first[keep], second[keep]
+
+    def pair_names(self, first: Ints, second: Ints) -> list[str]:
+        names = self._joinable[self.registry.treatments]
+        return (names[first] + ":" + names[second]).tolist()
+
+    def design_name(self, treatments: Ints) -> str:
+        """From the codes of the data's treatments, since a design can name an excluded one."""
+        return ":".join(self._joinable[treatments])
+
+    @cached_property
+    def _joinable(self) -> Labels:
+        """All the data's treatments, in quotes where their own colons could make two names one."""
+        names = self.arms.treatments
+        # A joined name has two readings only if one label begins with another and a colon.
+        if any(name.startswith(f"{other}:") for name in names if ":" in name for other in names):
+            names = [f'"{name}"' if ":" in name else name for name in names]
+        return np.array(names, dtype=object)
+
+    def study_names(self, arms: Ints) -> list[str]:
+        """Of positions in the registry."""
+        return [self.arms.studies[code] for code in self.arms.study[self.registry.arm[arms]]]
+
+    def reordered(self, seq: Order) -> Self:
+        return replace(self, order=sequence(seq, self.arms.treatments, self.labels.tolist()))
+
+    def with_reference(self, name: object) -> Self:
+        return replace(self, chosen_reference=self.find(name, "reference_group"))
+
+    # Numbers with their labels.
+
+    def contrasts(self, effects: Comparisons, first: Ints, second: Ints) -> dict[str, Floats]:
+        """The columns of a result's frame. ``estimate`` and its limits are on the natural scale."""
+        low, high = effects.limits(first, second, self.level)
+        return {
+            "TE": effects.TE[first, second],
+            "seTE": effects.seTE[first, second],
+            "estimate": natural(self.sm, effects.TE[first, second]),
+            "lower": natural(self.sm, low),
+            "upper": natural(self.sm, high),
+            "statistic": effects.statistic(first, second),
+            "pval": effects.pvalue(first, second),
+        }
+
+    def refitted(
+        self, parts: list[Model], model: str, first: Ints, second: Ints
+    ) -> dict[str, Floats]:
+        """`contrasts` from the parts of a refit; NaN for two treatments that none holds."""
+        result = self.contrasts(self.model.aligned([], model), first, second)
+        codes = self.registry.treatments[[first, second]]
+        for part in parts:
+            held = np.isin(codes, part.registry.treatments).all(axis=0)
+            cells = part.registry.treatments.searchsorted(codes[:, held])
+            for key, values in self.contrasts(part.effects(model), *cells).items():
+                result[key][held] = values
+        return result
+
+    def frame(self) -> pd.DataFrame:
+        """Each treatment against the reference, under each model."""
+        first, second = self.against_reference(self.others)
+        about = {"treatment": self.labels[first], "reference": self.labels[second]}
+        frames = [
+            pd.DataFrame(
+                {**about, "model": name, **self.contrasts(self.effects(name), first, second)}
+            )
+            for name in self.models
+        ]
+        return pd.concat(frames, ignore_index=True)
+
+    @cached_property
+    def _index(self) -> pd.Index:
+        return pd.Index(self.trts)
+
+    def square(self, matrix: Floats) -> pd.DataFrame:
+        """A matrix over the treatments, labelled and in the order of display."""
+        values = matrix[self.order][:, self.order]
+        return pd.DataFrame(values, self._index.view(), self._index.view(), copy=False)
+
+    def matrix(self, quantity: Quantity, model: str, direct: bool = False) -> pd.DataFrame:
+        effects = self.direct(model) if direct else self.effects(model)
+        if quantity in ("TE", "seTE"):
+            return self.square(getattr(effects, quantity))
+        first, second = np.indices((self.size, self.size))
+        if quantity in ("lower", "upper"):
+            lower, upper = effects.limits(first, second, self.level)
+            return self.square(lower if quantity == "lower" else upper)
+        test = effects.pvalue if quantity == "pval" else effects.statistic
+        return self.square(test(first, second))
+
+    def arm_covariance(self) -> pd.DataFrame:
+        if self.estimate.arm_covariance is None:
+            raise DataError(
+                'This fit has no between-study covariance of arms. Use method="CD", or '
+                'method="Bayes" with heterogeneity="HOM" or "HET".'
+            )
+        return self.square(self.estimate.arm_covariance.S)
+
+    @cached_property
+    def i_squared(self) -> tuple[float, float, float]:
+        return i_squared(*self.estimate.total, critical(self.level))
+
+    @cached_property
+    def tau2_limits(self) -> tuple[float, float]:
+        limits = self.estimate.tau2_limits
+        return limits(self.level) if limits else (np.nan, np.nan)
+
+    def prediction(self) -> tuple[Floats, Floats]:
+        """Higgins et al. (2009), with the degrees of freedom of Q, as in R."""
+        effects, df = self.effects("random"), self.registry.residual_df
+        spread = np.sqrt(effects.seTE**2 + self.estimate.tau2 * (1 - np.eye(self.size)))
+        defined = df > 1 and self.method.predicts
+        margin = (critical(self.shown.level_predict, df) if defined else np.nan) * spread
+        return effects.TE - margin, effects.TE + margin
+
+    # Words.
+
+    @property
+    def method_title(self) -> str:
+        return self.method.details(self.estimate)[0]
+
+    def model_heading(self, model: str) -> Heading:
+        return Heading(f"{MODEL_NAMES[model]} ({self.method_title})")
+
+    @property
+    def direction(self) -> str:
+        sides = ["other treatments", f"'{self.reference_name}'"]
+        return " vs ".join(sides if self.shown.baseline_reference else sides[::-1])
+
+    @property
+    def _changes(self) -> tuple[Change, ...]:
+        return (*self.arms.changes, *self.registry.changes, *self.estimate.changes)
+
+    def exclusions(self) -> pd.DataFrame:
+        return exclusion_table(self.arms, self._changes)
+
+    @cached_property
+    def cautions(self) -> list[str]:
+        """The notes that could change a conclusion."""
+        return cautions(self.model, self.arms)
+
+    def notes(self) -> list[str]:
+        notes = [*self.arms.notes, *describe_changes(self.arms, self._changes)]
+        for text, treatments in self.estimate.notes:
+            notes.append(text.replace("{}", listing(self.labels[list(treatments)])))
+        if (
+            np.isnan(self.main.TE).any()
+            and (unknown := np.isnan(self.main.TE[self.reference])).any()
+        ):
+            why = "Zero cells leave no finite estimate"
+            why += '; method="LRP" gives one.' if self.sm == "OR" else "."
+            notes.append(
+                f"Not estimable against {self.reference_name!r}: {listing(self.labels[unknown])}. "
+                + ("Their studies have no weight." if self.estimate.changes else why)
+            )
+        return notes + self.cautions
+
+    def warned(self, notes: list[str]) -> Bullets:
+        """Warn of what an analysis found, unless the fit is quiet, and list it for the printout."""
+        for note in notes if self.shown.warn else ():
+            warn(note)
+        return Bullets("Notes:", notes)
+
+
+def sequence(seq: Order, known: list[str], fitted: Sequence[str]) -> Ints:
+    """The positions of the fitted treatments in the order given; excluded ones may be named."""
+    given = dict.fromkeys(seq.to_frame()["treatment"]) if isinstance(seq, Result) else seq
+    if isinstance(given, str) or not isinstance(given, Iterable):
+        raise DataError(f"seq must list the treatments in order: {listing(fitted)}.")
+    names = [known[match(name, known, "seq")] for name in given]
+    position = {name: index for index, name in enumerate(fitted)}
+    if len(set(names)) < len(names) or position.keys() - set(names):
+        raise DataError(f"seq must name each of these treatments once: {listing(fitted)}.")
+    return np.array([position[name] for name in names if name in position])

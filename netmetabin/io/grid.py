@@ -1,0 +1,119 @@
+"""Rows of cells, and the table that stands among their titles, notes and legends."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import groupby, islice
+from typing import Any, Self
+
+import pandas as pd
+
+from netmetabin.errors import DataError, listing
+from netmetabin.io.headers import recognise
+
+TOP = 60  # the header is among so many filled rows
+MISSING = {"", "na", "n/a", "n.a.", "#n/a", "nr", "n.r.", "nan", "null", "*", "-", "–", "—", "."}
+NO_VALUE = "#FORMULA!"  # stands for a formula that its workbook has not calculated
+_INVISIBLE = re.compile("[\u200b\ufeff]")
+
+
+def is_missing(cell: Any) -> bool:
+    return isinstance(cell, str) and cell.casefold() in MISSING
+
+
+def folded(header: object) -> str:
+    return " ".join(str(header).split()).casefold()
+
+
+def _cell(value: Any) -> Any:
+    """Numbers stay numbers; an empty cell is the empty string."""
+    if isinstance(value, str):
+        return unicodedata.normalize("NFC", " ".join(_INVISIBLE.sub("", value).split()))
+    if pd.isna(value) is True:
+        return ""
+    return (
+        value if pd.api.types.is_number(value) and not pd.api.types.is_bool(value) else str(value)
+    )
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The rows that are not empty, by their number in the user's editor."""
+
+    rows: dict[int, list[Any]]
+    notes: tuple[str, ...] = ()  # on how the cells were found
+    hidden: bool = False
+    hidden_rows: frozenset[int] = frozenset()
+    hidden_columns: frozenset[int] = frozenset()  # counted from 0
+    warnings: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, rows: Iterable[tuple[int, Sequence[Any]]]) -> Self:
+        cleaned = ((number, list(map(_cell, row))) for number, row in rows)
+        return cls({number: row for number, row in cleaned if any(cell != "" for cell in row)})
+
+    @classmethod
+    def numbered(cls, rows: Iterable[Sequence[Any]], start: int = 1) -> Self:
+        return cls.of(enumerate(rows, start))
+
+    @classmethod
+    def of_frame(cls, frame: pd.DataFrame) -> Self:
+        return cls.numbered([list(frame.columns), *frame.astype(object).to_numpy().tolist()], 0)
+
+    def header(self, names: set[str]) -> tuple[int, tuple[int, int]]:
+        """The number of the row most like a header, and how like: roles in it, and cells."""
+
+        def likeness(row: list[Any]) -> tuple[int, int]:
+            texts = [cell for cell in row if isinstance(cell, str) and cell]
+            roles = {folded(cell) if folded(cell) in names else recognise(cell) for cell in texts}
+            return len(roles - {None}), len(texts)
+
+        scores = {number: likeness(row) for number, row in islice(self.rows.items(), TOP)}
+        best = max(scores, key=lambda number: (scores[number][0], -number), default=0)
+        if scores and scores[best][0] < 2:
+            best = max(scores, key=lambda number: (scores[number][1], -number))
+        return best, scores.get(best, (0, 0))
+
+    def table(self, names: set[str]) -> tuple[pd.DataFrame, list[str]]:
+        """The cells under the header, indexed by row number, and what was passed over."""
+        at, _ = self.header(names)
+        below = {number: row for number, row in self.rows.items() if number > at}
+        if not below:
+            raise DataError("The file has no rows under a header. Give a table of trials.")
+        rows = [self.rows[at], *below.values()]
+        width = max(map(len, rows))
+        cells = pd.DataFrame(
+            [row + [""] * (width - len(row)) for row in rows], [at, *below], dtype=object
+        )
+        header, cells = [" ".join(str(cell).split()) for cell in cells.iloc[0]], cells.iloc[1:]
+        kept = _table_columns(header, cells != "", names)
+        aside = [int(i) + 1 for i in cells.columns if i not in kept and (cells[i] != "").any()]
+        reading = [f"Header in row {at}", *self.notes] if at > 1 else list(self.notes)
+        if aside:
+            reading.append(f"Passed over as notes or legends: columns {listing(aside)}")
+        cells = cells[kept].set_axis([header[i] or f"column {i + 1}" for i in kept], axis=1)
+        return cells[(cells != "").any(axis=1)], reading
+
+
+def _table_columns(header: list[str], filled: pd.DataFrame, names: set[str]) -> list[int]:
+    """Headers form blocks between gaps. One that does not run along the table is a legend."""
+    runs = groupby(range(len(header)), key=lambda i: header[i] not in ("", "#"))
+    blocks = [list(columns) for named, columns in runs if named] or [[0]]
+
+    def known(block: list[int]) -> list[Any]:
+        return [("", 1) if folded(header[i]) in names else recognise(header[i]) for i in block]
+
+    main = max(blocks, key=lambda block: sum(map(bool, known(block))))
+    rows = filled[main].sum(axis=1) >= min(2, len(main))
+    kept = [i for i in range(main[0]) if not header[i] and filled.loc[rows, i].any()][-1:]
+    for block in blocks:
+        along = filled.loc[rows, block].any(axis=1).mean() > 0.9
+        if block is main or along or not _is_legend(known(block)):
+            kept += block
+    return sorted(kept)
+
+
+def _is_legend(roles: list[Any]) -> bool:
+    """A list of codes and names has no counts and no numbered arms."""
+    return all(role in (("treat", 0), ("studlab", 0)) for role in filter(None, roles))

@@ -1,0 +1,115 @@
+"""A fit in words and as code: the methods paragraph, and the call that repeats it."""
+
+import ast
+import os
+from collections.abc import Iterable
+from typing import Any
+
+from netmetabin.data.datasets import load_dataset
+from netmetabin.data.tables import File
+from netmetabin.effects.measures import title
+from netmetabin.errors import counted
+from netmetabin.fits.fit import Fit, view_of
+from netmetabin.version import __version__
+
+REFERENCES = {
+    "Daly et al. 2021": "NICE Guideline Methodology Document 3: meta-analysis of event outcomes",
+    "Efthimiou et al. 2019": "Statistics in Medicine 38:2992-3012",
+    "Evrenoglou et al. 2022": "Statistics in Medicine 41:5203-5219",
+    "Higgins and Whitehead 1996": "Statistics in Medicine 15:2733-2749",
+    "König et al. 2013": "Statistics in Medicine 32:5414-5429",
+    "Lu and Ades 2004": "Statistics in Medicine 23:3105-3124",
+    "Rücker 2012": "Research Synthesis Methods 3:312-324",
+    "Rücker 2025": "The Mantel-Haenszel estimator in network meta-analysis (talk)",
+    "Rücker and Schwarzer 2015": "BMC Medical Research Methodology 15:58",
+    "Stijnen et al. 2010": "Statistics in Medicine 29:3046-3067",
+    "Yang et al. 2014": "Statistical Methodology 20:105-125",
+}
+SPLITS = {
+    "SIDDE": "separating indirect from direct design evidence (Efthimiou et al. 2019)",
+    "Back-calculation": "back-calculation of the indirect evidence (König et al. 2013)",
+}
+
+
+def methods_paragraph(fit: Fit, split: str | None, ranked: bool, others: Iterable[str]) -> str:
+    """``split`` is the method of the split if anything was testable; ``others`` were compared."""
+    view = view_of(fit)
+    model = view.model
+    name, *details = model.method.details(model.estimate)
+    kind = "credible" if view.main.interval == "CrI" else "confidence"
+    sentences = [
+        f"We fitted a network meta-analysis of {counted(fit.k, 'study', 'studies')} and {fit.n} "
+        f"treatments, with {' and '.join(view.models)} effects",
+        f"Estimation: {name} ({'; '.join(model.method.sources)})",
+        *(line for line in details if fit.random or not ("tau^2" in line or "I^2" in line)),
+        f"We report the {title(fit.sm)} against {fit.reference_group}, with "
+        f"{100 * fit.level_ma:g}% {kind} intervals",
+        *_handling(fit),
+    ]
+    if not fit.random and model.homogeneity.df > 0:
+        sentences.append(
+            "We tested for heterogeneity from each study's observed minus expected events, "
+            "without a continuity correction"
+        )
+    if model.estimate.between.df > 0:
+        sentences.append("We tested for inconsistency between designs with a Q statistic")
+    if split:
+        sentences.append(f"We compared direct with indirect estimates by {SPLITS[split]}")
+    elif not model.estimate.between.df > 0:
+        sentences.append("Inconsistency could not be tested")
+    if ranked:
+        sentences.append(
+            "Treatments were ranked by P-scores (Rücker and Schwarzer 2015), taking small values "
+            f"as {fit.small_values}"
+        )
+    if names := ", ".join(others):
+        sentences.append(f"As a sensitivity analysis we also fitted {names}")
+    return ". ".join([*sentences, f"We used netmetabin {__version__}."])
+
+
+def _handling(fit: Fit) -> list[str]:
+    exclusions = fit.exclusions
+    sentences = [
+        f"We {action} {counted(len(arms), 'arm')} in "
+        f"{counted(arms['studlab'].nunique(), 'study', 'studies')} ({reason})"
+        for (action, reason), arms in exclusions.groupby(["action", "reason"], sort=False)
+    ]
+    if "subset" in view_of(fit).origin.arguments:
+        sentences.append("The analysis is of a subset of the data")
+    if not view_of(fit).registry.reported and "corrected" not in set(exclusions["action"]):
+        sentences.append("No continuity correction was applied")
+    return sentences
+
+
+def cited(text: str) -> list[str]:
+    return [f"{name}. {where}." for name, where in REFERENCES.items() if name in text]
+
+
+def call(fit: Fit) -> str:
+    """Python that repeats the fit; a bare name stands for an object that the user must supply."""
+    origin, data = view_of(fit).origin, view_of(fit).origin.data
+    imports, source = origin.function, "data"
+    if isinstance(data, File) and isinstance(data.path, str | os.PathLike):
+        source = data.name if data.name == repr(os.fspath(data.path)) else source
+    elif name := _bundled_name(data):
+        imports, source = f"load_dataset, {imports}", f"load_dataset({name!r})"
+    arguments = [
+        f"{key}={_literal(key, value)}" for key, value in origin.arguments.items() if key != "warn"
+    ]
+    inside = ", ".join([source, *arguments])
+    return f"from netmetabin import {imports}\n\nfit = {origin.function}({inside})"
+
+
+def _bundled_name(data: object) -> str | None:
+    """The name of the bundled data set, if the data are one and are unchanged."""
+    name = getattr(data, "attrs", {}).get("name")
+    return name if name and load_dataset(name).equals(getattr(data, "table", data)) else None
+
+
+def _literal(name: str, value: Any) -> str:
+    text = repr(value.tolist() if hasattr(value, "tolist") else value)
+    try:
+        ast.literal_eval(text)
+    except (ValueError, SyntaxError):
+        return name
+    return text
