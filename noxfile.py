@@ -4,7 +4,7 @@ import re
 
 import nox
 
-nox.options.sessions = ["tests"]
+nox.options.sessions = ["tests", "docs"]
 TESTING = ["pytest", "pytest-xdist", "hypothesis", "pyarrow", "polars", "xlwt", "distributed"]
 STUBS = ["pandas-stubs", "types-tabulate"]
 HEADLESS = {"MPLBACKEND": "Agg"}
@@ -18,6 +18,13 @@ def tests(session: nox.Session) -> None:
     session.run("ruff", "format", "--check", ".")
     session.run("mypy")
     session.run("pytest", "-q", "-n", "auto", "--maxprocesses=4", *session.posargs, env=HEADLESS)
+
+
+@nox.session
+def docs(session: nox.Session) -> None:
+    """Build the manual as a site; a warning is an error."""
+    session.install("-e", ".", "sphinx>=8.1", "myst-parser>=4", "numpydoc>=1.8", "furo")
+    session.run("sphinx-build", "-q", "-E", "--fail-on-warning", "vignettes", "build/site")
 
 
 @nox.session
@@ -36,7 +43,7 @@ def oldest(session: nox.Session) -> None:
         "--ignore=tests/estimators/test_bayes.py",
         "--ignore=netmetabin/estimators/bayes/sampler.py",
     ]
-    without += ["-k", "not bayes and not posterior and not heterogeneity.md"]
+    without += ["-k", "not bayes and not posterior and not heterogeneity.md and not typed"]
     session.run(*pytest, *without, env=HEADLESS)
     session.install(*pinned(extras["bayes"]))
     session.run(*pytest, "tests/estimators/test_bayes.py", env=HEADLESS)
@@ -52,9 +59,9 @@ def browser(session: nox.Session) -> None:
 @nox.session
 def benchmark(session: nox.Session) -> None:
     """Measure speed and memory against their targets."""
-    session.install("-e", ".[sim]", "pimeta==1.1.0", "pytest")
+    session.install("-e", ".[sim,plot]", "pimeta==1.1.0", "pytest")
     session.run("python", "-m", "compileall", "-q", "netmetabin")
-    session.run("python", "-m", "tests.benchmarks", *session.posargs)
+    session.run("python", "-m", "tests.benchmarks", *session.posargs, env=HEADLESS)
 
 
 @nox.session

@@ -8,21 +8,22 @@ import pytest
 
 import netmetabin
 from netmetabin.cli import main
+from netmetabin.review.prose import REFERENCES
 from tests.helpers import ROOT
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("vignettes/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("vignettes/**/*.md"))]
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 TEXTS = {page: page.read_text(encoding="utf-8") for page in PAGES}
 
 
 @pytest.mark.parametrize(
-    "page", [p for p in PAGES if "```" in TEXTS[p]], ids=lambda page: page.name
+    "page", [p for p in PAGES if BLOCK.search(TEXTS[p])], ids=lambda page: page.name
 )
 def test_examples(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}
     for language, code in BLOCK.findall(TEXTS[page]):
-        assert language in ("python", "pycon", "console", "sh", "r")
+        assert language in ("python", "pycon", "console", "sh", "bat", "r")
         if language == "python":
             exec(code, names)
         elif language == "pycon":
@@ -63,3 +64,29 @@ def test_every_public_name_is_in_the_reference():
 def test_ci_runs_the_readmes_command():
     [_, command] = [code for language, code in BLOCK.findall(TEXTS[PAGES[0]]) if language == "sh"]
     assert command in (ROOT / ".ci" / "run").read_text()
+
+
+def test_the_windows_commands_are_the_same_commands():
+    blocks = BLOCK.findall(TEXTS[PAGES[0]])
+    unix = "".join(code for language, code in blocks if language == "sh")
+    windows = unix.replace("python3", "py").replace(".venv/bin/", ".venv\\Scripts\\")
+    assert ("bat", windows) in blocks
+
+
+def test_whatever_is_cited_is_in_the_bibliography():
+    bibliography = TEXTS[ROOT / "vignettes" / "bibliography.md"]
+    sources = [path.read_text(encoding="utf-8") for path in ROOT.glob("netmetabin/**/*.py")]
+    citation = r"([A-Z]\w+(?: and [A-Z]\w+| et al\.)?)(?:'s)? \(?((?:19|20)\d\d)\b"
+    cited = {
+        f"{authors} ({year})"
+        for text in [*sources, *TEXTS.values()]
+        for authors, year in re.findall(citation, " ".join(text.split()))
+    }
+    not_citations = {"Boyd (1997)", "Calverly (2003)", "Lee (2001)", "Ng (2010)", "June (2025)"}
+    assert {each for each in cited if f"- {each}. " not in bibliography} <= not_citations
+    for name, where in REFERENCES.items():
+        assert re.search(rf"- {name[:-5]} \({name[-4:]}\)\..*{re.escape(where)}", bibliography)
+
+
+def test_the_citation_file_has_this_version():
+    assert f"version: {netmetabin.__version__}\n" in (ROOT / "CITATION.cff").read_text()

@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 
 from netmetabin.options import choose
-from netmetabin.public import analysis
+from netmetabin.public import analysis, public
 
 SOURCES = {
     "Dogliotti2014": (
@@ -39,6 +39,7 @@ SOURCES = {
 }
 
 
+@public
 def list_datasets() -> pd.DataFrame:
     """List the bundled data sets.
 

@@ -20,7 +20,7 @@ REFERENCES = {
     "König et al. 2013": "Statistics in Medicine 32:5414-5429",
     "Lu and Ades 2004": "Statistics in Medicine 23:3105-3124",
     "Rücker 2012": "Research Synthesis Methods 3:312-324",
-    "Rücker 2025": "The Mantel-Haenszel estimator in network meta-analysis (talk)",
+    "Rücker 2025": "A new Mantel-Haenszel estimator for network meta-analysis? Talk in Dortmund",
     "Rücker and Schwarzer 2015": "BMC Medical Research Methodology 15:58",
     "Stijnen et al. 2010": "Statistics in Medicine 29:3046-3067",
     "Yang et al. 2014": "Statistical Methodology 20:105-125",
@@ -103,7 +103,8 @@ def call(fit: Fit) -> str:
 def _bundled_name(data: object) -> str | None:
     """The name of the bundled data set, if the data are one and are unchanged."""
     name = getattr(data, "attrs", {}).get("name")
-    return name if name and load_dataset(name).equals(getattr(data, "table", data)) else None
+    table: Any = getattr(data, "table", data)
+    return name if name and table.equals(load_dataset(name)) else None
 
 
 def _literal(name: str, value: Any) -> str:

@@ -73,6 +73,7 @@ def _published() -> dict[str, Scenario]:
     return found
 
 
+@public
 def list_scenarios() -> list[str]:
     """The names of the published scenarios; Yang's have the case, then the number of trials.
 

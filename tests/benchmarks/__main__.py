@@ -9,6 +9,7 @@ import tracemalloc
 import warnings
 from functools import partial
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pimeta
@@ -70,7 +71,7 @@ def rival(data, method):
 def against_pimeta():
     large = {"MH": 10, "NCH": 30, "IV": 10, "LRP": 300}
     for name, data, targets in (
-        ("Stettler2007", dataset("Stettler2007"), dict.fromkeys(large, 2)),
+        ("Stettler2007", dataset("Stettler2007"), dict.fromkeys(large, 1.2)),
         ("200 studies", network(200, 15), large),
     ):
         for method, target in targets.items():
@@ -132,6 +133,28 @@ def analyses():
         yield slowest, times[name] / one, "<=", 1000, times[name]
 
 
+def waiting():
+    """The slowest analyses of a large network, until the user sees them."""
+    data = network(500, 80)
+    fit = netmetabin(data, method="IV")
+
+    def drawn(plot):
+        figure = plot().figure
+        figure.canvas.draw()
+        plt.close(figure)
+
+    for name, job, target in (
+        ("netcontrib", partial(fit.netcontrib, progress=False), 2000),
+        ("netimpact with its printout", lambda: repr(fit.netimpact(progress=False)), 500),
+        ("heatplot", partial(drawn, fit.heatplot), 500),
+        ("netheat", partial(drawn, fit.netheat), 500),
+    ):
+        peak = peak_memory(job)
+        one, taken = seconds(partial(ours, data, "IV"), job)
+        yield f"500 studies: {name} over one fit", taken / one, "<=", target, taken
+        yield "The same: peak memory in GB", peak / 1e9, "<=", 0.5, None
+
+
 def simulation():
     data = load_scenario("efthimiou2019-13").draw().set_axis(dataset("Dong2013").columns, axis=1)
     runs = partial(simulate, "efthimiou2019-13", ["MH"], 100, progress=False)
@@ -154,7 +177,7 @@ def start_up():
 
 def main():
     warnings.simplefilter("ignore")
-    sections = [against_pimeta, scaling, refits, analyses, simulation, start_up]
+    sections = [against_pimeta, scaling, refits, analyses, waiting, simulation, start_up]
     chosen = [each for each in sections if each.__name__ in sys.argv[1:]] or sections
     rows = []
     for work, ratio, sign, target, taken in (row for section in chosen for row in section()):

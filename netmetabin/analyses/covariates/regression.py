@@ -128,8 +128,8 @@ def netmetareg(
         )
     tau2, how = _residual_tau2(view, regression, method_tau)
     others = np.delete(view.labels, view.reference).tolist()
-    rows: list[tuple[str, object]] = [(treatment, "(effect)") for treatment in others]
-    rows += [(t, term) for term in covariates for t in (["(all)"] if shared else others)]
+    rows = [(treatment, "(effect)") for treatment in others]
+    rows += [(t, str(term)) for term in covariates for t in (["(all)"] if shared else others)]
     frames, tests = {}, {"Residual heterogeneity": Test(regression.solve().Q, regression.df)}
     for name in view.models:
         extra = tau2 if name == "random" and tau2 > 0 else 0.0

@@ -17,15 +17,15 @@ that of the logarithms. With p = (a_Y + b_X) / N and q = 1 - p,
     Cov(u_XY, u_XZ) = sum [theta_Y theta_Z a_X b_Y b_Z + theta_X theta_Y n_X b_Y a_Z
         + theta_X theta_Z n_X a_Y b_Z + theta_X^2 b_X a_Y a_Z] / (3 (n_X + n_Y) (n_X + n_Z)). (3)
 
-Equation 2 is the variance of Robins, Breslow and Greenland (1986) times (theta_X sum R)^2. Equation
+Equation 2 is the variance of Robins et al. (1986) times (theta_X sum R)^2. Equation
 3, over the studies with all three arms, is Greenland's (1989) covariance scaled in the same way.
 The numbers of the equations are ours.
 
 References
 ----------
 Greenland (1989). Biometrics 45:183-191.
-Robins, Breslow and Greenland (1986). Biometrics 42:311-323.
-Rücker (2025). The Mantel-Haenszel estimator in network meta-analysis (talk).
+Robins et al. (1986). Biometrics 42:311-323.
+Rücker (2025). A new Mantel-Haenszel estimator for network meta-analysis? Talk in Dortmund.
 """
 
 from dataclasses import dataclass
