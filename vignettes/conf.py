@@ -17,7 +17,6 @@ default_role = "py:obj"
 myst_heading_anchors = 3
 autodoc_typehints = "none"  # the docstrings give them in words
 numpydoc_show_class_members = False
-maximum_signature_line_length = 90
 
 
 def entry(name: str, value: object) -> str:
@@ -25,10 +24,12 @@ def entry(name: str, value: object) -> str:
         return f".. autofunction:: {name}\n"
     if issubclass(value, BaseException):
         return f".. autoexception:: {name}\n   :show-inheritance:\n"
+    arguments = "()" if issubclass(value, netmetabin.Result) else ""  # users do not build these
     # A fit's analyses have pages of their own.
     analyses = [each for each in netmetabin.__all__ if each in vars(value)]
     return (
-        f".. autoclass:: {name}\n   :members:\n   :undoc-members:\n   :inherited-members: tuple\n"
+        f".. autoclass:: {name}{arguments}\n   :members:\n   :undoc-members:\n"
+        "   :inherited-members: tuple\n"
         f"   :exclude-members: {', '.join(['__init__', *analyses])}\n"
     )
 

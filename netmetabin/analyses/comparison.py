@@ -73,7 +73,7 @@ class Comparison(Result, Generic[AnyFit]):
         **style: Unpack[ForestStyle],
     ) -> "Axes":
         """A forest plot with a line for each fit; see `netmetabin.forest`."""
-        lead, names = self._lead, self._treatments()
+        first, names = self._first_fit, self._treatments()
         lines = {
             name if model == "common" else f"{name}, random effects": values
             for name, model, values in self._estimates(names)
@@ -83,20 +83,20 @@ class Comparison(Result, Generic[AnyFit]):
             raise DataError(f"No fit has the model pooled={pooled!r}. Use 'common' or 'random'.")
         rows = []
         for i in sorted_by(sortvar, names, {"TE": next(iter(lines.values()))[:, 0]}):
-            if names[i] != lead.reference_name:
+            if names[i] != first.reference_name:
                 rows.append(Row([names[i]], kind="heading"))
                 rows += [effect_row([f"   {text}"], x[i], digits) for text, x in lines.items()]
             elif not drop_reference_group:
-                no_effect = 1.0 if lead.is_ratio else 0.0
+                no_effect = 1.0 if first.is_ratio else 0.0
                 rows.append(Row([names[i], "", "reference"], no_effect, kind="heading"))
-        header = ["Treatment and method", lead.sm or "TE", level_name(lead.level)]
-        heading = f"Comparison: {lead.direction}"
+        header = ["Treatment and method", first.sm or "TE", level_name(first.level)]
+        heading = f"Comparison: {first.direction}"
         return draw(
-            Sheet(header, rows, 1, lead.is_ratio, heading, capitalised_title(lead.sm)), **style
+            Sheet(header, rows, 1, first.is_ratio, heading, capitalised_title(first.sm)), **style
         )
 
     @property
-    def _lead(self) -> FitView:
+    def _first_fit(self) -> FitView:
         return view_of(next(iter(self.fits.values())))
 
     def _treatments(self) -> list[str]:
@@ -126,8 +126,8 @@ class Comparison(Result, Generic[AnyFit]):
         return {"estimates": self.to_frame(), "exclusions": self.exclusions, "failures": failures}
 
     def _document(self) -> Document:
-        lead = self._lead
-        names = [name for name in self._treatments() if name != lead.reference_name]
+        first = self._first_fit
+        names = [name for name in self._treatments() if name != first.reference_name]
         columns = [
             (f"{name} ({model})", Numbers.of(_estimates_then_count, *values.T, [self.fits[name].k]))
             for name, model, values in self._estimates(names)
@@ -138,14 +138,14 @@ class Comparison(Result, Generic[AnyFit]):
         ]
         kinds = "/".join(dict.fromkeys(view_of(fit).main.interval for fit in self.fits.values()))
         caption = (
-            f"{capitalised_title(lead.sm)} [{level_name(lead.level, kinds)}], {lead.direction}"
+            f"{capitalised_title(first.sm)} [{level_name(first.level, kinds)}], {first.direction}"
         )
         return [
             Heading("Comparison of methods"),
             Text([f"{caption}. A dot: no estimate."]),
             *tables,
             Bullets("No result:", [f"{name}: {why}" for name, why in self.failures.items()]),
-            Bullets("Data:", lead.origin.reading),
+            Bullets("Data:", first.origin.reading),
             Bullets("Notes:", self.notes),
         ]
 
@@ -187,10 +187,10 @@ def netbind(
         raise DataError(f"name must give {len(fits)} different names, one for each fit.")
     if len({(fit.sm, fit.level_ma) for fit in fits}) > 1:
         raise DataError("The fits differ in sm or level_ma. Give them all the same.")
-    lead = view_of(fits[0])
+    first = view_of(fits[0])
     if reference_group is not None:
-        lead = lead.with_reference(reference_group)
-    named, reference = dict(zip(names, fits, strict=True)), lead.reference_name
+        first = first.with_reference(reference_group)
+    named, reference = dict(zip(names, fits, strict=True)), first.reference_name
     if lacking := [each for each, fit in named.items() if reference not in fit.trts]:
         raise DataError(
             f"{reference!r} is not in {listing(lacking)}. Choose another reference_group."
@@ -198,7 +198,7 @@ def netbind(
 
     def aligned(fit: AnyFit) -> AnyFit:
         view = view_of(fit).with_reference(reference)
-        shown = replace(view.shown, baseline_reference=lead.shown.baseline_reference)
+        shown = replace(view.shown, baseline_reference=first.shown.baseline_reference)
         return type(fit)(replace(view, shown=shown))
 
     return Comparison({each: aligned(fit) for each, fit in named.items()})

@@ -106,6 +106,12 @@ def metainc(
     return _counted(metainc, ["IRR"], data, names, choices | {"studlab": studlab}, options)
 
 
+def _again(function: Callable[..., MetaFit], /, **arguments: object) -> MetaFit:
+    if arguments["data"] is None:
+        raise DataError("data=None gives no table. Leave it out to keep the fit's data.")
+    return function(**given(arguments))
+
+
 def _counted(
     function: Callable[..., MetaFit],
     measures: list[str],
@@ -115,7 +121,7 @@ def _counted(
     options: MetaArguments,
 ) -> MetaFit:
     data = as_frame(data)
-    again = partial(function, data=data.copy(), **names, **choices, **options)
+    again = partial(_again, function, data=data.copy(), **names, **choices, **options)
     arguments = given(choices) | {"sm": known_measure(choices["sm"], measures)}
     return pooling.from_counts(
         data, list(names.values()), arguments | given(respell(options)), again
@@ -153,7 +159,9 @@ def metagen(
     [0.741, 0.741]
     """
     data = as_frame(data.to_frame() if isinstance(data, Effect) else data)
-    again = partial(metagen, data=data.copy(), TE=TE, seTE=seTE, studlab=studlab, sm=sm, **options)
+    again = partial(
+        _again, metagen, data=data.copy(), TE=TE, seTE=seTE, studlab=studlab, sm=sm, **options
+    )
     arguments = given(respell(options)) | {"sm": measure_of(data, sm, TE), "method": "IV"}
     rows, subset = subset_of(data, arguments)
     y, se, names = numbers(rows, TE), numbers(rows, seTE), pooling.study_names(rows, studlab)

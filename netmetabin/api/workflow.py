@@ -212,4 +212,4 @@ def forest(
     if not hasattr(result, "forest"):
         raise DataError(f"A {type(result).__name__} has no forest plot. Give a fit or a split.")
     draw: Any = result.forest  # each kind of result refuses the arguments that it lacks
-    return draw(**options)
+    return draw(**given(options))

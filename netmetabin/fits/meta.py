@@ -66,7 +66,7 @@ class MetaFit(PooledNumbers):
 
     @public
     def update(self, **changes: Unpack[MetaChanges]) -> "MetaFit":
-        """The same analysis with other arguments."""
+        """The same analysis with other arguments. None puts an argument back to its default."""
         if self._again is None:
             raise DataError("This comparison is part of a network. Update the network's fit.")
         return self._again(**changes)

@@ -78,3 +78,14 @@ def test_every_function_shows_its_keywords_and_types(name):
 def test_the_typed_keywords_are_the_declared_options():
     assert OPTIONS.keys() <= Changes.__annotations__.keys()
     assert set(get_args(MethodName)) == {*TABLE, "Inverse"}
+
+
+def test_none_means_the_default_wherever_help_shows_it():
+    fit = nb.netmetabin(dataset("Woods2010"))
+    drawn = nb.forest(fit, label_left=None, label_right=None, digits=None)
+    assert [text.get_text() for text in drawn.texts] == [
+        text.get_text() for text in fit.forest().texts
+    ]
+    trials = {"event_e": [1, 2], "n_e": [50, 60], "event_c": [3, 4], "n_c": [50, 60]}
+    back = nb.metabin(trials, sm="RR", method="IV").update(sm=None, method=None)
+    assert repr(back) == repr(nb.metabin(trials))

@@ -60,8 +60,8 @@ class ForestStyle(TypedDict, total=False):
 
     ax: Canvas
     xlim: tuple[float, float] | None
-    label_left: str
-    label_right: str
+    label_left: str | None
+    label_right: str | None
     xlab: str | None
     title: str | None
 
@@ -104,14 +104,15 @@ def draw(
     *,
     ax: Canvas = None,
     xlim: tuple[float, float] | None = None,
-    label_left: str = "",
-    label_right: str = "",
+    label_left: str | None = None,
+    label_right: str | None = None,
     xlab: str | None = None,
     title: str | None = None,
 ) -> "Axes":
     """Draw the rows from the top down, at y = 0, 1, 2, and so on."""
     heading = (sheet.title if title is None else title).splitlines()
     xlab = sheet.xlab if xlab is None else xlab
+    label_left, label_right = label_left or "", label_right or ""
     limits = _limits(sheet) if xlim is None else _checked(xlim, sheet.log)
     panel, offsets, scale = _lay_out(ax, sheet, heading, xlab, (label_left, label_right))
     null = 1.0 if sheet.log else 0.0
