@@ -39,7 +39,7 @@ class Context:
     ) -> Iterator[tuple[Hashable, Ints, list[str]]]:
         """Each such column's name, its code for each arm (-1 if empty), and its values."""
         taken = self.columns.names
-        for position, name in enumerate(self.rows.columns):
+        for position, name in enumerate(self.rows.columns.tolist()):
             if name not in taken and (pattern is None or pattern.fullmatch(_words(name))):
                 codes, values = encode(self.rows.iloc[:, position])
                 yield name, codes[arms.row], values
@@ -201,7 +201,7 @@ def repeated_studies(arms: Arms) -> list[str]:
     if np.count_nonzero(sizes) > MOST_COMPARED or arms.time is not None:
         return []
     # Studies with the same arms have the same sum of any function of them.
-    fingerprint = np.bincount(arms.study, np.sqrt(np.nan_to_num(arms.n) + np.pi * arms.treat))
+    fingerprint = np.bincount(arms.study, np.sqrt(np.fmax(arms.n, 0) + np.pi * arms.treat))
     studies = np.flatnonzero(sizes)
     ordered = np.sort(marks := fingerprint[studies].round(9))
     notes = []

@@ -46,8 +46,9 @@ def find_totals(arms: Arms) -> Totals:
 
 
 def _sums_of_other_rows(arms: Arms, named: Mask) -> Mask:
-    event = np.nan_to_num(arms.event)
-    size = np.nan_to_num(arms.n if arms.time is None else arms.time)
+    event = np.where(np.isfinite(arms.event), arms.event, 0)
+    size = arms.n if arms.time is None else arms.time
+    size = np.where(np.isfinite(size), size, 0)
     if size.max() < 2 * size.min():  # no arm is as large as two others
         return np.zeros(len(size), dtype=bool)
     index = np.arange(len(size))
@@ -55,7 +56,7 @@ def _sums_of_other_rows(arms: Arms, named: Mask) -> Mask:
     place = index - np.maximum.accumulate(index * starts)
     # Totals run down the arms of one treatment, of one place in the study, or down all arms.
     keys = np.concatenate([arms.treat + 1, arms.treat.max() + 2 + place, np.zeros_like(place)])
-    sums = _sums_of_neighbours(keys, np.tile(event, 3), np.tile(size, 3))
+    sums = _sums_of_neighbours(keys, np.concatenate([event] * 3), np.concatenate([size] * 3))
     by_treatment, by_place, by_row = sums.reshape(3, -1)
     studies = _in_all(by_treatment | by_place, arms.study) | _closing_block(arms, event, size)
     if studies.any():

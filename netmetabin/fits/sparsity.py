@@ -29,7 +29,7 @@ class Sparsity(NamedTuple):
     @classmethod
     def of(cls, registry: Registry) -> "Sparsity":
         def studies(mask: Mask) -> int:
-            return len(np.unique(registry.study[mask]))
+            return int(np.count_nonzero(np.bincount(registry.study[mask])))
 
         event, nonevent, rates = registry.event, registry.nonevent, registry.time is not None
         least = event if rates else np.minimum(event, nonevent)
@@ -62,6 +62,8 @@ def stays_connected(source: Registry, kept: Registry) -> bool:
 
 def suits_inverse_variance(registry: Registry) -> bool:
     """Daly et al. (2021), section 4: no zero cells, or too few for their correction to matter."""
+    if registry.event.all() and registry.nonevent.all():
+        return True
     few = Sparsity.of(registry).few_zeros
     return few and stays_connected(registry, drop_uninformative(registry))
 
