@@ -42,6 +42,8 @@ def _loose(text: str) -> str:
 
 def _alike(labels: list[str], simplified: Callable[[str], str]) -> list[list[int]]:
     """The groups of labels that are the same once simplified."""
+    if (joined := "".join(labels)).isascii() and joined.isdecimal():  # numbers have one spelling
+        return []
     text = "\n".join(labels)
     if text.count("\n") >= len(labels):
         text = "\n".join(label.replace("\n", " ") for label in labels)

@@ -176,6 +176,10 @@ class Registry:
 
     def parts(self) -> Ints:
         """Each treatment's part of the network; all 0 if it is connected."""
+        return self._parts.copy()
+
+    @cached_property
+    def _parts(self) -> Ints:
         # Linking each arm to its study's first gives the same parts as all pairs would.
         first = self.treat[self.study.searchsorted(self.study)]
         linked = np.zeros((self.size, self.size), dtype=bool)

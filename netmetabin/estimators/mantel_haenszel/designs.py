@@ -27,7 +27,7 @@ class ByDesign(WithIncrement):
     def prepare(self, registry: Registry) -> Registry:
         """Steps i to iv. A design keeps its label when it loses an arm."""
         if registry.event.all() and registry.nonevent.all():
-            return registry.labelled()
+            return registry
         registry = drop_uninformative(registry).labelled()
         if self.cc_pooled:
             reason = f"{self.incr:g} added to each cell, as an arm of the design has only zeros"
