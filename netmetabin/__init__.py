@@ -53,6 +53,7 @@ from netmetabin.errors import (
     NetmetabinError,
     NetmetabinWarning,
 )
+from netmetabin.estimators.turner import turner_prior
 from netmetabin.fits.meta import MetaFit, labbe
 from netmetabin.fits.result import Result
 from netmetabin.review.report import report
@@ -130,4 +131,5 @@ __all__ = [
     "subgroup",
     "to_arviz",
     "traditional",
+    "turner_prior",
 ]

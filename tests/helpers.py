@@ -64,6 +64,9 @@ def dummies(data):
 SHORT = {"draws": 150, "warmup": 150, "chains": 1, "progress": False}
 SETTINGS = {
     **{name: {"method": name} for name in ("MH", "NCH", "IV", "MH2025", "LRP", "Peto", "CD")},
+    **{f"MH-balanced-{sm}": {"method": "MH-balanced", "sm": sm} for sm in ("OR", "RR")},
+    "IV-KR": {"method": "IV", "method_ci": "KR"},
+    "NCH-averaged": {"method": "NCH", "exact": True, "random": True, "method_ci": "averaged"},
     "NCH-exact": {"method": "NCH", "exact": True},
     "NCH-random": {"method": "NCH", "exact": True, "random": True},
     "Bayes": {"method": "Bayes", **SHORT},

@@ -14,10 +14,11 @@ from netmetabin.display.numbers import percent
 from netmetabin.effects.measures import title
 from netmetabin.errors import DataError, listing
 from netmetabin.estimators.estimate import Test
-from netmetabin.estimators.homogeneity import expected_events, homogeneity_test
+from netmetabin.estimators.expected import expected_events
+from netmetabin.estimators.homogeneity import homogeneity_test
 from netmetabin.estimators.inverse_variance import peto
 from netmetabin.estimators.likelihood import nch
-from netmetabin.estimators.mantel_haenszel import mh
+from netmetabin.estimators.mantel_haenszel import balanced, mh
 from netmetabin.estimators.table import OPTIONS, method_named
 from netmetabin.estimators.zeros import drop_uninformative
 from netmetabin.fits import cautions, sparsity
@@ -35,6 +36,7 @@ MEASURE = [
     f"Pool reported hazard ratios, with netmeta(), if hazards are proportional ({NICE} 3).",
 ]
 DISAGREE = "The studies show heterogeneity, so the main model has random effects."
+AVERAGED = "Its intervals average over tau, which few events leave uncertain."
 RANDOM_ONLY: Arguments = {"common": False, "random": True}
 
 
@@ -84,15 +86,40 @@ def _fits(registry: Registry, arguments: Arguments) -> list[Model]:
     return fit_parts(method_named(arguments["method"], arguments | {"sm": sm}), registry)
 
 
-def _for_other_measures(sm: str, facts: Sparsity, heterogeneous: bool) -> list[Choice]:
-    why = f"It is the only method here for the {title(sm)}."
-    if not facts.few_zeros and sm != "ASD":
-        why += f" Its continuity correction can bias it on data this sparse ({NICE} 5)."
+def _for_other_measures(
+    registry: Registry, sm: str, facts: Sparsity, heterogeneous: bool
+) -> list[Choice]:
     options = sparsity.INVERSE_VARIANCE | (RANDOM_ONLY if heterogeneous else {})
-    return [
-        Choice("main", "IV", f"{DISAGREE} {why}" if heterogeneous else why, options),
-        Choice("check", "MH", 'With sm="OR": it needs no continuity correction.'),
-    ]
+    bias = f"Its continuity correction can bias it on data this sparse ({NICE} 5)."
+    if sm not in balanced.BalancedMantelHaenszel.measures:
+        why = f"It is the only method here for the {title(sm)}."
+        check = Choice("check", "MH", 'With sm="OR": it needs no continuity correction.')
+    else:
+        check = Choice("check", "MH-balanced", "It needs no continuity correction.")
+        why = f"It is the only method here with random effects for the {title(sm)}."
+        if not heterogeneous and facts.few_zeros:
+            why = f"Few cells are zero, if any: weight by inverse variance ({NICE} 4)."
+        elif not heterogeneous and _fits_whole(registry, sm):
+            why = f"Some cells are zero: it needs no correction ({NICE} 5), and keeps every arm."
+            return [Choice("main", "MH-balanced", why), Choice("avoid", "IV", bias)]
+        elif not heterogeneous:
+            why, options = "Only its correction gives estimates.", options | {"allstudies": True}
+    if not facts.few_zeros and sm != "ASD":
+        why += f" {bias}"
+    choices = [Choice("main", "IV", f"{DISAGREE} {why}" if heterogeneous else why, options), check]
+    arguments = sparsity.conditional_random_effects(registry)
+    if heterogeneous and not facts.few_zeros and arguments:
+        why = f"For odds ratios, {spelled({'sm': 'OR'} | arguments)} needs no correction."
+        choices.append(Choice("random effects", "NCH", why))
+    return choices
+
+
+def _fits_whole(registry: Registry, sm: str) -> bool:
+    """Whether MH-balanced has one connected network, and an interval in it."""
+    method = balanced.BalancedMantelHaenszel(sm=sm)
+    if not sparsity.stays_connected(registry, method.prepare(registry)):
+        return False
+    return any((part.effects("common").seTE > 0).any() for part in fit_parts(method, registry))
 
 
 def _with_few_zero_cells(registry: Registry, facts: Sparsity, heterogeneous: bool) -> list[Choice]:
@@ -134,7 +161,7 @@ def _conditional_offer(registry: Registry) -> list[Choice]:
     arguments = sparsity.conditional_random_effects(registry)
     if arguments is None:
         return []
-    why = f"With {spelled(arguments)} it needs neither a continuity correction nor a prior."
+    why = f"With {spelled(arguments)} it needs no correction, and its intervals hold."
     return [Choice("random effects", "NCH", why)]
 
 
@@ -146,10 +173,11 @@ def _for_sparse_rates(registry: Registry, heterogeneous: bool) -> list[Choice]:
     if expected_events(registry) is None:
         return [Choice("main", "IV", "Without its correction no rate ratio is finite.")]
     if not heterogeneous:
-        return [Choice("main", "NCH", f"{why} It takes random=True too.")]
+        check = Choice("check", "MH-balanced", "It needs no correction either.")
+        return [Choice("main", "NCH", f"{why} It takes random=True too."), check]
     arguments = sparsity.conditional_random_effects(registry)
     if arguments and _fits(registry, arguments):
-        return [Choice("main", "NCH", f"{DISAGREE} {why}", RANDOM_ONLY)]
+        return [Choice("main", "NCH", f"{DISAGREE} {why} {AVERAGED}", arguments | RANDOM_ONLY)]
     why = f"{DISAGREE} The exact likelihood cannot estimate them here."
     return [Choice("main", "IV", why, sparsity.INVERSE_VARIANCE | RANDOM_ONLY)]
 
@@ -162,6 +190,14 @@ def _for_sparse_counts(
     )
     common = _common_effects(arms, registry, facts)
     if not heterogeneous:
+        if _drops_informative_arms(registry) and _fits_whole(registry, "OR"):
+            common.append(
+                Choice(
+                    "check",
+                    "MH-balanced",
+                    "It is a Mantel-Haenszel method that drops no informative arm.",
+                )
+            )
         return [*common, *_conditional_offer(registry), bayes]
     as_check = "It has common effects, and shows what ignoring the heterogeneity gives."
     checks = [Choice("check", common[0].method, as_check)] if common[0].method == "MH" else []
@@ -172,7 +208,7 @@ def _for_sparse_counts(
         return [Choice("main", "Bayes", f"{DISAGREE} {bayes.reason}", RANDOM_ONLY), *checks]
     why = (
         f"{DISAGREE} Its exact likelihood needs no correction and keeps every informative arm. "
-        "With few studies its intervals can be too short, so compare with Bayes."
+        + AVERAGED
     )
     return [Choice("main", "NCH", why, arguments | RANDOM_ONLY), *checks, bayes]
 
@@ -213,14 +249,17 @@ def _choices(arms: Arms, registry: Registry, sm: str, facts: Sparsity, test: Tes
     """Each method with its role and the reason; the main one first."""
     heterogeneous = test.pval < cautions.ALPHA
     if sm not in ("OR", "IRR"):
-        return _for_other_measures(sm, facts, heterogeneous)
-    if sparsity.suits_inverse_variance(registry):
+        return _for_other_measures(registry, sm, facts, heterogeneous)
+    suits_inverse_variance = sparsity.suits_inverse_variance(registry)
+    if heterogeneous:
+        suits_inverse_variance &= sparsity.random_effects_for(registry)["method"] == "IV"
+    if suits_inverse_variance:
         choices = _with_few_zero_cells(registry, facts, heterogeneous)
     elif registry.time is not None:
         choices = _for_sparse_rates(registry, heterogeneous)
     else:
         choices = _for_sparse_counts(arms, registry, facts, heterogeneous)
-    if choices[0].method != "IV":
+    if choices[0].method != "IV" and not facts.few_zeros:
         why = f"Its continuity correction draws effects towards none ({NICE} 5)."
         choices.append(Choice("avoid", "IV", why))
     unequal = facts.imbalance > peto.UNEQUAL
@@ -244,7 +283,7 @@ def advise(arms: Arms, registry: Registry, sm: str, given: Mapping[str, object])
         )
         defaults["subnetwork"] = "largest"
         registry = registry.keep(part[registry.treat] == largest_part(registry, part))
-    facts, test = Sparsity.of(registry), homogeneity_test(expected_events(registry))
+    facts, test = Sparsity.of(registry), homogeneity_test(expected_events(registry, sm))
     choices = _choices(arms, registry, sm, facts, test)
     main = choices[0]
     settings: Arguments = {"method": main.method, **(main.options or {})}

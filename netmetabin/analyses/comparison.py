@@ -22,7 +22,7 @@ from netmetabin.display.plots.forest import (
 )
 from netmetabin.effects.measures import capitalised_title
 from netmetabin.errors import DataError, NetmetabinError, listing, warn
-from netmetabin.estimators.table import FREQUENTIST, OPTIONS, MethodName, applicable, variant_name
+from netmetabin.estimators.table import OPTIONS, MethodName, applicable, usual_methods, variant_name
 from netmetabin.fits.arguments import Treatment
 from netmetabin.fits.cautions import borrowed_across_studies
 from netmetabin.fits.fit import AnyFit, Fit, refit, view_of
@@ -208,7 +208,9 @@ def compare(
     fit_with: Callable[..., AnyFit], arguments: dict[str, Any], methods: Sequence[str] | None
 ) -> Comparison[AnyFit]:
     """Fit by each method, carrying on when one fails. The first fit sets the reference."""
-    names = FREQUENTIST if methods is None else [methods] if isinstance(methods, str) else methods
+    names = [methods] if isinstance(methods, str) else methods
+    if names is None:
+        names = usual_methods("IRR" if "time" in arguments else arguments.get("sm"))
     chosen = {variant_name(name): applicable(name, arguments) for name in names}
     if not chosen:
         raise DataError('methods is empty. Name at least one, as in methods=["MH"].')

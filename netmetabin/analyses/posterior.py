@@ -124,7 +124,7 @@ def to_arviz(fit: Fit, model: ModelName | None = None) -> "InferenceData":
 def prior_sensitivity(
     fit: AnyFit, priors: Mapping[str, Mapping[str, object]] | None = None
 ) -> Comparison[AnyFit]:
-    """A Bayesian fit beside the same fit under other priors.
+    """A fit that has priors, by Bayes or averaged over tau, beside the same fit under others.
 
     Parameters
     ----------
@@ -142,7 +142,10 @@ def prior_sensitivity(
     ['as fitted', 'tight']
     """
     view = view_of(fit)
-    _runs(view)
+    if not view.method.alternative_priors:
+        raise DataError(
+            'This fit has no prior. Use method="Bayes", or method="NCH" with method_ci="averaged".'
+        )
     if priors is None:
         choices = view.method.alternative_priors
         priors = {f"{what} ~ {prior}": {f"prior_{what}": prior} for what, prior in choices}

@@ -35,11 +35,12 @@ def netmetabin(
     event, n, treat, studlab : str or list of str, optional
         Column names; lists mean several arms a row. By default found from the usual headers.
     time : str or list of str, optional
-        Person-time, for rate ratios by "IV" or "NCH".
-    method : {"MH", "NCH", "IV", "MH2025", "LRP", "Peto", "CD", "Bayes"}
-        "Inverse" means "IV", and "NCH-exact" means "NCH" with ``exact=True``.
+        Person-time, for rate ratios by "MH-balanced", "NCH" or "IV".
+    method : {"MH", "MH-balanced", "NCH", "IV", "MH2025", "LRP", "Peto", "CD", "Bayes"}
+        "Inverse" means "IV", and "NCH-exact" means "NCH" with ``exact=True``. For a measure other
+        than the odds ratio, "MH" means "MH-balanced".
     sm : {"OR", "RR", "RD", "ASD", "HR", "IRR"}
-        All for "IV"; the other methods give odds ratios.
+        All for "IV"; OR, RR, RD and IRR for "MH-balanced"; OR and IRR for "NCH"; else OR.
     reference_group, ref : str, optional
         A name or an unambiguous prefix. By default the treatment in most studies.
     common, random : bool, optional
@@ -53,8 +54,9 @@ def netmetabin(
     tau_preset : float, optional
     exact : bool
         "NCH": the exact conditional likelihood in place of Breslow's approximation.
-    method_ci : {"Wald", "profile"}
-        "profile" is for "LRP" and exact "NCH".
+    method_ci : {"Wald", "profile", "averaged", "KR", "HK", "t"}
+        "profile" is for "LRP" and exact "NCH". For random effects, "NCH" can be "averaged" over
+        tau, and "IV" has the intervals of Kenward-Roger, of Hartung-Knapp and from t.
     duplicate_arms : {"error", "merge"}
         What to do with one treatment twice in a study.
     subnetwork : "largest" or str, optional
@@ -88,7 +90,8 @@ def netmetabin(
     heterogeneity : {"HOM", "HET"}, optional
         "Bayes": a model of Lu and Ades (2004).
     prior_effect, prior_baseline, prior_tau : str
-        "Bayes": by default "normal(0, 10)" for the first two, and "halfnormal(1)".
+        "Bayes": by default "normal(0, 10)" for the first two, and "halfnormal(1)". The last is
+        also for averaged "NCH"; see `turner_prior`.
     seed, draws, warmup, chains : int
         "Bayes": by default 0, 2000, 1000 and 4.
     progress : bool, optional

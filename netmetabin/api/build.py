@@ -63,9 +63,10 @@ def _reference(arms: Arms, model: Model, name: object) -> int | None:
     estimates = np.isfinite(model.effects(model.method.models[0]).TE).sum(axis=1)
     if estimates[reference] == 1:
         names = np.array(labels(arms, registry))
+        remedy = "LRP" if model.method.sm == "OR" else "IV"
         raise DataError(
             f"reference_group={str(names[reference])!r} is excluded from every comparison: its "
             f"zero cells leave no finite estimate. Choose from {listing(names[estimates > 1])}, or "
-            'use method="LRP".'
+            f'use method="{remedy}".'
         )
     return reference

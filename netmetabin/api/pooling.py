@@ -18,7 +18,8 @@ from netmetabin.data.mixtures import Context, conflict_remedy
 from netmetabin.data.spelling import similar_studies
 from netmetabin.data.validate import validate
 from netmetabin.errors import DataError, EstimationError, warn
-from netmetabin.estimators.homogeneity import expected_events, homogeneity_test
+from netmetabin.estimators.expected import expected_events
+from netmetabin.estimators.homogeneity import homogeneity_test
 from netmetabin.estimators.method import refuse_two_taus
 from netmetabin.estimators.regression import TAU_METHODS, TauMethod
 from netmetabin.estimators.two_treatments import twoarm

@@ -7,6 +7,7 @@ from typing import Any, NoReturn, cast
 from netmetabin.data.datasets import SOURCES
 from netmetabin.errors import DataError
 from netmetabin.estimators.table import METHODS, OPTIONS, TABLE
+from netmetabin.estimators.turner import turner_prior
 from netmetabin.fits.presentation import Presentation
 from netmetabin.options import Option, declared
 from netmetabin.version import __version__
@@ -59,6 +60,10 @@ FIT = {
         "--method": (SEVERAL, f"{', '.join(TABLE)} (default MH); several are compared"),
         **dict(
             _flag(each, _owners(each.name)) for each in OPTIONS.values() if each.name != "progress"
+        ),
+        "--turner-prior": (
+            {"nargs": 2, "metavar": ("OUTCOME", "COMPARISON")},
+            "an empirical prior for tau, as 'all-cause mortality' 'drug vs placebo'",
         ),
     },
     "display": {
@@ -135,5 +140,9 @@ def parse(argv: list[str] | None) -> tuple[dict[str, Any], argparse.Namespace]:
         raise DataError(f"Give a file, or one of {', '.join(SOURCES)}. See netmetabin --help.")
     if "reference" in fit:
         fit["reference_group"] = fit.pop("reference")
+    if "turner_prior" in fit:
+        if "prior_tau" in fit:
+            raise DataError("--turner-prior and --prior-tau both set the prior. Give one of them.")
+        fit["prior_tau"] = turner_prior(*fit.pop("turner_prior"))
     command.method = [name for word in fit.pop("method", ["MH"]) for name in word.split(",")]
     return fit, command

@@ -36,6 +36,11 @@ class Comparisons:
     def pvalue(self, first: Ints, second: Ints) -> Floats:
         return two_sided(self.statistic(first, second))
 
+    def below_zero(self, first: Ints, second: Ints) -> Floats:
+        """The certainty that the effect is negative."""
+        tail = self.pvalue(first, second) / 2
+        return np.where(self.TE[first, second] < 0, 1 - tail, tail)
+
     def limits(self, first: Ints, second: Ints, level: float) -> tuple[Floats, Floats]:
         margin = critical(level) * self.seTE[first, second]
         return self.TE[first, second] - margin, self.TE[first, second] + margin
@@ -46,8 +51,8 @@ class Effects(Comparisons):
     """One model's treatment levels and their covariance. Only differences have a meaning.
 
     Two treatments have an estimate if they share a ``part``, and a standard error if they share
-    an ``interval_part`` too. ``information`` gives that of each study or design, for methods
-    whose covariance is the inverse of their sum.
+    an ``interval_part`` too. ``information`` gives the weights of each study or design, for
+    methods that have them. The inverse of their sum is ``weighting_cov``, or else ``cov``.
     """
 
     theta: Floats
@@ -55,6 +60,7 @@ class Effects(Comparisons):
     part: Ints | None = None
     interval_part: Ints | None = None
     information: Callable[[], list[Information]] | None = None
+    weighting_cov: Floats | None = None
 
     @classmethod
     def unknown(cls, size: int) -> "Effects":
@@ -67,6 +73,24 @@ class Effects(Comparisons):
     @cached_property
     def seTE(self) -> Floats:  # type: ignore[override]
         return _within(_within(np.sqrt(contrast_variance(self.cov)), self.part), self.interval_part)
+
+    def prediction(self, tau2: float, df: int, level: float) -> tuple[Floats, Floats]:
+        """Limits for a new study: Higgins et al. (2009), with Q's degrees of freedom as in R."""
+        spread = np.sqrt(self.seTE**2 + tau2 * (1 - np.eye(len(self.theta))))
+        margin = (critical(level, self._df_of_prediction(df)) if df > 1 else np.nan) * spread
+        return self.TE - margin, self.TE + margin
+
+    def _df_of_prediction(self, df: int) -> Floats | int:
+        return df
+
+    def combined(self, M: Floats) -> "Effects":
+        """Of the levels M theta."""
+        return Effects(M @ self.theta, M @ self.cov @ M.T)
+
+    def as_weighted(self) -> "Effects":
+        """With the covariance that the weights alone imply, and Wald's intervals."""
+        cov = self.cov if self.weighting_cov is None else self.weighting_cov
+        return Effects(self.theta, cov, self.part, self.interval_part, self.information)
 
     def sample(self, rng: np.random.Generator, size: int) -> Floats:
         """(size, treatments) draws of the levels, from their full covariance."""

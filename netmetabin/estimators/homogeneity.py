@@ -1,7 +1,7 @@
-"""A test of heterogeneity from observed minus expected events, with no continuity correction.
+"""Tests of heterogeneity and inconsistency from observed minus expected events.
 
-The expected events are those of the common effects model with an intercept for each study:
-logistic for patients, Poisson for person-time. Study i, with N_i patients in J_i arms, adds
+They need no continuity correction. The expected events are those of the common effects model, in
+`expected`. Study i, with N_i patients in J_i arms, adds
 
     X_i = (N_i - 1) / N_i * sum_j (observed_ij - expected_ij)^2 / variance_ij.
 
@@ -18,91 +18,84 @@ Where that exceeds a chi-squared's 2 (J_i - 1), we draw X_i towards its mean e_i
 Here e_i is J_i - 1 less the study's leverage, so the e_i add up to the degrees of freedom. This
 last step is ours. It vanishes as events grow, and for arms that expect like numbers of events.
 
+The test of inconsistency has designs in place of studies. Its X is the score statistic for giving
+the design effects of its own, and its m and s are from the sums over the design's studies.
+
 References
 ----------
 Breslow and Day (1980). Statistical Methods in Cancer Research, volume 1, section 4.4.
 Haldane (1937). Biometrika 29:133-143.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
-from netmetabin.arrays import Floats, Ints
-from netmetabin.errors import EstimationError
-from netmetabin.estimators.estimate import Effects, Test
-from netmetabin.estimators.families import BINOMIAL, POISSON
-from netmetabin.estimators.zeros import bounded_parts, within_parts
-from netmetabin.network.graph import contrast_variance, invert, laplacian
+from netmetabin.arrays import Floats
+from netmetabin.estimators.estimate import Test
+from netmetabin.estimators.evidence import centred_inverse
+from netmetabin.estimators.expected import Expected, pair_weights
+from netmetabin.network.graph import contrast_variance, laplacian
 from netmetabin.network.registry import Registry
 
-MAX_STEPS = 200
-LONGEST_STEP = 2.0  # in log odds
+
+def damped_terms(
+    X: Floats, J: Floats | int, leverage: Floats, m: Floats, sum_1_s: Floats
+) -> Floats:
+    """The terms of Q; ``sum_1_s`` is the sum of 1 / s_ij."""
+    V = 2 * (J - 1) + (sum_1_s - J**2 - 2 * J + 2) / m
+    e = J - 1 - leverage
+    return e + (X - e) / np.sqrt(np.maximum(V / (2 * (J - 1)), 1))
 
 
-class Expected(NamedTuple):
-    """The common effects model at its maximum likelihood, on the arms that bear on it."""
-
-    registry: Registry
-    effects: Effects
-    events: Floats  # (arms,)
-    variance: Floats  # (arms,)
-
-
-def expected_events(registry: Registry) -> Expected | None:
-    """Fit by Newton's method, with the intercepts eliminated. None if no effect is finite."""
-    part: Ints | None = None
-    if not (registry.event.all() and registry.nonevent.all()):
-        part = bounded_parts(registry)
-        registry = within_parts(registry, part)
-    elif (found := registry.parts()).any():
-        part = found
-    if not registry.k:
-        return None
-    total, size = registry.study_total, registry.exposure
-    likelihood = BINOMIAL if registry.time is None else POISSON
-    eta, theta = np.log(total(registry.event) / total(registry.nonevent)), np.zeros(registry.size)
-    for _ in range(MAX_STEPS):
-        events, variance = size * likelihood.mean(eta), size * likelihood.variance(eta)
-        residual, study_variance = registry.event - events, total(variance)
-        weights = registry.by_comparison(_pair_weights(registry, variance, study_variance))
-        cov = invert(laplacian(weights + weights.T), part)
-        intercept = total(residual) / study_variance
-        step = cov @ np.bincount(registry.treat, residual - variance * intercept, registry.size)
-        shift = step[registry.treat]
-        moved = shift + intercept - total(variance * shift) / study_variance
-        if (longest := np.abs(moved).max()) < 1e-6:
-            return Expected(registry, Effects(theta, cov, part), events, variance)
-        length = min(1.0, LONGEST_STEP / longest)
-        eta, theta = eta + length * moved, theta + length * step
-    raise EstimationError("The expected events did not converge.")
-
-
-def _pair_weights(registry: Registry, variance: Floats, study_variance: Floats) -> Floats:
-    """The information that each of ``registry.pairs`` has on its contrast."""
-    first, second = registry.pairs
-    return variance[first] * variance[second] / study_variance[first]
+def rarer_outcome(registry: Registry) -> Floats:
+    """Each study's m: its events, or its non-events if those are fewer."""
+    m = np.bincount(registry.study, registry.event)
+    if registry.time is None:
+        m = np.minimum(m, np.bincount(registry.study, registry.nonevent))
+    return np.where(m > 0, m, 1)  # risk differences and ratios keep studies that have none
 
 
 def homogeneity_test(expected: Expected | None) -> Test:
     """Whether all studies share one set of effects, within and between designs."""
     if expected is None:
         return Test(0.0, 0)
-    registry, effects, events, variance = expected
-    study, (first, second) = registry.study, registry.pairs
-    parts = 1 if effects.part is None else len(np.unique(effects.part))
-    df = len(study) - registry.k - (registry.size - parts)
-    if not df:
+    registry, _, score, weight, variance = expected
+    study = registry.study
+    if not (df := len(study) - registry.k - _parameters(expected)):
         return Test(0.0, 0)
-    J, m = np.bincount(study), np.bincount(study, registry.event)
-    X = np.bincount(study, (registry.event - events) ** 2 / variance)
+    X = np.bincount(study, score**2 / weight)
     if registry.time is None:
-        N = np.bincount(study, registry.n)
-        X, m = X * (N - 1) / N, np.minimum(m, N - m)
-    study_variance = registry.study_total(variance)
-    V = 2 * (J - 1) + (np.bincount(study, study_variance / variance) - J**2 - 2 * J + 2) / m
-    spread = contrast_variance(effects.cov)[registry.treat[first], registry.treat[second]]
-    leverage = np.bincount(study[first], _pair_weights(registry, variance, study_variance) * spread)
-    e = J - 1 - leverage
-    Q = (e + (X - e) / np.sqrt(np.maximum(V / (2 * (J - 1)), 1))).sum()
-    return Test(max(float(Q), 0.0), df)
+        X = X * (1 - 1 / np.bincount(study, registry.n))
+    sum_1_s = np.bincount(study, registry.study_total(variance) / variance)
+    terms = damped_terms(
+        X, np.bincount(study), _leverage(expected), rarer_outcome(registry), sum_1_s
+    )
+    return Test(max(float(terms.sum()), 0.0), df)
+
+
+def consistency_test(expected: Expected | None) -> Test:
+    """Whether the designs share one set of effects."""
+    if expected is None:
+        return Test(0.0, 0)
+    registry, Q, df = expected.registry, 0.0, -_parameters(expected)
+    m, leverage = rarer_outcome(registry), _leverage(expected)
+    for arms, total in zip(registry.groups, registry.designs, strict=True):
+        J, study, w = arms.shape[1], registry.study[arms[:, 0]], expected.weight[arms]
+        information = total(laplacian(w[:, :, None] * w[:, None, :] / w.sum(axis=1)[:, None, None]))
+        score, variance = total(expected.score[arms]), total(expected.variance[arms])
+        X = np.einsum("di,dij,dj->d", score, centred_inverse(information), score)
+        sum_1_s = variance.sum(axis=1) * (1 / variance).sum(axis=1)
+        Q += damped_terms(X, J, total(leverage[study]), total(m[study]), sum_1_s).sum()
+        df += len(X) * (J - 1)
+    return Test(max(float(Q), 0.0), df) if df else Test(0.0, 0)
+
+
+def _parameters(expected: Expected) -> int:
+    part = expected.effects.part
+    return expected.registry.size - (1 if part is None else len(np.unique(part)))
+
+
+def _leverage(expected: Expected) -> Floats:
+    """Of each study."""
+    registry, (first, second) = expected.registry, expected.registry.pairs
+    spread = contrast_variance(expected.effects.cov)[registry.treat[first], registry.treat[second]]
+    return np.bincount(registry.study[first], pair_weights(registry, expected.weight) * spread)

@@ -16,6 +16,14 @@ from netmetabin.network.registry import Registry
 from netmetabin.options import option
 
 SplitMethod = Literal["SIDDE", "Back-calculation"]
+IntervalMethod = Literal["Wald", "profile", "averaged", "KR", "HK", "t"]
+INTERVAL_DETAILS: dict[IntervalMethod, str] = {
+    "profile": "Profile-likelihood intervals and likelihood-ratio tests",
+    "averaged": "Random effects, their intervals and tests are averaged over tau (unpublished)",
+    "KR": "Kenward-Roger intervals and tests for the network's random effects (Noma et al. 2023)",
+    "HK": "Hartung-Knapp intervals and tests for the network's random effects",
+    "t": "Intervals and tests from the t distribution for the network's random effects",
+}
 COMMON_ONLY = {"common": True, "random": False}
 
 
@@ -40,12 +48,16 @@ class Method(ABC):
     sources: ClassVar[tuple[str, ...]]  # to cite
     measures: ClassVar[tuple[str, ...]] = ("OR",)
     always: ClassVar[Mapping[str, object]] = {}  # options that it accepts with one value only
+    intervals: ClassVar[tuple[IntervalMethod, ...]] = ("Wald",)
     splits: ClassVar[tuple[SplitMethod, ...]] = ("SIDDE",)  # the first is the default
     predicts: ClassVar[bool] = False  # its random effects have one tau2
     samples: ClassVar[bool] = False  # each fit runs a sampler, and takes seconds
     pools_study_effects: ClassVar[bool] = False  # those that `study_effects` gives
+    regresses_conditionally: ClassVar[bool] = False  # by the likelihood given each study's events
+    tests_inconsistency_by_expected_events: ClassVar[bool] = False
+    for_other_measures: ClassVar["type[Method] | None"] = None  # which its name then stands for
 
-    sm: str = option("OR", "OR; for IV also RR, RD, ASD, HR; for IV and NCH, IRR", check=_measure)
+    sm: str = option("OR", "OR, RR, RD or IRR; for IV also ASD or HR", check=_measure)
     common: bool = option(True, "the common effects model")
     random: bool = option(False, "the random effects model")
 
@@ -101,8 +113,12 @@ class Method(ABC):
 
     @property
     def direct_is_mantel_haenszel(self) -> bool:
-        """Whether its direct common effects are the plain Mantel-Haenszel odds ratios."""
+        """Whether its direct common effects are the plain Mantel-Haenszel estimates."""
         return False
+
+    @property
+    def interval_method(self) -> IntervalMethod:
+        return "Wald"
 
     @property
     def tau_estimator(self) -> tuple[TauMethod, float | None]:
@@ -138,6 +154,28 @@ class WithTauPreset(Method):
 @dataclass(frozen=True, kw_only=True)
 class WithTauEstimator(Method):
     method_tau: TauMethod = option("DL", "the estimator of tau^2; for CD, REML by default")
+
+
+@dataclass(frozen=True, kw_only=True)
+class WithIntervals(Method):
+    method_ci: IntervalMethod = option("Wald", "the kind of intervals and tests")
+
+    @property
+    def interval_method(self) -> IntervalMethod:
+        return self.method_ci
+
+    def interval_details(self) -> list[str]:
+        return [] if self.method_ci == "Wald" else [INTERVAL_DETAILS[self.method_ci]]
+
+    def check_random_intervals(self, given: Set[str]) -> None:
+        """For the kinds that allow for the estimation of tau."""
+        if not self.random:
+            raise DataError(f"method_ci={self.method_ci!r} is for random effects. Add random=True.")
+        if "tau_preset" in given:
+            raise DataError(
+                f"method_ci={self.method_ci!r} allows for not knowing tau, which tau_preset fixes. "
+                "Give one of them."
+            )
 
 
 def refuse_two_taus(given: Set[str]) -> None:

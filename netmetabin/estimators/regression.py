@@ -84,6 +84,14 @@ class Regression:
             return 0.0
         return scipy.optimize.brentq(lambda tau2: self.solve(tau2).Q - Q, 0, ceiling, xtol=1e-15)
 
+    def tau2_limits(self, level: float) -> tuple[float, float]:
+        """Where the generalised Q meets the chi-squared quantiles (Viechtbauer 2007)."""
+        residuals = self.solve().residuals
+        quantiles = scipy.special.chdtri(self.df, [(1 - level) / 2, (1 + level) / 2])
+        # Q is below the sum of these squares over tau2.
+        lower, upper = (self.tau2_at(Q, 2 * residuals @ residuals / Q) for Q in quantiles)
+        return lower, upper
+
     def _most_likely(self, restricted: bool, ceiling: float) -> float:
         def score(tau2: float) -> float:
             fit = self.solve(tau2)

@@ -11,6 +11,7 @@ from netmetabin.estimators.inverse_variance.iv import InverseVariance
 from netmetabin.estimators.inverse_variance.peto import Peto
 from netmetabin.estimators.likelihood.lrp import PenalisedLogistic
 from netmetabin.estimators.likelihood.nch import NoncentralHypergeometric
+from netmetabin.estimators.mantel_haenszel.balanced import BalancedMantelHaenszel
 from netmetabin.estimators.mantel_haenszel.mh import MantelHaenszel
 from netmetabin.estimators.mantel_haenszel.mh2025 import OddsScaleMantelHaenszel
 from netmetabin.estimators.method import Method
@@ -18,7 +19,7 @@ from netmetabin.options import choose, declared
 
 AnyMethod = TypeVar("AnyMethod", bound=Method)
 MethodName = Literal[
-    "MH", "NCH", "NCH-exact", "IV", "Inverse", "MH2025", "LRP", "Peto", "CD", "Bayes"
+    "MH", "NCH", "NCH-exact", "IV", "Inverse", "MH2025", "LRP", "Peto", "CD", "MH-balanced", "Bayes"
 ]
 # Each name with its method and the options that the name implies.
 TABLE: dict[str, tuple[type[Method], dict[str, object]]] = {
@@ -30,6 +31,7 @@ TABLE: dict[str, tuple[type[Method], dict[str, object]]] = {
     "LRP": (PenalisedLogistic, {}),
     "Peto": (Peto, {}),
     "CD": (ConfidenceDistributions, {}),
+    "MH-balanced": (BalancedMantelHaenszel, {}),
     "Bayes": (Bayes, {}),
 }
 METHODS = {method.name: method for method, _ in TABLE.values()}
@@ -41,9 +43,23 @@ def variant_name(name: object) -> str:
     return choose("method", "IV" if str(name).casefold() == "inverse" else name, TABLE)
 
 
+def _entry(name: object, sm: object) -> tuple[type[Method], dict[str, object]]:
+    """The method that a name stands for under this measure, and the options that it implies."""
+    method, implied = TABLE[variant_name(name)]
+    other = method.for_other_measures
+    if other and not accepts(method, "sm", sm) and accepts(other, "sm", sm):
+        return other, implied
+    return method, implied
+
+
+def usual_methods(sm: object) -> list[str]:
+    """The names of the frequentist methods, without one that only stands for another."""
+    return [name for name in FREQUENTIST if _entry(name, sm) == TABLE[name]]
+
+
 def method_named(name: object, given: Mapping[str, Any]) -> Method:
     """The method with those of the given arguments that are options of estimation."""
-    method, implied = TABLE[variant_name(name)]
+    method, implied = _entry(name, given.get("sm"))
     for key, value in implied.items():
         if given.get(key, value) != value:
             raise DataError(f"method={name!r} means {key}={value}. Leave out {key}=.")
@@ -59,7 +75,7 @@ def configure(method: type[AnyMethod], given: Mapping[str, Any]) -> AnyMethod:
     }
     for name in sorted(chosen, key=lambda name: name != "sm"):
         if not accepts(method, name, chosen[name]):
-            raise _refusal(method, name, chosen[name])
+            raise _refusal(method, name, chosen[name], chosen.get("sm", "OR"))
     own = {name: value for name, value in chosen.items() if name in declared(method)}
     result = method(**own).checked(chosen.keys())
     if not result.models:
@@ -71,6 +87,8 @@ def accepts(method: type[Method], name: str, value: object) -> bool:
     """Whether the method has the option, or does what the value asks in any case."""
     if name == "sm":
         return named_measure(value) in method.measures
+    if name == "method_ci":
+        return str(value).casefold() in map(str.casefold, method.intervals)
     if name in method.always:
         return value == method.always[name]
     if name in declared(method):
@@ -78,9 +96,11 @@ def accepts(method: type[Method], name: str, value: object) -> bool:
     return OPTIONS[name].without is not None and value == OPTIONS[name].without
 
 
-def _refusal(method: type[Method], name: str, value: object) -> DataError:
+def _refusal(method: type[Method], name: str, value: object, sm: str) -> DataError:
     able = " or ".join(
-        repr(other.name) for other in METHODS.values() if accepts(other, name, value)
+        repr(other.name)
+        for other in METHODS.values()
+        if accepts(other, name, value) and sm in other.measures
     )
     if name == "sm":
         return DataError(
@@ -88,14 +108,13 @@ def _refusal(method: type[Method], name: str, value: object) -> DataError:
             f"Use method={able}."
         )
     shown = repr(value) if isinstance(value, str | float | int) else "..."
-    return DataError(
-        f"method={method.name!r} cannot honour {name}={shown}. Leave it out, or use method={able}."
-    )
+    remedy = f"Leave it out, or use method={able}." if able else "Leave it out."
+    return DataError(f"method={method.name!r} cannot honour {name}={shown}. {remedy}")
 
 
 def applicable(name: object, arguments: Mapping[str, Any]) -> dict[str, Any]:
     """Arguments that several methods share, without those that are meant for the others."""
-    method, implied = TABLE[variant_name(name)]
+    method, implied = _entry(name, arguments.get("sm"))
     own = {
         key: value
         for key, value in arguments.items()
@@ -112,14 +131,19 @@ def remedies(method: Method) -> dict[str, Method]:
     found: dict[str, Method] = dict(method.keeping_more_arms())
     if method.sm in PenalisedLogistic.measures:
         found['method="LRP"'] = PenalisedLogistic()
+    elif method.sm in InverseVariance.measures and method.name != InverseVariance.name:
+        found['method="IV", allstudies=True'] = InverseVariance(sm=method.sm, allstudies=True)
     return found
 
 
-def alternatives(method: Method) -> list[str]:
-    """The other frequentist methods for its measure. A variant is one only for odds ratios."""
+def methods_for(sm: str) -> list[str]:
+    """The frequentist methods for a measure. A variant is one only for odds ratios."""
     return [
         name
-        for name, (other, implied) in TABLE.items()
-        if name in FREQUENTIST and name != method.variant
-        if method.sm in other.measures and (method.sm == "OR" or not implied)
+        for name, (method, implied) in TABLE.items()
+        if name in FREQUENTIST and sm in method.measures and (sm == "OR" or not implied)
     ]
+
+
+def alternatives(method: Method) -> list[str]:
+    return [name for name in methods_for(method.sm) if name != method.variant]

@@ -15,7 +15,7 @@ from netmetabin.effects.measures import MeasureName
 from netmetabin.estimators.bayes.bayes import Heterogeneity
 from netmetabin.estimators.confidence.cd import Structure
 from netmetabin.estimators.inverse_variance.correction import IncrementMethod
-from netmetabin.estimators.likelihood.profile import IntervalMethod
+from netmetabin.estimators.method import IntervalMethod
 from netmetabin.estimators.regression import TauMethod
 from netmetabin.estimators.table import MethodName
 from netmetabin.fits.result import Result
@@ -109,6 +109,7 @@ class NetworkArguments(PoolingArguments, total=False):
     small_values: SmallValues | None
     seq: Order | None
     subnetwork: Treatment | None
+    method_ci: IntervalMethod | None
 
 
 class SharedArguments(DataArguments, CorrectionArguments, NetworkArguments, total=False):
@@ -116,7 +117,6 @@ class SharedArguments(DataArguments, CorrectionArguments, NetworkArguments, tota
 
     cc_pooled: bool | None
     exact: bool | None
-    method_ci: IntervalMethod | None
     covariance: "Structure | pd.DataFrame | Fit | None"
     adaptive: Sequence[Treatment] | None
     heterogeneity: Heterogeneity | None

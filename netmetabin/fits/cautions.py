@@ -14,7 +14,7 @@ from netmetabin.effects.measures import natural, title
 from netmetabin.effects.tails import critical
 from netmetabin.errors import listing
 from netmetabin.estimators.estimate import Comparisons, Test
-from netmetabin.estimators.homogeneity import expected_events
+from netmetabin.estimators.expected import expected_events
 from netmetabin.estimators.inverse_variance import iv
 from netmetabin.estimators.inverse_variance.correction import CorrectingStudies
 from netmetabin.estimators.likelihood import lrp
@@ -55,9 +55,9 @@ def heterogeneity_warning(test: Test, remedy: str) -> str | None:
 
 
 def deciding_test(sm: str, own: Test, uncorrected: Test, corrected: bool) -> Test:
-    """Ratios of odds and rates go by observed minus expected events, other measures by Cochran's
-    Q on their ``own`` scale. A continuity correction blunts that, so there both count."""
-    if sm in ("OR", "IRR"):
+    """Ratios of odds and rates go by observed minus expected events. Other measures go by Cochran's
+    Q if the method has its ``own``. A continuity correction blunts that, so there both count."""
+    if sm in ("OR", "IRR") or np.isnan(own.Q):
         return uncorrected
     return uncorrected if corrected and not own.pval < ALPHA else own
 
@@ -71,9 +71,9 @@ def hidden_heterogeneity(model: Model) -> str | None:
     test = deciding_test(model.method.sm, model.estimate.total, model.homogeneity, corrected)
     if not test.pval < ALPHA:
         return None
-    if model.method.sm not in ("OR", "IRR") or model.method.samples:
+    if model.method.samples:
         return heterogeneity_warning(test, "random=True")
-    arguments = random_effects_for(model.available)
+    arguments = random_effects_for(model.available, model.method.sm)
     if type(model.method).random:  # the user has switched them off
         arguments = arguments | {"random": True}
     return heterogeneity_warning(test, spelled(arguments))
@@ -116,6 +116,8 @@ def _keeping_all(model: Model) -> Arguments:
     source, sm = model.available, model.method.sm
     if sm == "IRR":
         return {"method": "NCH"}
+    if sm in ("RR", "RD"):
+        return {"method": "MH-balanced"}
     if sm != "OR":
         return {"method": "IV", "incr": 0.5}
     if fractional(source.event, source.n).any():
@@ -127,7 +129,7 @@ def dropped_arm_gaps(model: Model) -> Floats | None:
     """How far the dropped arms move each contrast of one and the same likelihood."""
     if not informative_drops(model).any():
         return None
-    kept, everything = expected_events(model.registry), model.expected
+    kept, everything = expected_events(model.registry, model.method.sm), model.expected
     if kept is None or everything is None:
         return None
     fitted = model.available.treatments.searchsorted(model.registry.treatments)

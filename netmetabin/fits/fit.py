@@ -125,17 +125,17 @@ class Fit(Matrices, Result):
     @property
     def Q_inconsistency(self) -> float:
         """Q between designs."""
-        return self._view.estimate.between.Q
+        return self._view.model.consistency.Q
 
     @property
     def df_Q_inconsistency(self) -> float:
         """The degrees of freedom of ``Q_inconsistency``."""
-        return self._view.estimate.between.df
+        return self._view.model.consistency.df
 
     @property
     def pval_Q_inconsistency(self) -> float:
         """The p-value of ``Q_inconsistency``."""
-        return self._view.estimate.between.pval
+        return self._view.model.consistency.pval
 
     @property
     def Q_OE(self) -> float:
@@ -159,12 +159,12 @@ class Fit(Matrices, Result):
 
     @property
     def lower_tau2(self) -> float:
-        """The lower limit of tau², for NCH and Bayes."""
+        """The lower limit of tau², if it was estimated."""
         return self._view.tau2_limits[0]
 
     @property
     def upper_tau2(self) -> float:
-        """The upper limit of tau², for NCH and Bayes."""
+        """The upper limit of tau², if it was estimated."""
         return self._view.tau2_limits[1]
 
     @property

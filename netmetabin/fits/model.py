@@ -13,7 +13,8 @@ from netmetabin.data.labels import match
 from netmetabin.data.validate import fractional
 from netmetabin.errors import DataError, DisconnectedNetworkError, EstimationError, listing, warn
 from netmetabin.estimators.estimate import Comparisons, Effects, Estimate, Separate, Test
-from netmetabin.estimators.homogeneity import Expected, expected_events, homogeneity_test
+from netmetabin.estimators.expected import Expected, expected_events
+from netmetabin.estimators.homogeneity import consistency_test, homogeneity_test
 from netmetabin.estimators.method import Method
 from netmetabin.estimators.table import remedies
 from netmetabin.network.registry import Registry
@@ -38,7 +39,7 @@ class Model:
 
     @cached_property
     def expected(self) -> Expected | None:
-        return expected_events(self.available)
+        return expected_events(self.available, self.method.sm)
 
     @cached_property
     def homogeneity(self) -> Test:
@@ -50,6 +51,13 @@ class Model:
         ):
             return Test(0.0, 0)
         return homogeneity_test(self.expected)
+
+    @cached_property
+    def consistency(self) -> Test:
+        """The test of inconsistency between designs, if the method has one."""
+        if self.method.tests_inconsistency_by_expected_events:
+            return consistency_test(self.expected)
+        return self.estimate.between
 
     def effects(self, name: str) -> Effects:
         """The network's "common" or "random" effects; all NaN if the method has no such model."""

@@ -6,11 +6,11 @@ import numpy as np
 
 from netmetabin.arrays import Mask
 from netmetabin.data.validate import fractional
-from netmetabin.estimators.likelihood.quadrature import MOST_ARMS
-from netmetabin.estimators.zeros import drop_uninformative
+from netmetabin.estimators.zeros import bounded_parts, drop_uninformative
 from netmetabin.network.registry import Registry
 
 FEW = 0.1  # NICE says "a relatively small proportion"; the figure is ours
+RARE = 0.05  # of the patients
 Arguments = dict[str, str | bool | float]
 INVERSE_VARIANCE: Arguments = {"method": "IV", "method_tau": "PM"}
 BAYES: Arguments = {"method": "Bayes", "random": True}
@@ -68,28 +68,31 @@ def suits_inverse_variance(registry: Registry) -> bool:
     return few and stays_connected(registry, drop_uninformative(registry))
 
 
-def random_effects_for(registry: Registry) -> Arguments:
+def random_effects_for(registry: Registry, sm: str = "OR") -> Arguments:
     """The arguments of the random effects model that suits these counts or rates."""
-    if suits_inverse_variance(registry):
+    if sm not in ("OR", "IRR"):
         return INVERSE_VARIANCE
-    return conditional_random_effects(registry) or (
-        BAYES if registry.time is None else INVERSE_VARIANCE
-    )
+    conditional = conditional_random_effects(registry)
+    if suits_inverse_variance(registry) and not (conditional and is_rare(registry)):
+        return INVERSE_VARIANCE
+    return conditional or (BAYES if registry.time is None else INVERSE_VARIANCE)
+
+
+def is_rare(registry: Registry) -> bool:
+    return registry.time is None and bool(registry.event.sum() < RARE * registry.n.sum())
 
 
 def conditional_random_effects(registry: Registry) -> Arguments | None:
-    """The arguments of NCH with random effects, if it can take these data."""
-    varying = (registry.event > 0) & (registry.nonevent > 0)
-    # Only a study with two such arms keeps the likelihood from rising with tau for ever.
-    bounded = registry.study_total(varying).max() > 1
-    connected = stays_connected(registry, drop_uninformative(registry))
-    if not (bounded and connected) or np.bincount(registry.study).max() > MOST_ARMS:
+    """The arguments of NCH with random effects averaged over tau, if it can take these data."""
+    kept = drop_uninformative(registry)
+    if not stays_connected(registry, kept) or len(set(bounded_parts(kept))) == kept.size:
         return None
+    averaged: Arguments = {"random": True, "method_ci": "averaged"}
     if registry.time is not None:
-        return {"method": "NCH", "random": True}
+        return {"method": "NCH", **averaged}
     if fractional(registry.event, registry.n).any():
         return None
-    return {"method": "NCH", "exact": True, "random": True}
+    return {"method": "NCH", "exact": True, **averaged}
 
 
 def spelled(arguments: Arguments) -> str:

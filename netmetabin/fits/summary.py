@@ -95,13 +95,15 @@ def heterogeneity_line(tau2: float, I2: float, lower: float, upper: float) -> st
 def _uncorrected_test(test: Test, sm: str) -> Table | Text:
     if not test.df:
         return Text(["Heterogeneity is not testable: too few studies with events overlap."])
-    ratios = "rate ratios" if sm == "IRR" else "odds ratios"
-    caption = f"Test of heterogeneity of all studies' {ratios} (observed minus expected events):"
+    effects = {"IRR": "rate ratios", "RR": "risk ratios", "RD": "risk differences"}.get(
+        sm, "odds ratios"
+    )
+    caption = f"Test of heterogeneity of all studies' {effects} (observed minus expected events):"
     return _single_test(test, caption)
 
 
 def heterogeneity(view: FitView) -> Document:
-    estimate, registry = view.estimate, view.registry
+    estimate, registry, between = view.estimate, view.registry, view.model.consistency
     document: Document = []
     if np.isfinite(estimate.tau2):
         lines = [
@@ -118,16 +120,18 @@ def heterogeneity(view: FitView) -> Document:
         tests = {
             "Total": estimate.total,
             "Within designs": estimate.within,
-            "Between designs": estimate.between,
+            "Between designs": between,
         }
         caption = "Cochran's Q, with heterogeneity within designs and inconsistency between them:"
         document.append(q_table(tests, caption))
-    elif estimate.between.df > 0:
-        document.append(_single_test(estimate.between, "Inconsistency between the designs:"))
+    elif between.df > 0:
+        document.append(_single_test(between, "Inconsistency between the designs:"))
     if not view.method.random and not registry.reported:
         document.append(_uncorrected_test(view.model.homogeneity, view.sm))
     if not registry.has_loop:
         document.append(Text(["Inconsistency is not testable: the designs form no loop."]))
-    elif np.isnan(estimate.between.df):
+    elif not between.df:
+        document.append(Text(["Inconsistency is not testable: no loop has enough events."]))
+    elif np.isnan(between.df):
         document.append(Text(["This method has no global test of inconsistency; see netsplit()."]))
     return document

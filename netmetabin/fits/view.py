@@ -281,12 +281,10 @@ class FitView:
         return limits(self.level) if limits else (np.nan, np.nan)
 
     def prediction(self) -> tuple[Floats, Floats]:
-        """Higgins et al. (2009), with the degrees of freedom of Q, as in R."""
-        effects, df = self.effects("random"), self.registry.residual_df
-        spread = np.sqrt(effects.seTE**2 + self.estimate.tau2 * (1 - np.eye(self.size)))
-        defined = df > 1 and self.method.predicts
-        margin = (critical(self.shown.level_predict, df) if defined else np.nan) * spread
-        return effects.TE - margin, effects.TE + margin
+        """The limits of every effect in a new study."""
+        effects = self.effects("random") if self.method.predicts else Effects.unknown(self.size)
+        tau2, df = self.estimate.tau2, self.registry.residual_df
+        return effects.prediction(tau2, df, self.shown.level_predict)
 
     # Words.
 
@@ -323,7 +321,8 @@ class FitView:
             and (unknown := np.isnan(self.main.TE[self.reference])).any()
         ):
             why = "Zero cells leave no finite estimate"
-            why += '; method="LRP" gives one.' if self.sm == "OR" else "."
+            why += '; method="LRP"' if self.sm == "OR" else '; the correction of method="IV"'
+            why += " gives one."
             notes.append(
                 f"Not estimable against {self.reference_name!r}: {listing(self.labels[unknown])}. "
                 + ("Their studies have no weight." if self.estimate.changes else why)

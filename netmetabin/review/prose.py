@@ -19,10 +19,14 @@ REFERENCES = {
     "Higgins and Whitehead 1996": "Statistics in Medicine 15:2733-2749",
     "König et al. 2013": "Statistics in Medicine 32:5414-5429",
     "Lu and Ades 2004": "Statistics in Medicine 23:3105-3124",
+    "Mantel and Haenszel 1959": "Journal of the National Cancer Institute 22:719-748",
+    "Noma et al. 2023": "Research Synthesis Methods 14:731-741",
     "Rücker 2012": "Research Synthesis Methods 3:312-324",
     "Rücker 2025": "A new Mantel-Haenszel estimator for network meta-analysis? Talk in Dortmund",
     "Rücker and Schwarzer 2015": "BMC Medical Research Methodology 15:58",
     "Stijnen et al. 2010": "Statistics in Medicine 29:3046-3067",
+    "Turner et al. 2012": "International Journal of Epidemiology 41:818-827",
+    "Turner et al. 2015": "Statistics in Medicine 34:984-998",
     "Yang et al. 2014": "Statistical Methodology 20:105-125",
 }
 SPLITS = {
@@ -51,11 +55,11 @@ def methods_paragraph(fit: Fit, split: str | None, ranked: bool, others: Iterabl
             "We tested for heterogeneity from each study's observed minus expected events, "
             "without a continuity correction"
         )
-    if model.estimate.between.df > 0:
+    if model.consistency.df > 0:
         sentences.append("We tested for inconsistency between designs with a Q statistic")
     if split:
         sentences.append(f"We compared direct with indirect estimates by {SPLITS[split]}")
-    elif not model.estimate.between.df > 0:
+    elif not model.consistency.df > 0:
         sentences.append("Inconsistency could not be tested")
     if ranked:
         sentences.append(

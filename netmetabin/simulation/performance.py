@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from netmetabin.display.plots import canvas
 from netmetabin.display.plots.canvas import FONT, GREY, PLAIN, palette
 from netmetabin.fits.result import Result
 from netmetabin.public import analysis
-from netmetabin.simulation.world import World
+from netmetabin.simulation.world import SCALES, World
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -51,7 +52,7 @@ def _measures(values: Floats, truth: Floats) -> dict[str, Any]:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Simulation(Result):
-    """What `simulate` returns. All effects are log odds ratios against the reference."""
+    """What `simulate` returns. Effects are against the reference, and logarithms for ratios."""
 
     _world: World
     _lines: list[tuple[str, str]]
@@ -102,7 +103,11 @@ class Simulation(Result):
         ]
         note = f"{len(self._values):,} runs. Bars: ± 2 Monte Carlo errors. Grey lines: the ideal."
         measures = {
-            "Bias of the log odds ratio": (frame["bias"], 2 * frame["bias_mcse"], 0.0),
+            f"Bias of the {SCALES[self._world.sm].name}": (
+                frame["bias"],
+                2 * frame["bias_mcse"],
+                0.0,
+            ),
             "Coverage (%)": (
                 100 * frame["coverage"],
                 200 * frame["coverage_mcse"],
@@ -115,17 +120,18 @@ class Simulation(Result):
         return {"performance": self.to_frame(), "by treatment": self.by_treatment()}
 
     def _document(self) -> Document:
-        frame = self.to_frame()
+        frame, digits = self.to_frame(), 5 if self._world.sm == "RD" else 3
         columns: dict[str, Column] = {name: frame[name] for name in ("method", "model")}
-        columns["bias"] = Numbers.of(_biases, frame["bias"], frame["bias_mcse"])
-        columns["|error|"] = decimals(frame["abs_bias"], 3)
+        columns["bias"] = Numbers.of(partial(_biases, digits), frame["bias"], frame["bias_mcse"])
+        columns["|error|"] = decimals(frame["abs_bias"], digits)
         columns["coverage"] = Numbers.of(_coverages, frame["coverage"], frame["coverage_mcse"])
-        columns["length"] = decimals(frame["length"], 2)
+        columns["length"] = decimals(frame["length"], digits - 1)
         columns |= {name: frame[name].tolist() for name in ("failed", "incomplete")}
         reference = self._world.treatments[self._world.reference]
         key = [
-            f"Log odds ratios versus {reference!r} with {100 * self._level:g}% intervals, averaged "
-            "over treatments; Monte Carlo errors in brackets.",
+            f"{SCALES[self._world.sm].name.capitalize()}s versus {reference!r} with "
+            f"{100 * self._level:g}% intervals, averaged over treatments; "
+            "Monte Carlo errors in brackets.",
             "failed: runs without any estimate. incomplete: runs that lack some.",
         ]
         key += [
@@ -133,11 +139,13 @@ class Simulation(Result):
             for row in frame[frame["unconverged"] > 0].itertuples()
         ]
         heading = Heading(f"Simulation: {len(self._values):,} runs of {self._title}")
-        return [heading, Table.of(columns, labels=2), Text([*key, *self._world.notes])]
+        return [heading, Table.of(columns, labels=2), Text([*key, *self._world.remarks])]
 
 
-def _biases(values: list[float], errors: list[float]) -> list[str]:
-    return [f"{number(a, 3)} ({number(b, 3)})" for a, b in zip(values, errors, strict=True)]
+def _biases(digits: int, values: list[float], errors: list[float]) -> list[str]:
+    return [
+        f"{number(a, digits)} ({number(b, digits)})" for a, b in zip(values, errors, strict=True)
+    ]
 
 
 def _coverages(values: list[float], errors: list[float]) -> list[str]:

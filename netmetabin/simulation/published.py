@@ -1,5 +1,6 @@
-"""The scenarios of Efthimiou et al. (2019), Table 4, and of Yang et al. (2014), section 4."""
+"""The scenarios of Efthimiou et al. (2019), Table 4, of Yang et al. (2014), section 4, and ours."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import combinations, product
@@ -13,6 +14,7 @@ from netmetabin.public import public
 from netmetabin.simulation.scenario import Scenario
 from netmetabin.simulation.world import World
 
+RARE_EFFECTS = {"A": 0.0, "B": -0.5, "C": -1.0}
 YANG_COVARIANCE = {
     1: np.eye(3),
     2: [[2.5736, -1.2868, 1.7132], [-1.2868, 4.8528, -0.5660], [1.7132, -0.5660, 1.8528]],
@@ -57,6 +59,18 @@ def _yang(case: int, times: int, kind: type[Scenario] = Scenario) -> Scenario:
     return kind(dict(zip("ABC", odds - odds[0], strict=True)), designs, 100, 0.14, 0.0, S, ["B"])
 
 
+def _heterogeneous() -> Iterator[Scenario]:
+    """Rare events with and without heterogeneity, in 20 trials and then in 8."""
+    for counts in ((8, 8, 4), (3, 3, 2)):
+        designs = dict(zip(map(tuple, ["AB", "AC", "BC"]), counts, strict=True))
+        for tau in (0.0, 0.5):
+            yield Scenario(RARE_EFFECTS, designs, (100, 400), (0.005, 0.02), tau)
+        for tau in (0.0, 0.5, 0.8):
+            yield Scenario(RARE_EFFECTS, designs, (200, 1000), (0.02, 0.05), tau)
+        uneven = Scenario(RARE_EFFECTS, designs, (30, 3000), (0.002, 0.05), 0.5)
+        yield replace(uneven, n_distribution="log-uniform")
+
+
 @cache
 def _published() -> dict[str, Scenario]:
     grid = product((5, 8), (2, 4), ((0.03, 0.05), (0.05, 0.10)), (0.0, 0.1))
@@ -70,12 +84,18 @@ def _published() -> dict[str, Scenario]:
     for times in (1, 4):
         found[f"yang2014-4-{33 * times}"] = _yang(4, times, _Inconsistent)
         found[f"yang2014-4-{33 * times}-consistent"] = _yang(4, times)
+    found |= {f"heterogeneity-{number}": each for number, each in enumerate(_heterogeneous(), 1)}
+    designs = {("A", "B"): 3, ("C", "D"): 2, ("A", "B", "C"): 3, ("A", "B", "C", "D"): 2}
+    effects = RARE_EFFECTS | {"D": 0.3}
+    found["heterogeneity-multiarm"] = Scenario(effects, designs, (200, 1000), (0.005, 0.03), 0.5)
     return found
 
 
 @public
 def list_scenarios() -> list[str]:
-    """The names of the published scenarios; Yang's have the case, then the number of trials.
+    """The names of the bundled scenarios.
+
+    Yang's have the case, then the number of trials. Those named "heterogeneity" are ours.
 
     Examples
     --------
@@ -87,7 +107,7 @@ def list_scenarios() -> list[str]:
 
 @public
 def load_scenario(name: str) -> Scenario:
-    """A published scenario, to look at or to vary with `dataclasses.replace`.
+    """A bundled scenario, to look at or to vary with `dataclasses.replace`.
 
     Examples
     --------

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from netmetabin.arrays import Floats
+from netmetabin.effects.measures import known_measure
 from netmetabin.errors import DataError, EstimationError, require
 from netmetabin.estimators.bayes.bayes import WithSampler
 from netmetabin.estimators.confidence.traditional import BENCHMARKS
 from netmetabin.estimators.method import Method
-from netmetabin.estimators.table import OPTIONS, configure, method_named, variant_name
+from netmetabin.estimators.table import OPTIONS, configure, method_named, methods_for, variant_name
 from netmetabin.fits.coding import NamedTreatments
 from netmetabin.fits.fit import Fit, view_of
 from netmetabin.fits.model import fit_parts
@@ -25,7 +26,7 @@ from netmetabin.simulation.published import load_scenario
 from netmetabin.simulation.scenario import Scenario, world_of, world_of_scenario
 from netmetabin.simulation.world import World
 
-USUAL = ("MH", "NCH", "NCH-exact", "IV", "MH2025", "LRP", "Peto")
+USUAL = ("MH", "NCH", "NCH-exact", "IV", "MH2025", "LRP", "Peto", "MH-balanced")
 CHUNK = 20  # runs in one task
 
 
@@ -52,14 +53,16 @@ def simulate(
     methods : list of str, or dict, optional
         Names, or labels with arguments of `netmetabin`, as in
         ``{"MH + 0.5": {"method": "MH", "cc_pooled": True}}``. "direct" and "indirect" are the
-        traditional pairwise estimates. By default the frequentist methods but CD, and a fit's own.
+        traditional pairwise estimates. By default the frequentist methods but CD that have the
+        scenario's measure, and a fit's own.
     n_sim, seed : int
     n_jobs : int, optional
         Processes, through joblib (extra ``sim``); -1 is all. It does not change the results.
     level : float
         Of the intervals; by default 0.95, or the fit's.
     effects, tau : dict and float, optional
-        For a fit: true log odds ratios against its reference, and tau, in place of the fitted.
+        For a fit: true effects against its reference (logarithms for ratios), and tau, in place
+        of the fitted.
     progress : bool, optional
 
     Examples
@@ -101,7 +104,9 @@ def _world(scenario: Any, effects: Any, tau: float | None) -> tuple[World, str]:
 
 def _methods(methods: Any, world: World, fit: Fit | None) -> dict[str, Method]:
     """The methods to try, by their labels."""
-    named = USUAL if methods is None else [methods] if isinstance(methods, str) else methods
+    named = [methods] if isinstance(methods, str) else methods
+    if named is None:
+        named = [name for name in USUAL if name in methods_for(world.sm)]
     if not isinstance(named, Mapping):
         named = {name if str(name) in BENCHMARKS else variant_name(name): {} for name in named}
     chosen = {str(label): _method(str(label), settings, world) for label, settings in named.items()}
@@ -118,14 +123,17 @@ def _methods(methods: Any, world: World, fit: Fit | None) -> dict[str, Method]:
 def _method(label: str, settings: Any, world: World) -> Method:
     if not isinstance(settings, Mapping) or settings.keys() - {*OPTIONS, "method"}:
         raise DataError(f"methods[{label!r}] must be a dict of method= and options of estimation.")
-    name = settings.get("method", label)
+    if known_measure(settings.get("sm") or world.sm) != world.sm:
+        raise DataError(
+            f"The true effects have sm={world.sm!r}. Leave sm out of methods[{label!r}], or set it "
+            "in the Scenario or the fit."
+        )
+    name, settings = settings.get("method", label), {**settings, "sm": world.sm}
     method = (
         configure(BENCHMARKS[name], settings)
         if name in BENCHMARKS
         else method_named(name, settings)
     )
-    if method.sm != "OR":
-        raise DataError("The true effects are odds ratios. Leave out sm.")
     if isinstance(method, WithSampler):
         method = replace(method, progress=False)
     return method.for_treatments(

@@ -2,23 +2,23 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
-import scipy
 
 from netmetabin.arrays import Floats
 from netmetabin.data.labels import clean, match
+from netmetabin.effects.measures import known_measure, risk_after
 from netmetabin.errors import DataError, listing
 from netmetabin.fits.coding import covariance_matrix
 from netmetabin.fits.fit import Fit, view_of
 from netmetabin.fits.model import labels
 from netmetabin.network.graph import contrast_variance, square_root
 from netmetabin.network.registry import Registry
-from netmetabin.options import amount, proportion, whole
+from netmetabin.options import amount, choose, proportion, whole
 from netmetabin.public import public
-from netmetabin.simulation.world import World
+from netmetabin.simulation.world import SCALES, World
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Scenario:
     Parameters
     ----------
     effects : dict
-        Each treatment's true log odds ratio. The first treatment is the reference.
+        Each treatment's true effect, as a logarithm for ratios. The first is the reference.
     designs : dict
         The number of studies of each set of treatments, as in ``{("A", "B"): 4}``.
     n : int or (low, high)
@@ -36,11 +36,15 @@ class Scenario:
     baseline_risk : float or (low, high)
         The risk at an effect of 0, likewise.
     tau : float
-        The standard deviation of the log odds ratios between studies.
+        The standard deviation of the effects between studies.
     covariance : DataFrame, optional
         In place of tau: the covariance of the arms' log odds between studies.
     targets : list of str, optional
         The treatments whose effects against the reference are scored; by default all.
+    sm : {"OR", "RR", "RD", "IRR"}
+        The measure. For "IRR", ``n`` is person-time and ``baseline_risk`` a rate.
+    n_distribution : {"uniform", "log-uniform"}
+        "log-uniform" gives many small studies and a few large ones.
 
     Examples
     --------
@@ -56,6 +60,8 @@ class Scenario:
     tau: float = 0.0
     covariance: pd.DataFrame | None = None
     targets: Sequence[str] | None = None
+    sm: Literal["OR", "RR", "RD", "IRR"] = "OR"
+    n_distribution: Literal["uniform", "log-uniform"] = "uniform"
 
     def __post_init__(self) -> None:
         self._world()
@@ -73,14 +79,22 @@ class Scenario:
         names = clean(self.effects)
         registry = _registry(names, self.designs)
         sizes = _range("n", self.n, lambda name, value: whole(name, value, 1))
-        risks = np.outer(
-            _range("baseline_risk", self.baseline_risk, proportion), np.ones(registry.k)
-        )
+        sm = known_measure(self.sm, SCALES)
+        limits = _range("baseline_risk", self.baseline_risk, _rate if sm == "IRR" else proportion)
+        risks = np.outer(limits, np.ones(registry.k))
         chosen = names[1:] if self.targets is None else self.targets
         targets = np.array([match(name, names, "targets") for name in chosen], dtype=int)
         if not len(targets) or 0 in targets:
             raise DataError(f"targets must be among the treatments other than {names[0]!r}.")
         world = World(registry, names, _finite(self.effects.values()), 0, targets, risks, sizes)
+        spread = choose("n_distribution", self.n_distribution, ["uniform", "log-uniform"])
+        world = replace(world, sm=sm, log_uniform=spread == "log-uniform")
+        extremes = risk_after(sm, np.array(limits)[:, None], world.effects)
+        if sm != "IRR" and not (extremes.min() >= 0 and extremes.max() <= 1):
+            raise DataError(
+                f"With sm={sm!r}, these effects take the risks to between {extremes.min():.3g} and "
+                f"{extremes.max():.3g}. Choose smaller effects, or another baseline_risk."
+            )
         if self.covariance is None:
             return replace(world, tau=amount("tau", self.tau))
         S = covariance_matrix(self.covariance, names)
@@ -94,8 +108,14 @@ def _finite(effects: Any) -> Floats:
     if not all(
         isinstance(value, int | float | np.number) and np.isfinite(value) for value in values
     ):
-        raise DataError("effects must be finite numbers: log odds ratios.")
+        raise DataError("effects must be finite numbers, and logarithms for ratios.")
     return np.array(values, dtype=float)
+
+
+def _rate(name: str, value: object) -> float:
+    if not amount(name, value):
+        raise DataError(f"{name} must be a rate above 0.")
+    return amount(name, value)
 
 
 def _range(name: str, value: Any, check: Any) -> tuple[float, float]:
@@ -129,10 +149,8 @@ def world_of_scenario(scenario: Scenario) -> World:
 def world_of(fit: Fit, effects: Mapping[str, float] | None, tau: float | None) -> World:
     """The fit's own studies and arm sizes, also those that it dropped for their zero cells."""
     view = view_of(fit)
-    if view.sm != "OR" or view.registry.reported:
-        raise DataError(
-            'Simulation draws binomial counts under odds ratios. Fit counts with sm="OR".'
-        )
+    if view.sm not in SCALES or view.registry.reported:
+        raise DataError(f"Simulation draws counts. Fit counts with one of sm={listing(SCALES)}.")
     source, reference = view.model.source, view.registry.treatments[view.reference]
     part = source.parts()
     registry = source.keep(part[source.treat] == part[source.treatments.searchsorted(reference)])
@@ -149,16 +167,15 @@ def world_of(fit: Fit, effects: Mapping[str, float] | None, tau: float | None) -
             "Without a fitted or given effect, so drawn with none: "
             f"{listing(np.array(names)[unknown])}."
         )
-    if (registry.n % 1 != 0).any():
+    if registry.time is None and (registry.n % 1 != 0).any():
         notes.append("Arm sizes were rounded.")
     values, at = np.nan_to_num(values), names.index(fit.reference_group)
     tau = _fitted_tau(fit, notes) if tau is None else amount("tau", tau)
-    risks = np.tile(_baseline_risks(registry, values), (2, 1))
+    risks = np.tile(_baseline_risks(registry, values, view.sm, notes), (2, 1))
     sized = replace(registry, n=registry.n.round().clip(1), treatments=np.arange(registry.size))
     targets = np.delete(np.arange(len(names)), at)
-    return World(
-        sized, names, values, at, targets, risks, tau=tau, notes=(*notes, f"tau = {tau:.4g}.")
-    )
+    notes.append(f"tau = {tau:.4g}.")
+    return World(sized, names, values, at, targets, risks, tau=tau, notes=(*notes,), sm=view.sm)
 
 
 def _fitted_tau(fit: Fit, notes: list[str]) -> float:
@@ -170,14 +187,24 @@ def _fitted_tau(fit: Fit, notes: list[str]) -> float:
     return float(np.nan_to_num(fit.tau)) if fit.random else 0.0
 
 
-def _baseline_risks(registry: Registry, effects: Floats) -> Floats:
+def _baseline_risks(registry: Registry, effects: Floats, sm: str, notes: list[str]) -> Floats:
     """Under which each study expects its own events; half an event if it had none."""
-    size = np.bincount(registry.study, registry.n)
-    events = np.bincount(registry.study, registry.event).clip(0.5, size - 0.5)
+    study, effect, risk = registry.study, effects[registry.treat], SCALES[sm].risk
+    most = np.inf if sm == "IRR" else np.bincount(study, registry.n) - 0.5
+    events = np.bincount(study, registry.event).clip(0.5, most)
     low, high = np.full((2, registry.k), [[-60.0], [60.0]])
     for _ in range(50):
         middle = (low + high) / 2
-        risk = scipy.special.expit(middle[registry.study] + effects[registry.treat])
-        above = np.bincount(registry.study, registry.n * risk) > events
+        above = np.bincount(study, registry.exposure * risk(middle[study] + effect)) > events
         low, high = np.where(above, low, middle), np.where(above, middle, high)
-    return scipy.special.expit(low)
+    if sm in ("OR", "IRR"):
+        return risk(low)
+    # On these scales the baseline must leave room for every arm's risk between 0 and 1.
+    starts = study.searchsorted(np.arange(registry.k))
+    least, greatest = np.minimum.reduceat(effect, starts), np.maximum.reduceat(effect, starts)
+    if sm == "RD" and (greatest - least > 1).any():
+        raise DataError("effects must be risk differences, which lie between -1 and 1.")
+    possible = low.clip(-least, 1 - greatest) if sm == "RD" else np.minimum(low, -greatest)
+    if moved := int((possible != low).sum()):
+        notes.append(f"Baseline risks were moved in {moved} studies, to keep all within 0 and 1.")
+    return risk(possible)

@@ -9,8 +9,17 @@ import numpy as np
 import pandas as pd
 from tabulate import tabulate
 
-from netmetabin import NetmetabinError, Scenario, load_scenario, netmetabin, simulate
-from netmetabin.estimators.homogeneity import expected_events, homogeneity_test
+from netmetabin import (
+    NetmetabinError,
+    Scenario,
+    list_scenarios,
+    load_scenario,
+    netmetabin,
+    simulate,
+)
+from netmetabin.effects.measures import risk_after
+from netmetabin.estimators.expected import expected_events
+from netmetabin.estimators.homogeneity import consistency_test, homogeneity_test
 from netmetabin.simulation.scenario import world_of, world_of_scenario
 from tests.helpers import CORPUS, arms, dataset
 from tests.studies.printed import TABLE_5, YANG
@@ -176,8 +185,97 @@ def homogeneity():
     show(rows, "Network", "tau = 0", "tau = 0.5", "tau = 1")
 
 
+def sparse_fits():
+    options = {"method": "LRP", "random": False, "duplicate_arms": "merge", "subnetwork": "largest"}
+    return {name: netmetabin(data, **options) for name, data in sparsest(8).items()}
+
+
+def balanced():
+    """MH-balanced beside exact NCH; the last three are its coverage when that measure is true."""
+    scenarios = {n: load_scenario(f"efthimiou2019-{n}") for n in range(1, 21)}
+    scenarios = {f"Scenario {n}": each for n, each in scenarios.items() if not each.tau}
+    rows = []
+    for name, truth in (scenarios | sparse_fits()).items():
+        own, exact = run(truth, ["MH-balanced", "NCH-exact"]).itertuples()
+        errors = f"{own.abs_bias / exact.abs_bias:.3f}"
+        rows.append([name, cell(own), errors, f"{own.failed} / {exact.failed}"])
+        for sm in ("RR", "IRR", "RD"):
+            [other] = run(with_measure(truth, sm), ["MH-balanced"]).itertuples()
+            rows[-1].append(f"{100 * other.coverage:.1f}")
+    show(rows, "Network", "OR", "Error over NCH's", "Failed, own / NCH", "RR", "IRR", "RD")
+
+
+def with_measure(truth, sm):
+    """A fit by that measure; or a scenario whose effects change its mean risk as before."""
+    if not isinstance(truth, Scenario):
+        return truth.update(
+            method="MH-balanced", sm=sm, **({"time": "n", "n": None} if sm == "IRR" else {})
+        )
+    base, odds_ratios = np.mean(truth.baseline_risk), np.array([*truth.effects.values()])
+    risks = risk_after("OR", base, odds_ratios)
+    effects = risks - base if sm == "RD" else np.log(risks / base)
+    return replace(truth, sm=sm, effects=dict(zip(truth.effects, effects, strict=True)))
+
+
+def averaged():
+    """The coverage and mean length of random effects intervals."""
+    random = {"method": "NCH", "common": False, "random": True}
+    methods = {"Wald": random, "Averaged": random | {"method_ci": "averaged"}}
+    methods["Averaged, exact"] = methods["Averaged"] | {"exact": True}
+    rows = []
+    for name in [name for name in list_scenarios() if name.startswith("heterogeneity")]:
+        scenario, frame = load_scenario(name), run(name, methods)
+        about = sum(scenario.designs.values()), scenario.baseline_risk, scenario.n, scenario.tau
+        rows.append(
+            [
+                name.removeprefix("heterogeneity-"),
+                *(" to ".join(f"{x:,g}" for x in np.ravel(each)) for each in about),
+                *(f"{100 * row.coverage:.1f} ({row.length:.2f})" for row in frame.itertuples()),
+                " / ".join(map(str, frame["failed"])),
+            ]
+        )
+    show(rows, "Scenario", "Trials", "Risk", "Arm size", "tau", *methods, "Failed")
+
+
+def averaged_and_bayes():
+    """The widest and the median gap between their limits, in Bayes' standard deviations."""
+    names = "Dong2013", "smokingcessation", "Stettler2007", "Dogliotti2014", "Gurusamy2011"
+    rows = []
+    for name in names:
+        data, random = dataset(name), {"common": False, "random": True}
+        own = netmetabin(data, method="NCH", exact=True, method_ci="averaged", **random)
+        reference = own.reference_group
+        bayes = netmetabin(data, method="Bayes", ref=reference, draws=10_000, **random)
+        ours, theirs = (each.to_frame().set_index("treatment") for each in (own, bayes))
+        limits = ["lower", "upper"]
+        gaps = np.log(ours[limits] / theirs[limits]).abs().div(theirs["seTE"], axis=0).dropna()
+        widest = f"{gaps.max(axis=None):.2f} ({gaps.max(axis=1).idxmax()})"
+        taus = f"{own.tau:.2f} / {bayes.tau:.2f}"
+        rows.append([name, f"{np.median(gaps):.2f}", widest, taus])
+    show(rows, "Network", "Median gap", "Widest gap", "tau, averaged / Bayes")
+
+
+def other_tests():
+    """How often the other tests from expected events reject at 5% when nothing differs."""
+    truths = {f"Scenario {n}": load_scenario(f"efthimiou2019-{n}") for n in (1, 13, 18, 20)}
+    rows = []
+    for name, truth in (truths | sparse_fits()).items():
+        rows.append([name])
+        for sm in ("OR", "RR", "RD"):
+            own = truth if sm == "OR" else with_measure(truth, sm)
+            scenario = isinstance(own, Scenario)
+            world = world_of_scenario(own) if scenario else world_of(own, None, None)
+            drawn = (world.draw(np.random.default_rng([0, run])) for run in range(1000))
+            expected = [expected_events(data, sm) for data in drawn]
+            tests = homogeneity_test, consistency_test
+            rates = (np.mean([test(x).pval < 0.05 for x in expected]) for test in tests)
+            rows[-1].append(" / ".join(f"{100 * rate:.1f}" for rate in rates))
+    show(rows, "Network", "OR", "RR", "RD")
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    studies = [efthimiou, yang, yang_bayes, mh2025, homogeneity]
+    studies = [efthimiou, yang, yang_bayes, mh2025, homogeneity, other_tests, balanced]
+    studies += [averaged, averaged_and_bayes]
     for study in [each for each in studies if each.__name__ in sys.argv[1:]] or studies:
         study()

@@ -70,7 +70,7 @@ def netcontrib(
 
 
 def _shares(view: FitView, model: str, edges: Edges, sharing: str, progress: bool | None) -> Floats:
-    effects, (source, sink) = view.effects(model), view.pairs()
+    effects, (source, sink) = view.effects(model).as_weighted(), view.pairs()
     weights = conductance(view.model, model)[edges.first, edges.second]
     shares = np.full((len(source), len(weights)), np.nan)
     known = np.flatnonzero(np.isfinite(effects.seTE[source, sink]))

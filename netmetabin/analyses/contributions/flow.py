@@ -45,4 +45,4 @@ def direct_proportion(model: Model, name: str) -> Floats:
     for treat, _, matrices in information(model, name):
         variance = contrast_variance(centred_inverse(matrices))
         direct += scatter(1 / np.where(variance > 0, variance, np.inf), treat, size)
-    return np.minimum(direct * model.effects(name).seTE ** 2, 1)
+    return np.minimum(direct * model.effects(name).as_weighted().seTE ** 2, 1)

@@ -51,7 +51,7 @@ def netmeasures(fit: Fit, **models: Unpack[ModelChoice]) -> FlowMeasures:
 
 
 def _measures(view: FitView, model: str) -> dict[str, Floats]:
-    effects, (first, second) = view.effects(model), view.pairs()
+    effects, (first, second) = view.effects(model).as_weighted(), view.pairs()
     potential = (effects.cov[first] - effects.cov[second]).T  # (treatments, estimates)
     studies, designs = [], []
     for treat, design, matrices in information(view.model, model):

@@ -1,50 +1,197 @@
-"""Treatment effects that vary with what is known about the studies."""
+"""Treatment effects that vary with what is known about the studies.
 
+Methods that pool the studies' own effects regress those, by generalised least squares. The others
+regress the counts, by the likelihood of each study's events given their total.
+"""
+
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import scipy
 
-from netmetabin.arrays import Floats, Mask
+from netmetabin.arrays import Floats, Ints, Mask
+from netmetabin.data.validate import fractional
 from netmetabin.errors import DataError
-from netmetabin.estimators.regression import Regression, Solution
+from netmetabin.estimators.design import orthonormal
+from netmetabin.estimators.estimate import Effects, Estimate, Test
+from netmetabin.estimators.inverse_variance.few_studies import doubts, for_few_studies
+from netmetabin.estimators.likelihood.averaged import between
+from netmetabin.estimators.likelihood.covariates import Regressed, regress
+from netmetabin.estimators.likelihood.mixture import WEIGHTS, Mixture
+from netmetabin.estimators.likelihood.nch import NoncentralHypergeometric
+from netmetabin.estimators.likelihood.quadrature import Marginal
+from netmetabin.estimators.regression import TAU_METHODS, Regression
+from netmetabin.estimators.zeros import drop_uninformative, drop_without_events
+from netmetabin.fits.cautions import ALPHA, describe_test
 from netmetabin.fits.model import Model
+from netmetabin.fits.sparsity import random_effects_for, spelled
+from netmetabin.fits.view import FitView
+from netmetabin.network.registry import Registry
+from netmetabin.options import choose
+
+
+class Terms(NamedTuple):
+    """Each treatment against the reference, then its slope on each covariate in turn."""
+
+    covariates: Floats  # (studies, covariates)
+    reference: int
+    shared: bool  # one slope for all treatments
+
+    def matrix(self, treatments: Floats, study: Ints) -> Floats:
+        """From a matrix with a column for each treatment, and the study of each of its rows."""
+        basic, values = np.delete(treatments, self.reference, axis=1), self.covariates[study]
+        slopes = basic.sum(axis=1, keepdims=True) if self.shared else basic
+        X = np.hstack([basic, *(slopes * value[:, None] for value in values.T)])
+        return np.where(np.abs(X) < 1e-12 * np.abs(values).max(initial=1), 0, X)
 
 
 class Interactions(NamedTuple):
-    """A regression on treatments and treatment-by-covariate terms, in that order."""
+    """A fitted regression. In ``models``, level i + 1 against level 0 is the coefficient i."""
 
-    regression: Regression
-    back: Floats  # from the regression's coefficients to the named ones
+    models: dict[str, Effects]
     estimable: Mask
+    slopes: dict[str, Test]
+    residual: Test
+    tau2: float
+    title: str
+    details: list[str]
+    warnings: list[str]
 
-    def coefficients(self, fit: Solution) -> tuple[Floats, Floats]:
-        """The named coefficients and their standard errors; NaN if they are not estimable."""
-        beta, variance = self.back @ fit.beta, (self.back @ fit.cov @ self.back.T).diagonal()
-        return np.where(self.estimable, beta, np.nan), np.sqrt(
-            np.where(self.estimable, variance, np.nan)
-        )
 
-
-def interactions(model: Model, covariates: Floats, reference: int, common: bool) -> Interactions:
-    """``covariates`` is (studies, terms). Slopes are against the reference, shared if common."""
-    evidence = model.estimate.evidence
-    if evidence is None or evidence.unit != "study":
+def regressed_arms(model: Model) -> Registry:
+    """The arms that a regression of this model uses."""
+    method, evidence = model.method, model.estimate.evidence
+    if evidence is not None and evidence.unit == "study":
+        return model.registry
+    if not method.regresses_conditionally or method.sm == "RD":
+        other = 'method="NCH", exact=True' if method.sm == "OR" else 'method="IV"'
         raise DataError(
-            f"Meta-regression needs an effect for each study, which method={model.method.name!r} "
-            'does not form. Use subgroup() on this fit, or regress a fit with method="IV".'
+            f"method={method.name!r} has no meta-regression for sm={method.sm!r}. Use subgroup() "
+            f"on this fit, or regress a fit with {other}."
         )
+    return (drop_without_events if method.sm == "RR" else drop_uninformative)(model.available)
+
+
+def interactions(
+    view: FitView, registry: Registry, terms: Terms, method_tau: str | None = None
+) -> Interactions:
+    if method_tau is not None and not view.method.random:
+        raise DataError("This fit has no random effects. Leave out method_tau, or set random=True.")
+    if view.method.regresses_conditionally:
+        return _by_likelihood(view, registry, terms, method_tau)
+    return _by_least_squares(view, terms, method_tau)
+
+
+def unexplained_heterogeneity(view: FitView, fitted: Interactions) -> list[str]:
+    """Common effects take it for a sign of the covariates' influence."""
+    if view.method.random or not fitted.residual.pval < ALPHA:
+        return []
+    remedy = "random=True"
+    if view.method.regresses_conditionally:
+        remedy = spelled(random_effects_for(view.model.available, view.sm))
+    return [
+        f"The covariates leave heterogeneity ({describe_test(fitted.residual)}). Common effects "
+        f"then find differences between studies far too easily. Start from a fit with {remedy}."
+    ]
+
+
+def _by_least_squares(view: FitView, terms: Terms, method_tau: str | None) -> Interactions:
+    evidence, kind = view.estimate.evidence, view.method.interval_method
+    assert evidence is not None
     contrasts = scipy.sparse.csr_array(evidence.contrasts).toarray()
-    basic = np.delete(contrasts, reference, axis=1)
-    slopes = basic.sum(axis=1, keepdims=True) if common else basic
-    values = covariates[model.registry.study[evidence.owner]]
-    X = np.hstack([basic, *(slopes * value[:, None] for value in values.T)])
-    X[np.abs(X) < 1e-12 * np.abs(values).max(initial=1)] = 0
-    scale = np.linalg.norm(X, axis=0)
-    scale[scale == 0] = 1
-    # An orthonormal basis copes with aliased terms, and with covariates such as a year.
-    left, singular, right = np.linalg.svd(X / scale, full_matrices=False)
-    kept = singular > 1e-9 * singular[0]
-    regression = Regression(left[:, kept], evidence.rows("y"), evidence.rows("v"))
-    back = right[kept].T / singular[kept] / scale[:, None]
-    return Interactions(regression, back, (right[kept] ** 2).sum(axis=0) > 1 - 1e-8)
+    basis, back, estimable = orthonormal(
+        terms.matrix(contrasts, view.registry.study[evidence.owner])
+    )
+    regression, C = Regression(basis, evidence.rows("y"), evidence.rows("v")), _after_zero(back)
+    tau2, how = _residual_tau2(view, regression, method_tau)
+    models, slopes, warnings = {}, {}, []
+    details = [f"tau^2 {how}"] if view.method.random else []
+    for name in view.models:
+        extra = tau2 if name == "random" and tau2 > 0 else 0.0
+        fit, plain = regression.solve(extra), evidence.regression.solve(extra)
+        models[name] = Effects(C @ fit.beta, C @ fit.cov @ C.T)
+        slopes[name] = Test(plain.Q - fit.Q, evidence.regression.df - regression.df)
+    if kind != "Wald":
+        student = for_few_studies(kind, regression, tau2, C)
+        warnings = [note.text for note in doubts(student, models["random"])]
+        models["random"] = student
+        details.append(
+            f"method_ci={kind!r} holds for each coefficient, but not for the joint tests"
+        )
+    residual = Test(regression.solve().Q, regression.df)
+    title = view.method_title
+    return Interactions(models, estimable, slopes, residual, tau2, title, details, warnings)
+
+
+def _residual_tau2(
+    view: FitView, regression: Regression, method_tau: str | None
+) -> tuple[float, str]:
+    fitted, preset = view.method.tau_estimator
+    if method_tau is None and preset is not None:
+        return preset**2, "preset"
+    usual = fitted if "method_tau" in view.origin.arguments else "REML"
+    method = choose("method_tau", method_tau or usual, TAU_METHODS)
+    if view.method.interval_method == "KR" and method != "REML":
+        raise DataError('method_ci="KR" is derived for REML. Leave out method_tau.')
+    tau2 = regression.tau2(method, regression.solve()) if view.method.random else np.nan
+    return tau2, f"by the {TAU_METHODS[method]} estimator"
+
+
+def _after_zero(back: Floats) -> Floats:
+    return np.pad(back, [(1, 0), (0, 0)])
+
+
+def _by_likelihood(
+    view: FitView, registry: Registry, terms: Terms, method_tau: str | None
+) -> Interactions:
+    method = NoncentralHypergeometric.in_place_of(view.method)
+    if method_tau is not None:
+        if method.method_ci == "averaged" or choose("method_tau", method_tau, TAU_METHODS) != "ML":
+            raise DataError("The conditional likelihood has its own tau. Leave out method_tau.")
+        method = replace(method, tau_preset=None)
+    if method.needs_whole_counts and (bad := fractional(registry.event, registry.n)).any():
+        raise DataError(
+            "The exact conditional likelihood needs whole counts, unlike those in "
+            f'{view.arms.name_studies(registry.arm[bad])}. Round them, or fit method="NCH".'
+        )
+    if view.sm == "RR":  # the events are taken as counts over n
+        registry = replace(registry, time=registry.n)
+    X = terms.matrix(np.eye(registry.size)[registry.treat], registry.study)
+    full = regress(registry, method.study_likelihood, X)
+    plain = regress(registry, method.study_likelihood, X[:, : registry.size - 1])
+    fit = Estimate({"common": full.effects})
+    if method.random:
+        fit = method.adding_random_effects(fit, full.likelihood, full.likelihood.residual_df)
+    models = {name: fit.models[name].combined(_after_zero(full.back)) for name in view.models}
+    slopes = {name: _test_of_slopes(full, plain, fit, name) for name in view.models}
+    title, *details = method.details(fit)
+    details = [
+        f"All {registry.k} informative studies, without a continuity correction",
+        *(line.partition("; direct")[0] for line in details),
+        "The slopes are tested by their likelihood ratio",
+    ]
+    if view.sm == "RR":
+        details[1] = (
+            "Conditional Poisson likelihood, whose intervals are too wide for common events"
+        )
+    warnings = [note.text for note in fit.notes]
+    return Interactions(
+        models, full.estimable, slopes, full.residual_test(), fit.tau2, title, details, warnings
+    )
+
+
+def _test_of_slopes(full: Regressed, plain: Regressed, fit: Estimate, model: str) -> Test:
+    """The likelihood ratio at the regression's tau. If the fit averages over tau, so does its p."""
+    with_slopes, without = (Marginal(each.likelihood, each.effects) for each in (full, plain))
+    df, effects = full.rank - plain.rank, fit.models[model]
+
+    def statistic(tau: float) -> float:
+        return max(2 * (with_slopes.log_likelihood(tau) - without.log_likelihood(tau)), 0.0)
+
+    if not isinstance(effects, Mixture):
+        return Test(statistic(np.nan_to_num(fit.tau2) ** 0.5 if model == "random" else 0.0), df)
+    tau = effects.tau_posterior
+    Q = between(tau.fitted, np.array([statistic(each) for each in tau.fitted]), tau.components)
+    pval = WEIGHTS @ scipy.special.chdtrc(df, Q.clip(0))
+    return Test(float(scipy.special.chdtri(df, min(pval, 1.0)) if pval else Q.min()), df)

@@ -10,22 +10,26 @@ import numpy as np
 import pandas as pd
 
 from netmetabin.analyses.covariates.columns import study_rows
-from netmetabin.analyses.covariates.interactions import interactions
-from netmetabin.analyses.inconsistency.designs import evidence_of
-from netmetabin.arrays import Floats
-from netmetabin.display.document import Document, Heading, Text
+from netmetabin.analyses.covariates.interactions import (
+    Interactions,
+    Terms,
+    interactions,
+    regressed_arms,
+    unexplained_heterogeneity,
+)
+from netmetabin.display.document import Bullets, Document, Heading, Text
 from netmetabin.display.numbers import (
     number,
 )
-from netmetabin.effects.tails import critical, two_sided
 from netmetabin.errors import DataError, ignoring, listing
-from netmetabin.estimators.estimate import Test
-from netmetabin.estimators.regression import TAU_METHODS, Regression, TauMethod
+from netmetabin.estimators.regression import TauMethod
 from netmetabin.fits.fit import Fit, view_of
-from netmetabin.fits.result import Tabulated
+from netmetabin.fits.model import labels
+from netmetabin.fits.result import MODEL_NAMES, Tabulated
 from netmetabin.fits.summary import q_table
 from netmetabin.fits.tables import effect_table
 from netmetabin.fits.view import FitView
+from netmetabin.network.registry import Registry
 from netmetabin.options import choose
 from netmetabin.public import analysis
 
@@ -43,7 +47,7 @@ class MetaRegression(Tabulated):
         return self._tests.copy()
 
 
-def _design_matrix(view: FitView, formula: object) -> pd.DataFrame:
+def _design_matrix(view: FitView, registry: Registry, formula: object) -> pd.DataFrame:
     from formulaic import Formula
     from formulaic.errors import FormulaicError
 
@@ -52,7 +56,7 @@ def _design_matrix(view: FitView, formula: object) -> pd.DataFrame:
         parsed: Any = Formula(formula)
         if hasattr(parsed, "lhs") or "1" not in [str(term) for term in parsed]:
             raise DataError(problem)
-        rows = study_rows(view, view.registry, _columns_in(parsed, view.origin.rows))
+        rows = study_rows(view, registry, _columns_in(parsed, view.origin.rows))
         with np.errstate(all="ignore"), ignoring("formulaic"):
             matrix = parsed.get_model_matrix(rows, na_action="raise", context={})
     except DataError:
@@ -89,7 +93,10 @@ def netmetareg(
     assumption: Literal["independent", "common"] = "independent",
     method_tau: TauMethod | None = None,
 ) -> MetaRegression:
-    """Network meta-regression on study-level covariates, for inverse-variance and Peto fits.
+    """Network meta-regression on study-level covariates.
+
+    IV and Peto fits regress the studies' own effects. Fits by the Mantel-Haenszel methods, NCH and
+    LRP regress the counts by the conditional likelihood, which suits rare events.
 
     Parameters
     ----------
@@ -99,7 +106,7 @@ def netmetareg(
     assumption : {"independent", "common"}
         A slope for each treatment against the reference, or one that they share.
     method_tau : {"REML", "ML", "DL", "PM"}, optional
-        By default what the fit was told, else REML.
+        For IV and Peto: by default what the fit was told, else REML.
 
     Returns
     -------
@@ -119,74 +126,64 @@ def netmetareg(
     """
     view = view_of(fit)
     shared = choose("assumption", assumption, ["independent", "common"]) == "common"
-    covariates, model = _design_matrix(view, formula), view.model
-    terms = interactions(model, covariates.to_numpy(), view.reference, shared)
-    regression, base = terms.regression, view.size - 1
-    if regression.X.shape[1] == base:
+    registry = regressed_arms(view.model)
+    covariates, names = _design_matrix(view, registry, formula), labels(view.arms, registry)
+    terms = Terms(covariates.to_numpy(), names.index(view.reference_name), shared)
+    fitted = interactions(view, registry, terms, method_tau)
+    if not fitted.slopes[view.models[0]].df:
         raise DataError(
             f"No slope in {formula!r} is estimable: it does not vary within comparisons."
         )
-    tau2, how = _residual_tau2(view, regression, method_tau)
-    others = np.delete(view.labels, view.reference).tolist()
+    others = [name for name in names if name != view.reference_name]
     rows = [(treatment, "(effect)") for treatment in others]
     rows += [(t, str(term)) for term in covariates for t in (["(all)"] if shared else others)]
-    frames, tests = {}, {"Residual heterogeneity": Test(regression.solve().Q, regression.df)}
-    for name in view.models:
-        extra = tau2 if name == "random" and tau2 > 0 else 0.0
-        solution = regression.solve(extra)
-        frames[name] = _coefficients(view, rows, name, *terms.coefficients(solution))
-        plain = evidence_of(model).regression.solve(extra)
-        tests[f"Slopes ({name})"] = Test(plain.Q - solution.Q, regression.X.shape[1] - base)
-    notes = [f"Residual tau^2 = {number(tau2)} ({how})"] if view.method.random else []
-    if not terms.estimable.all():
-        missing = (" x ".join(row) for row, ok in zip(rows, terms.estimable, strict=True) if not ok)
-        notes.append(f"Not estimable, as the covariates vary too little: {listing(missing)}.")
+    frames = {name: _coefficients(view, rows, name, fitted) for name in view.models}
+    tests = {"Residual heterogeneity": fitted.residual}
+    tests |= {f"Slopes ({name})": test for name, test in fitted.slopes.items()}
+    notes = [f"Residual tau^2 = {number(fitted.tau2)}"] if view.method.random else []
+    if not fitted.estimable.all():
+        missing = (
+            " x ".join(row) for row, ok in zip(rows, fitted.estimable, strict=True) if not ok
+        )
+        why = "the covariates vary too little"
+        if view.method.regresses_conditionally:
+            why += ", or zero cells leave no finite estimate"
+        notes.append(f"Not estimable, as {why}: {listing(missing)}.")
+    document: Document = [
+        Heading(f"Network meta-regression: {formula} ({assumption} slopes)"),
+        *_tables(view, fitted.title, frames),
+        q_table(tests, "Tests:"),
+        Text(notes),
+        Bullets("Method:", fitted.details),
+        view.warned([*fitted.warnings, *unexplained_heterogeneity(view, fitted)]),
+    ]
     table = pd.DataFrame(
         [(*test, test.pval) for test in tests.values()], list(tests), ["Q", "df", "pval"]
     )
-    document = _regression_document(view, f"{formula} ({assumption} slopes)", frames, tests, notes)
-    return MetaRegression(pd.concat(frames.values(), ignore_index=True), document, tau2, table)
-
-
-def _residual_tau2(
-    view: FitView, regression: Regression, method_tau: str | None
-) -> tuple[float, str]:
-    if method_tau is not None and not view.method.random:
-        raise DataError("This fit has no random effects. Leave out method_tau, or set random=True.")
-    fitted, preset = view.method.tau_estimator
-    if method_tau is None and preset is not None:
-        return preset**2, "preset"
-    usual = fitted if "method_tau" in view.origin.arguments else "REML"
-    method = choose("method_tau", method_tau or usual, TAU_METHODS)
-    tau2 = regression.tau2(method, regression.solve()) if view.method.random else np.nan
-    return tau2, TAU_METHODS[method]
-
-
-def _coefficients(
-    view: FitView, rows: list[tuple[str, str]], name: str, beta: Floats, se: Floats
-) -> pd.DataFrame:
-    frame = pd.DataFrame(rows, columns=["treatment", "term"])
-    frame.insert(1, "reference", view.reference_name)
-    margin = critical(view.level) * se
-    ends = {"lower": beta - margin, "upper": beta + margin}
-    return frame.assign(
-        model=name, TE=beta, seTE=se, **ends, statistic=beta / se, pval=two_sided(beta / se)
+    return MetaRegression(
+        pd.concat(frames.values(), ignore_index=True), document, fitted.tau2, table
     )
 
 
-def _regression_document(
-    view: FitView,
-    title: str,
-    frames: dict[str, pd.DataFrame],
-    tests: dict[str, Test],
-    notes: list[str],
-) -> Document:
-    document: Document = [Heading(f"Network meta-regression: {title}")]
+def _coefficients(
+    view: FitView, rows: list[tuple[str, str]], name: str, fitted: Interactions
+) -> pd.DataFrame:
+    effects, cell = fitted.models[name], (np.arange(len(rows)) + 1, np.zeros(len(rows), dtype=int))
+    lower, upper = effects.limits(*cell, view.level)
+    values = {"TE": effects.TE[cell], "seTE": effects.seTE[cell], "lower": lower, "upper": upper}
+    values |= {"statistic": effects.statistic(*cell), "pval": effects.pvalue(*cell)}
+    frame = pd.DataFrame(rows, columns=["treatment", "term"]).assign(model=name)
+    frame.insert(1, "reference", view.reference_name)
+    return frame.assign(**{key: np.where(fitted.estimable, x, np.nan) for key, x in values.items()})
+
+
+def _tables(view: FitView, title: str, frames: dict[str, pd.DataFrame]) -> Document:
+    document: Document = []
     scale = f"log {view.sm}" if view.is_ratio else view.sm
     for name, frame in frames.items():
         table = effect_table(
             frame.assign(estimate=frame["TE"]), ["treatment", "term"], scale, view.level
         )
         caption = f"Treatments vs {view.reference_name!r}; (effect) is at covariates of 0:"
-        document += [view.model_heading(name), table._replace(caption=caption)]
-    return [*document, q_table(tests, "Tests:"), Text(notes)]
+        document += [Heading(f"{MODEL_NAMES[name]} ({title})"), table._replace(caption=caption)]
+    return document

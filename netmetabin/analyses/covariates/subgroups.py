@@ -8,10 +8,16 @@ import numpy as np
 import pandas as pd
 
 from netmetabin.analyses.covariates.columns import study_rows
+from netmetabin.analyses.covariates.interactions import (
+    Terms,
+    interactions,
+    regressed_arms,
+    unexplained_heterogeneity,
+)
 from netmetabin.arrays import Floats
 from netmetabin.data.labels import encode, sort_key
 from netmetabin.display.document import Document, Heading, Text
-from netmetabin.errors import DataError
+from netmetabin.errors import DataError, NetmetabinError
 from netmetabin.estimators.estimate import Test
 from netmetabin.estimators.regression import Regression
 from netmetabin.fits.cautions import moved_by_dropped_arms
@@ -20,6 +26,7 @@ from netmetabin.fits.result import Tabulated
 from netmetabin.fits.summary import q_table
 from netmetabin.fits.tables import effect_table
 from netmetabin.fits.view import FitView
+from netmetabin.network.registry import Registry
 from netmetabin.public import analysis
 
 
@@ -28,11 +35,17 @@ class Subgroups(Tabulated):
     """What `subgroup` returns."""
 
     _tests: pd.DataFrame
+    _overall: pd.DataFrame
 
     @property
     def tests(self) -> pd.DataFrame:
         """For each treatment and model, the test for differences between subgroups."""
         return self._tests.copy()
+
+    @property
+    def overall(self) -> pd.DataFrame:
+        """For each model, the test that no treatment's effect differs between subgroups."""
+        return self._overall.copy()
 
 
 def homogeneity(TE: Floats, seTE: Floats) -> Test:
@@ -59,6 +72,8 @@ def subgroup(fit: Fit, subgroup: Hashable) -> Subgroups:
     Subgroups
         ``to_frame()`` has the columns of the fit's own, after ``subgroup``, with ``k`` and
         ``tau2``. ``tests`` has ``Q``, ``df`` and ``pval`` for each treatment and model.
+        ``overall`` tests all treatments at once, as `netmetareg` would, with one tau. For the
+        methods for rare events that is a likelihood ratio, which holds with zero cells too.
 
     Examples
     --------
@@ -99,17 +114,48 @@ def subgroup(fit: Fit, subgroup: Hashable) -> Subgroups:
     tests = {key: homogeneity(x["TE"].to_numpy(), x["seTE"].to_numpy()) for key, x in groups}
     records = [(*key, test.Q, test.df, test.pval) for key, test in tests.items()]
     table = pd.DataFrame(records, columns=["treatment", "reference", "model", "Q", "df", "pval"])
-    document = [*_subgroup_document(view, subgroup, frame, tests), view.warned(notes)]
-    return Subgroups(frame, document, table)
+    overall, doubts = _overall(view, dict(zip(_studies(view, source), codes, strict=True)))
+    document = _subgroup_document(view, subgroup, frame, tests, overall)
+    at_once = pd.DataFrame(
+        [(name, *test, test.pval) for name, test in overall.items()],
+        columns=["model", "Q", "df", "pval"],
+    )
+    return Subgroups(frame, [*document, view.warned(notes + doubts)], table, at_once)
+
+
+def _studies(view: FitView, registry: Registry) -> list[int]:
+    """Their codes in the data."""
+    first = registry.study.searchsorted(np.arange(registry.k))
+    return view.arms.study[registry.arm[first]].tolist()
+
+
+def _overall(view: FitView, groups: dict[int, int]) -> tuple[dict[str, Test], list[str]]:
+    """From each study's subgroup: the test under each model, and warnings."""
+    try:
+        registry = regressed_arms(view.model)
+        registry = registry.keep(np.isin(view.arms.study[registry.arm], list(groups)))
+        subgroups = np.array([groups[study] for study in _studies(view, registry)])
+        indicators = pd.get_dummies(subgroups, drop_first=True)
+        fitted = interactions(view, registry, Terms(indicators.to_numpy(dtype=float), 0, False))
+    except NetmetabinError:  # the method has no regression, or these data allow none
+        return dict.fromkeys(view.models, Test()), []
+    return fitted.slopes, unexplained_heterogeneity(view, fitted)
 
 
 def _subgroup_document(
-    view: FitView, name: Hashable, frame: pd.DataFrame, tests: dict[Any, Test]
+    view: FitView,
+    name: Hashable,
+    frame: pd.DataFrame,
+    tests: dict[Any, Test],
+    overall: dict[str, Test],
 ) -> Document:
     document: Document = [Heading(f"Subgroups by {name}")]
     for model in view.models:
         shown = ["subgroup", "k", "treatment", "reference"]
         own = {f"{a} vs {b}": test for (a, b, each), test in tests.items() if each == model}
+        if overall[model].df > 0:
+            by_likelihood = view.method.regresses_conditionally
+            own["All at once" + (" (likelihood ratio)" if by_likelihood else "")] = overall[model]
         document += [
             view.model_heading(model),
             effect_table(frame[frame["model"] == model], shown, view.sm, view.level),

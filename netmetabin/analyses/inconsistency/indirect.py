@@ -31,7 +31,7 @@ def sidde(model: Model, edges: Iterable[tuple[int, int]]) -> dict[str, Separate]
 
 def direct_share(model: Model, name: str) -> Floats:
     """The share of each network estimate's precision that direct evidence gives."""
-    return (model.effects(name).seTE / model.direct(name).seTE) ** 2
+    return (model.effects(name).as_weighted().seTE / model.direct(name).seTE) ** 2
 
 
 def back_calculation(model: Model, tolerance: float) -> tuple[dict[str, Separate], Mask]:
@@ -41,7 +41,7 @@ def back_calculation(model: Model, tolerance: float) -> tuple[dict[str, Separate
     """
     found, unsound = {}, np.zeros(model.registry.adjacency.shape, dtype=bool)
     for name in model.method.models:
-        network, direct = model.effects(name), model.direct(name)
+        network, direct = model.effects(name).as_weighted(), model.direct(name)
         share = direct_share(model, name)
         rest = np.where(share < 1 - tolerance, 1 - share, np.nan)
         found[name] = (network.TE - share * direct.TE) / rest, network.seTE / np.sqrt(rest)

@@ -8,10 +8,8 @@ from netmetabin.estimators.estimate import Effects
 
 def pscores(effects: Effects, among: Ints, small_is_best: bool) -> Floats:
     """The mean certainty of beating each rival (Rücker and Schwarzer 2015)."""
-    sign = 1 if small_is_best else -1
-    first, second = np.meshgrid(among, among, indexing="ij")
-    tail = effects.pvalue(first, second) / 2
-    better = np.where(sign * effects.TE[first, second] < 0, 1 - tail, tail)
+    own, rival = np.meshgrid(among, among, indexing="ij")
+    better = effects.below_zero(own, rival) if small_is_best else effects.below_zero(rival, own)
     np.fill_diagonal(better, 0)
     return better.sum(axis=1) / (len(among) - 1)
 

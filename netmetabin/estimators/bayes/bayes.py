@@ -19,10 +19,10 @@ import scipy
 from netmetabin.arrays import Floats, Ints
 from netmetabin.errors import DataError, EstimationError, require, warn
 from netmetabin.estimators.bayes.posterior import Posterior
-from netmetabin.estimators.bayes.priors import Prior, read_prior
 from netmetabin.estimators.estimate import ArmCovariance, Estimate, Note, Run, Separate
 from netmetabin.estimators.families import LOGISTIC, Family
 from netmetabin.estimators.method import Method, Treatments
+from netmetabin.estimators.priors import OTHER_TAU_PRIORS, Prior, WithTauPrior, read_prior
 from netmetabin.estimators.star import Star
 from netmetabin.estimators.zeros import bounded_parts
 from netmetabin.network.graph import contrast_variance
@@ -31,7 +31,7 @@ from netmetabin.options import declared, option
 from netmetabin.progress import track
 
 Heterogeneity = Literal["HOM", "HET"]
-VAGUE, HALF_NORMAL = Prior("normal", (0.0, 10.0)), Prior("halfnormal", (1.0,))
+VAGUE = Prior("normal", (0.0, 10.0))
 LU_ADES = Prior("normal", (0.0, 1000**0.5))
 
 
@@ -55,7 +55,7 @@ SAMPLING = declared(WithSampler).keys() - declared(Method).keys()
 
 
 @dataclass(frozen=True, kw_only=True)
-class Bayes(WithSampler):
+class Bayes(WithSampler, WithTauPrior):
     name = "Bayes"
     sources = ("Efthimiou et al. 2019", "Lu and Ades 2004")
     always = {"allstudies": True}
@@ -65,7 +65,6 @@ class Bayes(WithSampler):
     heterogeneity: Heterogeneity | None = option(None, "a model of Lu and Ades")
     prior_effect: Prior = option(VAGUE, "for the log odds ratios", check=read_prior)
     prior_baseline: Prior = option(VAGUE, "for the studies' baseline log odds", check=read_prior)
-    prior_tau: Prior = option(HALF_NORMAL, "for tau", check=read_prior)
     known_tau: float | None = None  # for refits that hold the heterogeneity
 
     def estimate(self, registry: Registry) -> Estimate:
@@ -157,7 +156,7 @@ class Bayes(WithSampler):
         if self.heterogeneity:
             priors = f"Lu and Ades' {self.heterogeneity} model; prior for {effect}"
         elif self.random:
-            priors += f"; tau {self.prior_tau}"
+            priors += f"; tau {self.describe_prior_tau()}"
         return [
             "Bayesian model with binomial likelihood",
             priors,
@@ -190,7 +189,7 @@ class Bayes(WithSampler):
         """A narrow and a uniform prior for each quantity that has one to choose."""
         choices = [("effect", "normal(0, 2)"), ("effect", "uniform(-5, 5)")]
         if self.random and not self.heterogeneity:
-            choices += [("tau", "halfnormal(0.5)"), ("tau", "uniform(0, 5)")]
+            choices += OTHER_TAU_PRIORS
         return choices
 
 

@@ -11,17 +11,24 @@ Rücker (2012). Research Synthesis Methods 3:312-324.
 
 from abc import abstractmethod
 from collections.abc import Set
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Self
 
 import numpy as np
 
 from netmetabin.arrays import Floats
+from netmetabin.errors import DataError
 from netmetabin.estimators.estimate import Effects, Estimate, Separate, Test
 from netmetabin.estimators.evidence import Block, Evidence
 from netmetabin.estimators.inverse_variance.correction import CorrectingStudies
-from netmetabin.estimators.method import WithTauEstimator, WithTauPreset, refuse_two_taus
+from netmetabin.estimators.inverse_variance.few_studies import doubts, for_few_studies
+from netmetabin.estimators.method import (
+    WithIntervals,
+    WithTauEstimator,
+    WithTauPreset,
+    refuse_two_taus,
+)
 from netmetabin.estimators.regression import TAU_METHODS, TauMethod
 from netmetabin.network.registry import Registry
 
@@ -61,6 +68,9 @@ class LeastSquares(WithTauPreset, WithTauEstimator):
             within=Test(max(common.Q - between.Q, 0.0) if df_within else 0.0, df_within),
             between=between,
             tau2=tau2,
+            tau2_limits=regression.tau2_limits
+            if self.tau_preset is None and regression.df
+            else None,
             evidence=evidence,
         )
 
@@ -77,7 +87,7 @@ class LeastSquares(WithTauPreset, WithTauEstimator):
         return result
 
     def tau_details(self) -> list[str]:
-        tau = f"tau^2 by the {TAU_METHODS[self.method_tau]} estimator"
+        tau = f"tau^2 by the {TAU_METHODS[self.method_tau]} estimator, with a Q-profile interval"
         if self.tau_preset is not None:
             tau = f"tau^2 fixed, with tau = {self.tau_preset:g}"
         return [tau, "I^2 from Cochran's Q"]
@@ -92,13 +102,24 @@ class LeastSquares(WithTauPreset, WithTauEstimator):
 
 
 @dataclass(frozen=True, kw_only=True)
-class InverseVariance(LeastSquares, CorrectingStudies):
+class InverseVariance(LeastSquares, CorrectingStudies, WithIntervals):
     name = "IV"
     sources = ("Rücker 2012",)
     measures = ("OR", "RR", "RD", "ASD", "HR", "IRR")
+    intervals = ("Wald", "KR", "HK", "t")
     splits = ("Back-calculation", "SIDDE")
 
     random: bool = True
+
+    def estimate(self, registry: Registry) -> Estimate:
+        fit = super().estimate(registry)
+        if self.method_ci == "Wald":
+            return fit
+        assert fit.evidence is not None
+        wald, regression = fit.models["random"], fit.evidence.regression
+        random = for_few_studies(self.method_ci, regression, fit.tau2, fit.evidence.C)
+        random = replace(random, information=wald.information, weighting_cov=wald.cov)
+        return replace(fit, models={**fit.models, "random": random}).noting(*doubts(random, wald))
 
     def evidence(self, registry: Registry) -> Evidence:
         if (reported := registry.reported) is None:
@@ -116,7 +137,20 @@ class InverseVariance(LeastSquares, CorrectingStudies):
             "Inverse variance method",
             "Generalised least squares, allowing for multi-arm studies",
             *self.tau_details(),
+            *self.interval_details(),
         ]
+
+    def checked(self, given: Set[str]) -> Self:
+        if self.method_ci != "Wald":
+            self.check_random_intervals(given)
+        if self.method_ci != "KR":
+            return super().checked(given)
+        if "method_tau" in given and self.method_tau != "REML":
+            raise DataError('method_ci="KR" is derived for REML. Leave out method_tau.')
+        return replace(super().checked(given), method_tau="REML")
+
+    def holding_heterogeneity(self, registry: Registry, fit: Estimate) -> Self:
+        return replace(super().holding_heterogeneity(registry, fit), method_ci="Wald")
 
 
 def independent_arms(registry: Registry, level: Floats, variance: Floats) -> Evidence:

@@ -1,4 +1,4 @@
-"""Likelihoods of a study's events given their total, and their maximum under common effects."""
+"""Likelihoods of a study's events given their total."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -7,23 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from netmetabin.arrays import Floats, Ints
-from netmetabin.errors import EstimationError
 from netmetabin.estimators.design import DesignMatrix
 from netmetabin.estimators.evidence import Information
-from netmetabin.estimators.likelihood.profile import Pair, holding
+from netmetabin.estimators.newton import Derivatives
 from netmetabin.network.graph import laplacian, scatter
 from netmetabin.network.registry import Registry
-
-MAX_STEPS = 100
-LONGEST_STEP, SHORTEST_HALVED = 4.0, 0.02  # on the log scale
-
-
-class Derivatives(NamedTuple):
-    """A log likelihood with its first derivative and the negative of its second."""
-
-    value: Floats
-    score: Floats
-    information: Floats
 
 
 class StudyLikelihood(NamedTuple):
@@ -56,16 +44,6 @@ def _derivatives(level: Floats, event: Floats, size: Floats) -> Derivatives:
 multinomial = StudyLikelihood(_value, _derivatives)
 
 
-def summed(studies: Iterable[tuple[Ints, Derivatives]], size: int) -> Derivatives:
-    """The derivatives in ``size`` parameters, from the studies' own and the parameters of each."""
-    value, score, information = np.zeros(()), np.zeros(size), np.zeros((size, size))
-    for parameters, each in studies:
-        value += each.value.sum()
-        score += np.bincount(parameters.ravel(), each.score.ravel(), size)
-        information += scatter(each.information, parameters, size)
-    return Derivatives(value, score, information)
-
-
 @dataclass(frozen=True)
 class Conditional:
     """The likelihood of treatment levels theta that are the same in all studies."""
@@ -75,40 +53,34 @@ class Conditional:
     design_matrix: DesignMatrix
 
     def __call__(self, theta: Floats) -> Derivatives:
-        return summed((self._studies(theta, arms) for arms in self.registry.groups), len(theta))
+        return self.summed((arms, self.of_studies(theta, arms)) for arms in self.registry.groups)
+
+    def levels(self, theta: Floats, arms: Ints) -> Floats:
+        return theta[self.registry.treat[arms]]
+
+    def of_studies(self, theta: Floats, arms: Ints) -> Derivatives:
+        """In the levels of (studies, T) arms."""
+        counts = self.registry.event[arms], self.registry.exposure[arms]
+        return self.study.derivatives(self.levels(theta, arms), *counts)
+
+    def summed(
+        self, studies: Iterable[tuple[Ints, Derivatives]], with_tau: bool = False
+    ) -> Derivatives:
+        """The derivatives in theta, from the studies' in their arms' levels. Tau comes last."""
+        size = self.registry.size + with_tau
+        value, score, information = np.zeros(()), np.zeros(size), np.zeros((size, size))
+        for arms, each in studies:
+            parameters = self.registry.treat[arms]
+            if with_tau:
+                parameters = np.column_stack([parameters, np.full(len(arms), size - 1)])
+            value += each.value.sum()
+            score += np.bincount(parameters.ravel(), each.score.ravel(), size)
+            information += scatter(each.information, parameters, size)
+        return Derivatives(value, score, information)
 
     def information(self, theta: Floats) -> list[Information]:
-        found = []
-        for arms in self.registry.groups:
-            treat, each = self._studies(theta, arms)
-            found.append(Information(treat, self.registry.design[arms[:, 0]], each.information))
-        return found
-
-    def _studies(self, theta: Floats, arms: Ints) -> tuple[Ints, Derivatives]:
-        registry, treat = self.registry, self.registry.treat[arms]
-        counts = registry.event[arms], registry.exposure[arms]
-        return treat, self.study.derivatives(theta[treat], *counts)
-
-
-def maximise(
-    likelihood: Callable[[Floats], Derivatives],
-    design_matrix: DesignMatrix,
-    theta: Floats,
-    held: Pair | None = None,
-    tolerance: float = 1e-10,
-) -> tuple[Floats, Derivatives]:
-    """Newton's method from ``theta``. A ``held`` contrast stays as it is."""
-    here = likelihood(theta)
-    for _ in range(MAX_STEPS):
-        cov = design_matrix.covariance(here.information)
-        step = holding(cov @ here.score, cov, held)
-        if (longest := np.ptp(step)) < tolerance:
-            return theta, here
-        step *= min(1.0, LONGEST_STEP / longest)
-        there = likelihood(theta + step)
-        # Near the maximum, a fall of the likelihood is only rounding.
-        while not there.value >= here.value and np.ptp(step) > SHORTEST_HALVED:
-            step /= 2
-            there = likelihood(theta + step)
-        theta, here = theta + step, there
-    raise EstimationError('The likelihood did not converge. Try method="MH" or method="LRP".')
+        treat, design = self.registry.treat, self.registry.design
+        return [
+            Information(treat[arms], design[arms[:, 0]], self.of_studies(theta, arms).information)
+            for arms in self.registry.groups
+        ]

@@ -42,7 +42,8 @@ import numpy as np
 import scipy
 
 from netmetabin.arrays import Floats
-from netmetabin.estimators.likelihood.conditional import Derivatives, StudyLikelihood
+from netmetabin.estimators.likelihood.conditional import StudyLikelihood
+from netmetabin.estimators.newton import Derivatives
 from netmetabin.network.graph import diagonal
 
 NODES = 20

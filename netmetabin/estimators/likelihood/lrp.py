@@ -43,7 +43,9 @@ from netmetabin.arrays import Floats
 from netmetabin.errors import EstimationError
 from netmetabin.estimators.estimate import Effects, Estimate, Note, Separate
 from netmetabin.estimators.evidence import Information
-from netmetabin.estimators.likelihood.profile import Pair, Profiled, WithProfile, along, holding
+from netmetabin.estimators.likelihood.profile import Profiled
+from netmetabin.estimators.method import WithIntervals
+from netmetabin.estimators.newton import Pair, along, holding
 from netmetabin.estimators.star import Star
 from netmetabin.network.graph import contrast_variance, invert, laplacian
 from netmetabin.network.registry import Registry
@@ -61,10 +63,12 @@ class Point(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class PenalisedLogistic(WithProfile):
+class PenalisedLogistic(WithIntervals):
     name = "LRP"
     sources = ("Evrenoglou et al. 2022",)
     always = {"allstudies": True}
+    regresses_conditionally = True
+    intervals = ("Wald", "profile")
     splits = ("Back-calculation", "SIDDE")
 
     random: bool = True

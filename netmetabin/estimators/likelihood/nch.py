@@ -2,7 +2,7 @@
 
 Conditioning removes the studies' baselines. The exact likelihood is in `hypergeometric`. Breslow's
 approximation, in `conditional`, makes the arms multinomial in n_j exp(level_j); that is exact for
-person-time. Random effects are in `quadrature`.
+person-time. Random effects are in `quadrature`, and their average over tau in `averaged`.
 
 References
 ----------
@@ -20,40 +20,58 @@ from netmetabin.arrays import Floats, Ints
 from netmetabin.errors import DataError, EstimationError, ignoring, warn
 from netmetabin.estimators.design import DesignMatrix
 from netmetabin.estimators.estimate import Effects, Estimate, Note, Separate
+from netmetabin.estimators.likelihood.averaged import averaged, mixed
 from netmetabin.estimators.likelihood.conditional import (
     Conditional,
     StudyLikelihood,
-    maximise,
     multinomial,
 )
 from netmetabin.estimators.likelihood.hypergeometric import hypergeometric
-from netmetabin.estimators.likelihood.profile import Pair, Profiled, WithProfile, along
-from netmetabin.estimators.likelihood.quadrature import RandomEffects, random_effects
+from netmetabin.estimators.likelihood.mixture import Mixture
+from netmetabin.estimators.likelihood.profile import Profiled
+from netmetabin.estimators.likelihood.quadrature import Marginal, random_effects
 from netmetabin.estimators.mantel_haenszel.designs import ByDesign
-from netmetabin.estimators.method import WithTauPreset
+from netmetabin.estimators.method import Method, WithIntervals, WithTauPreset
+from netmetabin.estimators.newton import Pair, along, maximise
+from netmetabin.estimators.priors import OTHER_TAU_PRIORS, WithTauPrior
 from netmetabin.estimators.star import Star
 from netmetabin.estimators.zeros import bounded_parts, drop_uninformative, within_parts
 from netmetabin.network.registry import Registry
 from netmetabin.options import option
 
 RARE = 0.1
+PRIOR_ALONE = Note(
+    "No comparison is made twice, so the prior alone decides tau and the width of the random "
+    "effects intervals. See turner_prior() and prior_sensitivity()."
+)
 
 
 @dataclass(frozen=True, kw_only=True)
-class NoncentralHypergeometric(ByDesign, WithTauPreset, WithProfile):
+class NoncentralHypergeometric(ByDesign, WithTauPreset, WithIntervals, WithTauPrior):
     name = "NCH"
     sources = ("Stijnen et al. 2010",)
     measures = ("OR", "IRR")
+    intervals = ("Wald", "profile", "averaged")
     predicts = True
+    regresses_conditionally = True
 
     exact: bool = option(False, "the exact likelihood, not Breslow's approximation", without=False)
+
+    @classmethod
+    def in_place_of(cls, method: Method) -> "NoncentralHypergeometric":
+        """For the work that another method has no likelihood of its own for."""
+        if isinstance(method, NoncentralHypergeometric):
+            return replace(method, method_ci="Wald") if method.method_ci == "profile" else method
+        return cls(
+            sm=method.sm, common=method.common, random=method.random, exact=method.sm == "OR"
+        )
 
     @property
     def _approximate(self) -> bool:
         return not self.exact and self.sm != "IRR"
 
     @property
-    def _study_likelihood(self) -> StudyLikelihood:
+    def study_likelihood(self) -> StudyLikelihood:
         return hypergeometric if self.exact and self.sm != "IRR" else multinomial
 
     def prepare(self, registry: Registry) -> Registry:
@@ -69,13 +87,26 @@ class NoncentralHypergeometric(ByDesign, WithTauPreset, WithProfile):
         if not self.random:
             return fit
         parts = 1 if common.part is None else len(np.unique(common.part))
-        if self.tau_preset is None and likelihood.registry.residual_df + parts - 1 == 0:
-            return replace(fit, models={"common": common, "random": common})  # nothing tells of tau
+        return self.adding_random_effects(
+            fit, likelihood, likelihood.registry.residual_df + parts - 1
+        )
+
+    def adding_random_effects(self, fit: Estimate, likelihood: Conditional, df: int) -> Estimate:
+        """To a fit of common effects, which leaves so many degrees of freedom."""
+        common = fit.models["common"]
+        if self.method_ci == "averaged":
+            mixture, error = averaged(likelihood, common, self.prior_tau)
+            fit = replace(fit, models={"common": common, "random": mixture})
+            tau = mixture.tau_posterior
+            fit = replace(fit, tau2=float(tau.quantile(0.5)) ** 2, tau2_limits=tau.tau2_limits)
+            return fit.noting(*_inaccurate(error), *(() if df else (PRIOR_ALONE,)))
+        if self.tau_preset is None and not df:  # nothing tells of tau
+            return replace(fit, models={"common": common, "random": common})
         random = random_effects(likelihood, common, self.tau_preset)
         fit = replace(fit, models={"common": common, "random": random.effects}, tau2=random.tau**2)
         if self.tau_preset is None:
             fit = replace(fit, tau2_limits=partial(random.marginal.tau2_limits, random.tau))
-        return fit.noting(*_inaccurate(random))
+        return fit.noting(*_inaccurate(random.error))
 
     def _maximum(self, registry: Registry) -> tuple[Conditional, Effects]:
         """Common effects, within each part of the network that the zero cells leave bounded."""
@@ -86,11 +117,11 @@ class NoncentralHypergeometric(ByDesign, WithTauPreset, WithProfile):
                 'else. Use method="LRP" for counts, or method="IV" for rates.'
             )
         X = DesignMatrix.of_treatments(np.bincount(registry.treat, registry.event), part)
-        likelihood = Conditional(within_parts(registry, part), self._study_likelihood, X)
+        likelihood = Conditional(within_parts(registry, part), self.study_likelihood, X)
         theta, top = maximise(likelihood, X, np.zeros(registry.size))
         cov, information = X.covariance(top.information), partial(likelihood.information, theta)
         wald = Effects(theta, cov, part, information=information)
-        if self.method_ci == "Wald":
+        if self.method_ci != "profile":
             return likelihood, wald
         deviance = partial(_deviance, likelihood, wald, float(top.value))
         return likelihood, Profiled(theta, cov, part, information=information, deviance=deviance)
@@ -109,10 +140,13 @@ class NoncentralHypergeometric(ByDesign, WithTauPreset, WithProfile):
         try:
             likelihood, common = self._maximum(star.registry)
             result.setdefault("common", star.read(common))
-            if self.random:
+            if isinstance(network := fit.models.get("random"), Mixture):
+                marginal = Marginal(likelihood, common)
+                result["random"] = star.read(mixed(marginal, network.tau_posterior))
+            elif self.random:
                 random = random_effects(likelihood, common, float(np.nan_to_num(fit.tau2)) ** 0.5)
                 result["random"] = star.read(random.effects)
-                for note in _inaccurate(random):
+                for note in _inaccurate(random.error):
                     warn(f"Direct estimates: {note.text}")
         except EstimationError as error:
             warn(f"Direct estimates are missing: {error}")
@@ -130,6 +164,8 @@ class NoncentralHypergeometric(ByDesign, WithTauPreset, WithProfile):
         if self.random:
             tau = "tau^2 by maximum likelihood, with a profile interval"
             tau = tau if self.tau_preset is None else f"preset tau = {self.tau_preset:g}"
+            if self.method_ci == "averaged":
+                tau = f"tau^2 is its posterior median; prior for tau {self.describe_prior_tau()}"
             lines.append(f"Normal random effects by adaptive quadrature; {tau}")
         return lines + self.interval_details()
 
@@ -146,14 +182,32 @@ class NoncentralHypergeometric(ByDesign, WithTauPreset, WithProfile):
             raise DataError(
                 'With method="NCH", profile intervals need exact=True and random=False.'
             )
+        if self.method_ci == "averaged":
+            self.check_random_intervals(given)
+        elif "prior_tau" in given:
+            raise DataError('With method="NCH", prior_tau needs random=True, method_ci="averaged".')
         if "tau_preset" in given and not self.random:
             raise DataError("tau_preset needs random=True.")
         return super().checked(given)
 
     @classmethod
     def applicable(cls, arguments: dict[str, Any]) -> dict[str, Any]:
-        useless = "cc_pooled" if arguments.get("exact") else "method_ci"
-        return super().applicable({name: x for name, x in arguments.items() if name != useless})
+        intervals = str(arguments.get("method_ci")).casefold()
+        useless = {
+            "cc_pooled": arguments.get("exact"),
+            "method_ci": intervals == "profile" and not arguments.get("exact"),
+            "prior_tau": intervals != "averaged",
+        }
+        return super().applicable(
+            {name: x for name, x in arguments.items() if not useless.get(name)}
+        )
+
+    def holding_heterogeneity(self, registry: Registry, fit: Estimate) -> Self:
+        return replace(super().holding_heterogeneity(registry, fit), method_ci="Wald")
+
+    @property
+    def alternative_priors(self) -> list[tuple[str, str]]:
+        return OTHER_TAU_PRIORS if self.method_ci == "averaged" else []
 
     def keeping_more_arms(self) -> dict[str, Self]:
         return super().keeping_more_arms() if self._approximate else {}
@@ -164,7 +218,7 @@ class NoncentralHypergeometric(ByDesign, WithTauPreset, WithProfile):
 
     @property
     def needs_whole_counts(self) -> bool:
-        return self._study_likelihood is hypergeometric
+        return self.study_likelihood is hypergeometric
 
     @property
     def direct_is_mantel_haenszel(self) -> bool:
@@ -184,12 +238,12 @@ def _deviance(
     return 2 * (top - float(there.value))
 
 
-def _inaccurate(random: RandomEffects) -> tuple[Note, ...]:
+def _inaccurate(error: float) -> tuple[Note, ...]:
     text = (
         "The quadrature has not settled: more nodes changed the random effects by "
-        f'{random.error:.0%} of a standard error. Check them with method="Bayes".'
+        f'{error:.0%} of a standard error. Check them with method="Bayes".'
     )
-    return (Note(text),) if random.error > 0.05 else ()
+    return (Note(text),) if error > 0.05 else ()
 
 
 def _breslow(registry: Registry) -> tuple[Conditional, Effects]:

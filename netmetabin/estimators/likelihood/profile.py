@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Literal
 
 import numpy as np
 import scipy
@@ -12,33 +11,9 @@ from netmetabin.arrays import Floats, Ints
 from netmetabin.effects.tails import critical
 from netmetabin.errors import EstimationError
 from netmetabin.estimators.estimate import Effects
-from netmetabin.estimators.method import Method
-from netmetabin.options import option
+from netmetabin.estimators.newton import Pair
 
-Pair = tuple[int, int]
 LOST = 'The profile likelihood cannot be followed far enough. Use method_ci="Wald".'
-IntervalMethod = Literal["Wald", "profile"]
-
-
-@dataclass(frozen=True, kw_only=True)
-class WithProfile(Method):
-    method_ci: IntervalMethod = option("Wald", "the kind of intervals and tests", without="Wald")
-
-    def interval_details(self) -> list[str]:
-        if self.method_ci == "Wald":
-            return []
-        return ["Profile-likelihood intervals and likelihood-ratio tests"]
-
-
-def along(cov: Floats, pair: Pair) -> Floats:
-    """How the levels are expected to move when the pair's contrast is raised by 1."""
-    direction = cov[pair[0]] - cov[pair[1]]
-    return direction / (direction[pair[0]] - direction[pair[1]])
-
-
-def holding(step: Floats, cov: Floats, pair: Pair | None) -> Floats:
-    """A Newton step, made to leave the pair's contrast as it is."""
-    return step if pair is None else step - along(cov, pair) * (step[pair[0]] - step[pair[1]])
 
 
 @dataclass(frozen=True, kw_only=True)

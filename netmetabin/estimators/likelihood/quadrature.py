@@ -7,7 +7,8 @@ contributes
 
     L(theta, tau) = integral of f(theta + tau B'z) N(z | 0, I) dz.                              (1)
 
-The nodes are centred on the mode of the integrand, and scaled by its curvature there.
+The nodes are centred on the mode of the integrand, and scaled by its curvature there. A product
+rule grows too large beyond 8 arms, where quasi-Monte Carlo nodes take its place.
 
 The derivatives follow Louis (1982). We take eta, not z, as the missing data. Only its normal
 density then depends on the parameters, which stays accurate however steep f is. That density is
@@ -43,20 +44,19 @@ import scipy
 
 from netmetabin.arrays import Floats, Ints, batches
 from netmetabin.effects.tails import critical
-from netmetabin.errors import DataError, EstimationError
+from netmetabin.errors import EstimationError
 from netmetabin.estimators.estimate import Effects
 from netmetabin.estimators.evidence import helmert
 from netmetabin.estimators.likelihood.conditional import (
     Conditional,
-    Derivatives,
     StudyLikelihood,
-    maximise,
-    summed,
 )
+from netmetabin.estimators.newton import Derivatives, maximise
+from netmetabin.network.graph import square_root
 
 # In each dimension, by the number of arms: the usual rule, and a finer one to check it.
 NODES = {2: (25, 100), 3: (11, 30), 4: (7, 13), 5: (5, 8), 6: (4, 6), 7: (3, 5), 8: (3, 4)}
-MOST_ARMS = max(NODES)
+SCATTERED = (1024, 4096)  # in all, for more arms
 GRID = (0.005, 0.1, 0.3, 0.6, 1.0, 2.0, 4.0, 8.0)  # of tau; below the first it counts as 0
 CELLS_PER_NODE = 50  # roughly, of the arrays in which a study's likelihood is evaluated
 
@@ -64,15 +64,28 @@ CELLS_PER_NODE = 50  # roughly, of the arrays in which a study's likelihood is e
 @cache
 def _rule(arms: int, fine: bool) -> tuple[Floats, Floats]:
     """(nodes, arms - 1) nodes, and the logarithms of their weights over the normal density."""
-    if arms > MOST_ARMS:
-        raise DataError(
-            f"Random effects by quadrature allow {MOST_ARMS} arms in a study, not {arms}. "
-            'Use method="Bayes" with random=True.'
-        )
+    if arms not in NODES:
+        x = _scattered_nodes(arms - 1, SCATTERED[fine])
+        return x, (x**2).sum(axis=1) / 2 - np.log(len(x))
     usual, finer = NODES[arms]
     x, weights = np.polynomial.hermite_e.hermegauss(finer if fine else usual)
     index = np.array(list(product(range(len(x)), repeat=arms - 1)))
     return x[index], (np.log(weights / weights.sum()) + x**2 / 2)[index].sum(axis=1)
+
+
+def _scattered_nodes(dimensions: int, count: int) -> Floats:
+    """A fixed Sobol sequence of standard normal nodes, of equal weight.
+
+    Equation 4 divides by tau, and so magnifies any error in the nodes' first moments. They are
+    therefore mirrored, given the quantiles of their lengths, and whitened.
+    """
+    uniform = scipy.stats.qmc.Sobol(dimensions, seed=0).random(count // 2)
+    x = scipy.special.ndtri(uniform)
+    length = np.linalg.norm(x, axis=1)
+    quantile = scipy.stats.chi.ppf((scipy.stats.rankdata(length) - 0.5) / len(x), dimensions)
+    x *= (quantile / length)[:, None]
+    x = x @ np.linalg.inv(square_root(x.T @ x / len(x)))
+    return np.vstack([x, -x])
 
 
 def _modes(
@@ -104,7 +117,10 @@ def _integrate(
     mode, curvature = _modes(f, theta, a, n, tau * B)
     # Principal axes, unlike a Cholesky factor, do not depend on the order of the arms.
     values, vectors = np.linalg.eigh(curvature)
-    z = mode[:, None] + x @ (vectors / np.sqrt(values)[:, None]).swapaxes(1, 2)
+    root = (vectors / np.sqrt(values)[:, None]).swapaxes(1, 2)
+    if T not in NODES:  # these nodes would change with the sign of an axis
+        root = vectors @ root
+    z = mode[:, None] + x @ root
     z_B, z_squared = z @ B, (z**2).sum(axis=2)  # (studies, nodes, T) and (studies, nodes)
     log_f = f.value(theta[:, None] + tau * z_B, a[:, None], n[:, None])
     log_terms = log_f + log_weights - z_squared / 2
@@ -130,22 +146,34 @@ class Marginal:
     conditional: Conditional
     common: Effects  # where the search starts
     fine: bool = False
+    tolerance: float = 1e-7
     _profile: dict[float, tuple[Floats, Derivatives]] = field(default_factory=dict)
 
     def _derivatives(self, theta: Floats, tau: float) -> Derivatives:
         if tau < GRID[0]:
             value, score, information = self.conditional(theta)
             return Derivatives(value, np.pad(score, (0, 1)), np.pad(information, (0, 1)))
-        return summed(self._studies(theta, tau), len(theta) + 1)
+        return self.conditional.summed(self._studies(theta, tau), with_tau=True)
 
     def _studies(self, theta: Floats, tau: float) -> Iterator[tuple[Ints, Derivatives]]:
         registry, f = self.conditional.registry, self.conditional.study
         for group in registry.groups:
+            if group.shape[1] not in NODES:
+                group = self._in_own_order(group)
             nodes = len(_rule(group.shape[1], self.fine)[0])
             for arms in (group[i] for i in batches(len(group), cells=nodes * CELLS_PER_NODE)):
-                treat, a, n = registry.treat[arms], registry.event[arms], registry.exposure[arms]
-                parameters = np.column_stack([treat, np.full(len(treat), len(theta))])
-                yield parameters, _integrate(f, theta[treat], a, n, tau, self.fine)
+                level = self.conditional.levels(theta, arms)
+                a, n = registry.event[arms], registry.exposure[arms]
+                yield arms, _integrate(f, level, a, n, tau, self.fine)
+
+    def _in_own_order(self, arms: Ints) -> Ints:
+        """Scattered nodes do not treat the arms alike, so the data must decide their order."""
+        registry, level = (
+            self.conditional.registry,
+            self.conditional.levels(self.common.theta, arms),
+        )
+        order = np.lexsort((level, registry.exposure[arms], registry.event[arms]))
+        return np.take_along_axis(arms, order, axis=1)
 
     def at(self, tau: float) -> tuple[Floats, Derivatives]:
         """The best levels for this tau, and the derivatives there in the levels and tau."""
@@ -158,7 +186,9 @@ class Marginal:
 
             nearest = min(self._profile, key=lambda other: abs(other - tau), default=None)
             start = self.common.theta if nearest is None else self._profile[nearest][0]
-            theta, _ = maximise(in_levels, self.conditional.design_matrix, start, tolerance=1e-7)
+            theta, _ = maximise(
+                in_levels, self.conditional.design_matrix, start, None, self.tolerance
+            )
             self._profile[tau] = theta, evaluated[-1]
         return self._profile[tau]
 
@@ -180,7 +210,7 @@ class Marginal:
             if self.score(GRID[-1]) > 0:
                 raise EstimationError(
                     f"The likelihood still rises at tau = {GRID[-1]:g}: zero cells on opposite "
-                    'sides leave tau without a finite estimate. Use method="Bayes", random=True.'
+                    'sides leave tau without a finite estimate. Use method_ci="averaged".'
                 )
         return max(peaks, key=self.log_likelihood)
 
@@ -213,6 +243,12 @@ class RandomEffects(NamedTuple):
     error: float  # how far the finer rule moved an effect or its error, in standard errors
 
 
+def distance(effects: Effects, check: Effects) -> float:
+    """The largest gap between two effects or their errors, in standard errors."""
+    gaps = np.abs([effects.TE - check.TE, effects.seTE - check.seTE])
+    return float(np.nanmax(gaps / np.where(check.seTE == 0, 1, check.seTE)))
+
+
 def random_effects(
     conditional: Conditional, common: Effects, preset: float | None
 ) -> RandomEffects:
@@ -222,9 +258,7 @@ def random_effects(
     if tau < GRID[0]:
         return RandomEffects(usual, tau, common, 0.0)
     effects, check = (each.effects(tau, preset is None) for each in (usual, finer))
-    gaps = np.abs([effects.TE - check.TE, effects.seTE - check.seTE])
-    error = float(np.nanmax(gaps / np.where(check.seTE == 0, 1, check.seTE)))
-    if error < 2e-4:
+    if (error := distance(effects, check)) < 2e-4:
         return RandomEffects(usual, tau, effects, error)
     tau = finer.best_tau() if preset is None else preset
     return RandomEffects(finer, tau, finer.effects(tau, preset is None), error)

@@ -17,6 +17,8 @@ import numpy as np
 from netmetabin.arrays import Floats, Ints, batches
 from netmetabin.estimators.estimate import Effects, Estimate, Separate, Test
 from netmetabin.estimators.evidence import Block, Evidence
+from netmetabin.estimators.mantel_haenszel.balanced import BalancedMantelHaenszel
+from netmetabin.estimators.mantel_haenszel.covariance import by_triple, covariance_of_sums
 from netmetabin.estimators.mantel_haenszel.designs import ByDesign
 from netmetabin.estimators.method import COMMON_ONLY
 from netmetabin.estimators.two_treatments.twoarm import odds_ratio
@@ -30,6 +32,8 @@ class MantelHaenszel(ByDesign):
     name = "MH"
     sources = ("Efthimiou et al. 2019",)
     always = COMMON_ONLY
+    regresses_conditionally = True
+    for_other_measures = BalancedMantelHaenszel
 
     def estimate(self, registry: Registry) -> Estimate:
         """Stage 3: weighted least squares across designs (equations 7 and 8), with Q_inc."""
@@ -68,7 +72,7 @@ def _pool_designs(registry: Registry, group: Ints, sum_by_design: DesignSums) ->
     L = np.log(C / C.swapaxes(1, 2))
     C_of_study = C[sum_by_design.member]
     U_plus = np.concatenate(
-        [_U_plus(_U(a[i], b[i], C_of_study[i])) for i in batches(len(group), cells=T**3)]
+        [covariance_of_sums(_U(a[i], b[i], C_of_study[i])) for i in batches(len(group), cells=T**3)]
     )
     # Equation 1 is a difference of the levels L_X+ / T, and 4 to 6 say that U+ / T^2 is their
     # covariance.
@@ -98,13 +102,4 @@ def _U(a: Floats, b: Floats, C: Floats) -> Floats:
         + (c_XY * w_YX + c_YX * w_XY) / (2 * C_XY * C_YX)
         + c_YX * w_YX / (2 * C_YX**2)
     )
-    X, Y, Z = np.indices(U.shape[1:], sparse=True)
-    return np.where((X == Y) | (X == Z), 0, np.where(Y == Z, U_XY, U))
-
-
-def _U_plus(U: Floats) -> Floats:
-    """U+_XY = sum_J (U_JXY - U_XYJ - U_YXJ) + U_XY, and U+_XX = U_X++; as (studies, X, Y)."""
-    sum_U_JXY, sum_U_XYJ, U_XY = U.sum(axis=1), U.sum(axis=3), diagonal(U)
-    U_plus = sum_U_JXY - sum_U_XYJ - sum_U_XYJ.swapaxes(1, 2) + U_XY
-    diagonal(U_plus)[...] = U.sum(axis=(2, 3))
-    return U_plus
+    return by_triple(U_XY, U)

@@ -10,21 +10,10 @@ add up to 1.
 
 The talk leaves the standard errors open. Ours follow from theta^ - theta = -X+ u(theta), where X+
 is the pseudoinverse among such odds. So Cov(theta^) = X+ Cov(u) X+', and the delta method gives
-that of the logarithms. With p = (a_Y + b_X) / N and q = 1 - p,
-
-    Var(u_XY) = sum [theta_X^2 p R + theta_X theta_Y (p S + q R) + theta_Y^2 q S] / 2,        (2)
-
-    Cov(u_XY, u_XZ) = sum [theta_Y theta_Z a_X b_Y b_Z + theta_X theta_Y n_X b_Y a_Z
-        + theta_X theta_Z n_X a_Y b_Z + theta_X^2 b_X a_Y a_Z] / (3 (n_X + n_Y) (n_X + n_Z)). (3)
-
-Equation 2 is the variance of Robins et al. (1986) times (theta_X sum R)^2. Equation
-3, over the studies with all three arms, is Greenland's (1989) covariance scaled in the same way.
-The numbers of the equations are ours.
+that of the logarithms. Cov(u) is in `covariance`.
 
 References
 ----------
-Greenland (1989). Biometrics 45:183-191.
-Robins et al. (1986). Biometrics 42:311-323.
 Rücker (2025). A new Mantel-Haenszel estimator for network meta-analysis? Talk in Dortmund.
 """
 
@@ -37,6 +26,7 @@ from netmetabin.arrays import Floats, Ints, Mask, Matrix, batches
 from netmetabin.errors import EstimationError
 from netmetabin.estimators.estimate import Effects, Estimate, Note, Separate
 from netmetabin.estimators.evidence import helmert
+from netmetabin.estimators.mantel_haenszel.covariance import covariance_of_u
 from netmetabin.estimators.mantel_haenszel.designs import direct_odds_ratios
 from netmetabin.estimators.method import COMMON_ONLY, Method
 from netmetabin.estimators.zeros import drop_uninformative
@@ -52,6 +42,7 @@ class OddsScaleMantelHaenszel(Method):
     name = "MH2025"
     sources = ("Rücker 2025",)
     always = COMMON_ONLY
+    regresses_conditionally = True
 
     def prepare(self, registry: Registry) -> Registry:
         return drop_uninformative(registry)
@@ -71,9 +62,10 @@ class OddsScaleMantelHaenszel(Method):
             raise EstimationError(
                 "No odds ratio is estimable by MH2025: one treatment has events only where its "
                 "comparators have none, so it takes all the odds and leaves the others 0/0. "
-                'Use method="LRP", which gives finite estimates with any zero cells.'
+                'Use method="MH-balanced", which solves the same equations without that fault, or '
+                'method="LRP", which gives finite estimates with any zero cells.'
             )
-        cov_u = _covariance_of_u(registry, np.where(positive, theta, 0))
+        cov_u = _covariance_by_edge(registry, np.where(positive, theta, 0))
         theta = np.where(positive, theta, 1)  # the others have no logarithm, and are not shown
         gradient = X_plus / theta[:, None]
         cov = gradient @ (cov_u @ gradient.T)
@@ -118,8 +110,8 @@ def _least_squares(X: Floats) -> tuple[Floats, Floats, Mask]:
     return theta, X_plus, (np.abs(directions[~nonzero]) > 1e-8).any(axis=0)
 
 
-def _covariance_of_u(registry: Registry, theta: Floats) -> Matrix:
-    """Sparse, with a row and a column for each of ``registry.edges``."""
+def _covariance_by_edge(registry: Registry, theta: Floats) -> Matrix:
+    """Cov(u), sparse, with a row and a column for each of ``registry.edges``."""
     count = len(registry.edges[0])
     edge = np.zeros_like(registry.adjacency)
     edge[registry.edges] = edge.T[registry.edges] = np.arange(count)
@@ -130,31 +122,13 @@ def _covariance_of_u(registry: Registry, theta: Floats) -> Matrix:
         # Each variance once, with X before Y; and each two equations that share the arm X.
         X, Y, Z = (axis[np.where(Y == Z, X < Y, (X != Y) & (X != Z))] for axis in (X, Y, Z))
         sign = np.sign(Y - X) * np.sign(Z - X)  # u_YX is -u_XY
-        for arms in (group[i] for i in batches(len(group), cells=len(X))):
-            treat = registry.treat[arms]
-            terms = _terms(registry.event[arms], registry.n[arms], theta[treat], X, Y, Z)
+        for arms in (group[i] for i in batches(len(group), cells=T**3)):
+            treat, n = registry.treat[arms], registry.n[arms]
+            N = n[:, :, None] + n[:, None, :]
+            terms = covariance_of_u(registry.event[arms], n, theta[treat], N)[:, X, Y, Z]
             cells = edge[treat[:, X], treat[:, Y]].ravel(), edge[treat[:, X], treat[:, Z]].ravel()
             result += scipy.sparse.csr_array(((sign * terms).ravel(), cells), shape=result.shape)
     return result
-
-
-def _terms(a: Floats, n: Floats, theta: Floats, X: Ints, Y: Ints, Z: Ints) -> Floats:
-    """From (studies, T) arrays: each study's term of Cov(u_XY, u_XZ), for each triple of arms."""
-    (a_X, a_Y, a_Z), (b_X, b_Y, b_Z), (n_X, n_Y, n_Z), (theta_X, theta_Y, theta_Z) = (
-        (values[:, X], values[:, Y], values[:, Z]) for values in (a, n - a, n, theta)
-    )
-    N = n_X + n_Y
-    R, S, p, q = a_Y * b_X / N, a_X * b_Y / N, (a_Y + b_X) / N, (a_X + b_Y) / N
-    variance = (  # equation 2
-        theta_X**2 * p * R + theta_X * theta_Y * (p * S + q * R) + theta_Y**2 * q * S
-    ) / 2
-    covariance = (  # equation 3
-        theta_Y * theta_Z * a_X * b_Y * b_Z
-        + theta_X * theta_Y * n_X * b_Y * a_Z
-        + theta_X * theta_Z * n_X * a_Y * b_Z
-        + theta_X**2 * b_X * a_Y * a_Z
-    ) / (3 * N * (n_X + n_Z))
-    return np.where(Y == Z, variance, covariance)
 
 
 def _notes(registry: Registry, effects: Effects, S: Floats) -> tuple[Note, ...]:
@@ -162,18 +136,19 @@ def _notes(registry: Registry, effects: Effects, S: Floats) -> tuple[Note, ...]:
     notes = (
         Note(
             "Zero cells leave {} without a finite odds ratio against the rest. The figure shown "
-            'is a by-product of least squares and has no interval; use method="LRP" for it.',
+            'is a by-product of least squares and has no interval. method="MH-balanced" shows no '
+            'such figure, and method="LRP" gives a finite estimate.',
             np.flatnonzero(np.isfinite(effects.TE[main]) & np.isnan(effects.seTE[main])),
         ),
         Note(
             "Least squares has moved {} away from the one comparison that it hangs on, by "
-            "inconsistency elsewhere. Compare with its direct estimate.",
+            'inconsistency elsewhere. Use method="MH-balanced", which leaves it there.',
             _away_from_only_comparison(registry, effects, S),
         ),
         Note(
             "Least squares on the odds scale has moved {} by more than a standard error from what "
             "the same comparisons give on the log scale. In simulations such intervals missed "
-            'the truth far too often; rely on method="MH" or "LRP".',
+            'the truth far too often; use method="MH-balanced".',
             _away_from_log_scale(effects, S, main),
         ),
     )

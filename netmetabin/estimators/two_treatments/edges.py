@@ -18,7 +18,8 @@ def study_effects(method: Method, registry: Registry) -> tuple[Floats, Floats]:
     """For each of ``registry.pairs``: the effect that the method pools, or else one to show."""
     if method.pools_study_effects:
         return method.study_effects(registry)
-    return twoarm.corrected_effects(Tables.of(registry, *registry.pairs), method.sm, 0.5, False)
+    tables = Tables.of(registry, *registry.pairs)
+    return twoarm.corrected_effects(tables, method.sm, 0.5, allstudies=method.sm == "RD")
 
 
 def synthesise(
@@ -33,11 +34,12 @@ def synthesise(
     own = Synthesis(y, v, common, random, math.nan, Test(), math.nan)
     if not method.direct_is_mantel_haenszel:
         return own
-    pooled = twoarm.around(plain, twoarm.mantel_haenszel("OR", tables))
+    weights = twoarm.mantel_haenszel(method.sm, tables).weights
+    pooled = twoarm.around(plain, common._replace(weights=weights))
     return replace(
         own,
         common=pooled.common,
         heterogeneity=pooled.heterogeneity,
         cmh=twoarm.cmh(tables),
-        tarone=twoarm.tarone(tables),
+        tarone=twoarm.tarone(tables) if method.sm == "OR" else Test(),
     )

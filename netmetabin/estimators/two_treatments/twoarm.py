@@ -132,26 +132,42 @@ def odds_ratio(
     return np.log(R / S), np.sqrt(variance)
 
 
+def ratio(tables: Tables, total: Callable[[Floats], Floats]) -> tuple[Floats, Floats]:
+    """Likewise the log risk or rate ratio, with the error of Greenland and Robins (1985)."""
+    a, n1, c, n2, rates = tables
+    N = n1 + n2
+    R, S = total(a * n2 / N), total(c * n1 / N)
+    R, S = np.where(R * S > 0, [R, S], np.nan)
+    spread = total((n1 * n2 * (a + c) - (0 if rates else a * c * N)) / N**2)
+    return np.log(R / S), np.sqrt(np.where(spread > 0, spread, np.nan) / (R * S))
+
+
+def risk_difference(tables: Tables, total: Callable[[Floats], Floats]) -> tuple[Floats, Floats]:
+    """Likewise the risk difference, with the unbiased estimate of each arm's variance."""
+    a, n1, c, n2, _ = tables
+    weights = n1 * n2 / (n1 + n2)
+    own = sum(x * (n - x) / (n**2 * np.maximum(n - 1, 1)) for x, n in ((a, n1), (c, n2)))
+    spread = total(weights**2 * own)
+    error = np.sqrt(np.where(spread > 0, spread, np.nan)) / total(weights)
+    return total(weights * (a / n1 - c / n2)) / total(weights), error
+
+
 def mantel_haenszel(sm: str, tables: Tables) -> Pooled:
     """Variances of Robins et al. (1986) for OR, Sato et al. (1989) for RD, else of Greenland and
     Robins (1985). NaN where there is no finite estimate."""
-    a, n1, c, n2, rates = tables
+    a, n1, c, n2, _ = tables
     total = n1 + n2
     if sm == "OR":
         TE, seTE = odds_ratio(a, n1 - a, c, n2 - c, np.sum)
         return Pooled(float(TE), float(seTE), (n1 - a) * c / total)
-    R, S = (a * n2 / total).sum(), (c * n1 / total).sum()
-    if sm == "RD":
-        weights = n1 * n2 / total
-        difference = (R - S) / weights.sum()
-        P = (n1**2 * c - n2**2 * a + n1 * n2 * (n2 - n1) / 2) / total**2
-        variance = difference * P.sum() + ((a * (n2 - c) + c * (n1 - a)) / total).sum() / 2
-        error = math.sqrt(variance) / weights.sum() if variance > 0 else math.nan
-        return Pooled(float(difference), error, weights)
-    spread = ((n1 * n2 * (a + c) - (0 if rates else a * c * total)) / total**2).sum()
-    if not R * S * spread > 0:
-        return Pooled(math.nan, math.nan, c * n1 / total)
-    return Pooled(math.log(R / S), math.sqrt(spread / (R * S)), c * n1 / total)
+    if sm != "RD":
+        TE, seTE = ratio(tables, np.sum)
+        return Pooled(float(TE) if np.isfinite(seTE) else math.nan, float(seTE), c * n1 / total)
+    difference, weights = float(risk_difference(tables, np.sum)[0]), n1 * n2 / total
+    P = (n1**2 * c - n2**2 * a + n1 * n2 * (n2 - n1) / 2) / total**2
+    variance = difference * P.sum() + ((a * (n2 - c) + c * (n1 - a)) / total).sum() / 2
+    error = math.sqrt(variance) / weights.sum() if variance > 0 else math.nan
+    return Pooled(difference, error, weights)
 
 
 def around(synthesis: Synthesis, common: Pooled) -> Synthesis:

@@ -2,9 +2,17 @@
 
 import math
 import re
+from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+import scipy
+
+from netmetabin.arrays import Floats
 from netmetabin.errors import DataError
+from netmetabin.estimators.method import Method
+from netmetabin.estimators.turner import source_of
+from netmetabin.options import option
 
 LOCATION = {"normal": "normal(mean, sd)", "uniform": "uniform(low, high)"}
 SCALE = {
@@ -21,6 +29,17 @@ class Prior(NamedTuple):
 
     def __str__(self) -> str:
         return f"{self.family}({', '.join(f'{value:g}' for value in self.parameters)})"
+
+    def above(self, tau: Floats) -> Floats:
+        """The probability of a larger value, under a prior for tau."""
+        if self.family == "halfnormal":
+            return 2 * scipy.special.ndtr(-tau / self.parameters[0])
+        if self.family == "uniform":
+            low, high = self.parameters
+            return ((high - tau) / (high - low)).clip(0, 1)
+        mean, sd = self.parameters
+        with np.errstate(divide="ignore"):
+            return scipy.special.ndtr((mean - np.log(tau)) / sd)
 
 
 def read_prior(argument: str, value: object) -> Prior:
@@ -41,3 +60,16 @@ def read_prior(argument: str, value: object) -> Prior:
         f"{argument}={value!r} is not a prior. Write it as text with numbers, as "
         f"{' or '.join(forms.values())}, with sd above 0 and low below high."
     )
+
+
+HALF_NORMAL = Prior("halfnormal", (1.0,))
+OTHER_TAU_PRIORS = [("tau", "halfnormal(0.5)"), ("tau", "uniform(0, 5)")]  # a narrow and a wide one
+
+
+@dataclass(frozen=True, kw_only=True)
+class WithTauPrior(Method):
+    prior_tau: Prior = option(HALF_NORMAL, "for tau", check=read_prior)
+
+    def describe_prior_tau(self) -> str:
+        source = source_of(str(self.prior_tau))
+        return f"{self.prior_tau} ({source})" if source else str(self.prior_tau)
