@@ -62,7 +62,7 @@ def homogeneity_test(expected: Expected | None) -> Test:
     study = registry.study
     if not (df := len(study) - registry.k - _parameters(expected)):
         return Test(0.0, 0)
-    X = np.bincount(study, score**2 / weight)
+    X: Floats = np.bincount(study, score**2 / weight)
     if registry.time is None:
         X = X * (1 - 1 / np.bincount(study, registry.n))
     sum_1_s = np.bincount(study, registry.study_total(variance) / variance)

@@ -220,21 +220,23 @@ def with_measure(truth, sm):
 def averaged():
     """The coverage and mean length of random effects intervals."""
     random = {"method": "NCH", "common": False, "random": True}
-    methods = {"Wald": random, "Averaged": random | {"method_ci": "averaged"}}
-    methods["Averaged, exact"] = methods["Averaged"] | {"exact": True}
+    methods = {"Averaged": random | {"method_ci": "averaged"}}
+    methods |= {"Averaged, exact": methods["Averaged"] | {"exact": True}, "Wald": random}
     rows = []
     for name in [name for name in list_scenarios() if name.startswith("heterogeneity")]:
-        scenario, frame = load_scenario(name), run(name, methods)
+        hard = name.endswith(("-6", "-11", "-12", "multiarm"))
+        scenario = load_scenario(name)
+        frame = run(name, methods if hard else {"Averaged": methods["Averaged"]})
         about = sum(scenario.designs.values()), scenario.baseline_risk, scenario.n, scenario.tau
         rows.append(
             [
                 name.removeprefix("heterogeneity-"),
                 *(" to ".join(f"{x:,g}" for x in np.ravel(each)) for each in about),
+                frame["failed"].sum(),
                 *(f"{100 * row.coverage:.1f} ({row.length:.2f})" for row in frame.itertuples()),
-                " / ".join(map(str, frame["failed"])),
             ]
         )
-    show(rows, "Scenario", "Trials", "Risk", "Arm size", "tau", *methods, "Failed")
+    show(rows, "Scenario", "Trials", "Risk", "Arm size", "tau", "Failed", *methods)
 
 
 def averaged_and_bayes():

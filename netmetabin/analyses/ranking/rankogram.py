@@ -36,6 +36,8 @@ def rankable(view: FitView, small_values: str | None) -> tuple[Ints, bool, list[
         view.shown.small_values if small_values is None else direction("small_values", small_values)
     )
     known = np.isfinite(view.main.seTE[view.reference, view.order])
+    if view.method.interval_method in ("KR", "HK", "t") and not view.registry.residual_df:
+        raise DataError('No degrees of freedom are left for these ranks. Use method_ci="Wald".')
     if known.sum() < 2:
         raise DataError("No treatment has a standard error against the reference. Choose another.")
     notes = [f"Small values are {small}; rank 1 and the highest score are best."]

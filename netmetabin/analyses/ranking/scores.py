@@ -10,6 +10,7 @@ def pscores(effects: Effects, among: Ints, small_is_best: bool) -> Floats:
     """The mean certainty of beating each rival (Rücker and Schwarzer 2015)."""
     own, rival = np.meshgrid(among, among, indexing="ij")
     better = effects.below_zero(own, rival) if small_is_best else effects.below_zero(rival, own)
+    better = np.nan_to_num(better, nan=0.5)  # without a standard error, either may be
     np.fill_diagonal(better, 0)
     return better.sum(axis=1) / (len(among) - 1)
 

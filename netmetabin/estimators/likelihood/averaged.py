@@ -30,10 +30,10 @@ from netmetabin.estimators.likelihood.quadrature import GRID, Marginal, distance
 from netmetabin.estimators.priors import Prior
 
 # The grid is even in asinh(tau / SCALE): linear near 0, and logarithmic beyond SCALE.
-SCALE, STEP, LAST_TAU = 0.05, 0.5, 15.0
+SCALE, STEP, LAST_TAU = 0.05, 0.5, 10.0
 PIECES = 100  # of each step, for the integral over tau
 TOLERANCE = 2e-4  # of the levels; Laplace's method is less exact than that
-NEGLIGIBLE, TOLERATED = 1e-5, 0.005  # shares of the posterior beyond the grid
+NEGLIGIBLE, TOLERATED = 1e-5, 0.01  # shares of the posterior beyond the grid
 
 
 def averaged(conditional: Conditional, common: Effects, prior: Prior) -> tuple[Mixture, float]:

@@ -54,7 +54,7 @@ Rücker (2025). A new Mantel-Haenszel estimator for network meta-analysis? Talk 
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -67,7 +67,14 @@ from netmetabin.estimators.evidence import Information
 from netmetabin.estimators.mantel_haenszel.covariance import covariance_of_sums, covariance_of_u
 from netmetabin.estimators.newton import Derivatives, maximise
 from netmetabin.estimators.zeros import bounded_parts, within_parts
-from netmetabin.network.graph import components, diagonal, invert, laplacian, scatter
+from netmetabin.network.graph import (
+    components,
+    contrast_variance,
+    diagonal,
+    invert,
+    laplacian,
+    scatter,
+)
 from netmetabin.network.registry import Registry
 
 
@@ -88,6 +95,19 @@ def _studies(registry: Registry) -> Iterator[Studies]:
             yield Studies(arms, registry.treat[arms], a, n, n.sum(axis=1)[:, None, None])
 
 
+@dataclass(frozen=True, kw_only=True)
+class Sandwich(Effects):
+    """``filled`` is the covariance if arms whose V is 0 have the variance of their study's risk."""
+
+    filled: Floats
+
+    @cached_property
+    def seTE(self) -> Floats:  # type: ignore[override]
+        """Two such arms of one study can differ with a variance of 0, which is no estimate."""
+        seTE = Effects(self.theta, self.cov, self.part, self.interval_part).seTE
+        return np.where(seTE**2 < 1e-10 * contrast_variance(self.filled), np.nan, seTE)
+
+
 @dataclass(frozen=True)
 class Balance:
     """The solution of the equations, on the arms that bear on it."""
@@ -97,22 +117,22 @@ class Balance:
     part: Ints
     level: Floats
 
-    def effects(self) -> Effects:
+    def effects(self) -> "Sandwich":
         size = self.registry.size
-        H, cov_U = np.zeros((2, size, size))
-        for studies in _studies(self.registry):
-            H += scatter(self._H(studies), studies.treat, size)
-            cov_U += scatter(self._cov_U(studies), studies.treat, size)
+        H = np.sum([scatter(self._H(x), x.treat, size) for x in _studies(self.registry)], axis=0)
         H_plus = invert(H, self.part)
+        cov = self._sandwich(H_plus, fill=False)
+        # Only these measures take an arm without events, or with nothing else, as certain.
+        filled = self._sandwich(H_plus, fill=True) if self.sm in ("RR", "RD") else cov
+        parts = self.part, self._varying_parts()
+        return Sandwich(self.level, cov, *parts, self._weights, H_plus, filled=filled)
+
+    def _sandwich(self, H_plus: Floats, fill: bool) -> Floats:
+        cov_U = np.zeros_like(H_plus)
+        for studies in _studies(self.registry):
+            cov_U += scatter(self._cov_U(studies, fill), studies.treat, len(cov_U))
         cov = H_plus @ cov_U @ H_plus
-        return Effects(
-            self.level,
-            (cov + cov.T) / 2,
-            self.part,
-            self._varying_parts(),
-            information=self._weights,
-            weighting_cov=H_plus,
-        )
+        return (cov + cov.T) / 2
 
     def _weights(self) -> list[Information]:
         design = self.registry.design
@@ -128,24 +148,27 @@ class Balance:
         W, share = _W(self.sm, studies), _share(self.level[studies.treat])
         return laplacian((W + W.swapaxes(1, 2)) * share * share.swapaxes(1, 2))  # equation 3
 
-    def _cov_U(self, studies: Studies) -> Floats:
+    def _cov_U(self, studies: Studies, fill: bool) -> Floats:
         """Each study's term."""
         _, treat, a, n, N = studies
-        if self.sm == "RD":
-            G = -n[:, :, None] / N * np.ones_like(n)[:, None, :]
-            diagonal(G)[...] += 1
-            V = a * (n - a) / np.maximum(n - 1, 1)
-            return (G * V[:, None, :]) @ G.swapaxes(1, 2)  # equation 5
-        theta = np.exp(self.level[treat])
+        level, b = self.level[treat], n - a
         if self.sm == "OR":
+            theta = np.exp(level)
             sums = theta[:, :, None] + theta[:, None, :]
             cov_u = covariance_of_u(a, n, theta, N)
             return covariance_of_sums(cov_u / (sums[:, :, :, None] * sums[:, :, None, :]))
-        # An event in arm Y lowers U_X by n_X theta_X / (theta_X + theta_Y) / N, and the U add to 0.
-        G = laplacian(n[:, None, :] * _share(self.level[treat]).swapaxes(1, 2) / N).swapaxes(1, 2)
-        others = 1 - np.eye(a.shape[1])
-        p = theta * (a @ others) / ((theta * n) @ others)  # equation 6
-        V = p * (n - a if self.sm == "RR" else n)
+        if self.sm == "RD":
+            G = np.eye(a.shape[1]) - n[:, :, None] / N
+            V, certain = a * b / np.maximum(n - 1, 1), a * b == 0
+        else:
+            # An event in arm Y lowers U_X by n_X theta_X / (theta_X + theta_Y) / N; the U add to 0.
+            G = laplacian(n[:, None, :] * _share(level).swapaxes(1, 2) / N).swapaxes(1, 2)
+            theta, others = np.exp(level), 1 - np.eye(a.shape[1])
+            p = theta * (a @ others) / ((theta * n) @ others)  # equation 6
+            V, certain = p * (b if self.sm == "RR" else n), b == 0
+        if fill:
+            risk = a.sum(axis=1, keepdims=True) / N[:, 0]
+            V = np.where(certain, n * risk * (1 - risk), V)
         return (G * V[:, None, :]) @ G.swapaxes(1, 2)  # equation 5
 
     def _varying_parts(self) -> Ints | None:

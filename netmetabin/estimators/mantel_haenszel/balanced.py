@@ -4,12 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from netmetabin.effects.tails import critical
 from netmetabin.errors import EstimationError
 from netmetabin.estimators.estimate import Effects, Estimate, Note, Separate
-from netmetabin.estimators.mantel_haenszel.balance import balance
+from netmetabin.estimators.mantel_haenszel.balance import Sandwich, balance
 from netmetabin.estimators.method import COMMON_ONLY, Method
 from netmetabin.estimators.two_treatments import twoarm
 from netmetabin.estimators.zeros import drop_uninformative, drop_without_events
+from netmetabin.network.graph import contrast_variance
 from netmetabin.network.registry import Registry
 
 
@@ -36,7 +38,9 @@ class BalancedMantelHaenszel(Method):
                 f"else. Use method={remedy}."
             )
         effects = solution.effects()
-        return Estimate({"common": effects}, notes=_without_interval(effects))
+        return Estimate(
+            {"common": effects}, notes=(*_without_interval(effects), *_too_certain(effects))
+        )
 
     def direct(self, registry: Registry, fit: Estimate) -> dict[str, Separate]:
         """What the method gives for two treatments."""
@@ -68,3 +72,19 @@ def _without_interval(effects: Effects) -> tuple[Note, ...]:
         'give no standard error, so the figure shown says little; method="IV" gives an interval.'
     )
     return (Note(text, bare),) if len(bare) else ()
+
+
+def _too_certain(effects: Sandwich) -> tuple[Note, ...]:
+    """0 of 20 against 30 of 5,000 would otherwise be a difference beyond doubt."""
+    wider, z = np.sqrt(contrast_variance(effects.filled)), critical(0.95)
+    seTE, size = np.nan_to_num(effects.seTE), np.abs(effects.TE)
+    decisive = (size > z * seTE) & (size < z * wider) & (wider > 1.2 * seTE)
+    affected = (decisive | (wider > 2 * seTE)) & np.isfinite(size)
+    if effects.interval_part is not None:
+        affected &= effects.interval_part[:, None] == effects.interval_part
+    text = (
+        "This method takes an arm in which nobody, or everybody, had the event as free of chance. "
+        "That leaves comparisons among {} with intervals that are too short, or with none. "
+        'Compare with method="IV", or use odds ratios.'
+    )
+    return (Note(text, np.flatnonzero(affected.any(axis=0))),) if affected.any() else ()
