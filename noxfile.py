@@ -59,7 +59,7 @@ def browser(session: nox.Session) -> None:
 @nox.session
 def benchmark(session: nox.Session) -> None:
     """Measure speed and memory against their targets."""
-    session.install("-e", ".[sim,plot]", "pimeta==1.1.0", "pytest")
+    session.install("-e", ".[all]", "pimeta==1.1.0", "pytest")
     session.run("python", "-m", "compileall", "-q", "netmetabin")
     session.run("python", "-m", "tests.benchmarks", *session.posargs, env=HEADLESS)
 

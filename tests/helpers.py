@@ -35,6 +35,13 @@ def dataset(name):
     return load_dataset(name).set_axis(COLUMNS, axis=1)
 
 
+def sclerotherapy():
+    """A real comparison of two treatments, with each trial's size as a covariate."""
+    data = dataset("Pagliaro1992").query("treatment in ['control', 'sclerotherapy']")
+    data = data.groupby("study").filter(lambda trial: len(trial) == 2)
+    return data.assign(size=data.groupby("study")["n"].transform("sum") / 100)
+
+
 @cache
 def stored(path):
     return json.loads((REFERENCE / path).read_text(encoding="utf-8"))

@@ -189,20 +189,16 @@ def _for_sparse_counts(
         "random effects", "Bayes", f"With zero cells, use it with random=True ({NICE} 5)."
     )
     common = _common_effects(arms, registry, facts)
+    keeping = []
+    if _drops_informative_arms(registry) and _fits_whole(registry, "OR"):
+        why = "It is a Mantel-Haenszel method that drops no informative arm."
+        keeping.append(Choice("check", "MH-balanced", why))
     if not heterogeneous:
-        if _drops_informative_arms(registry) and _fits_whole(registry, "OR"):
-            common.append(
-                Choice(
-                    "check",
-                    "MH-balanced",
-                    "It is a Mantel-Haenszel method that drops no informative arm.",
-                )
-            )
-        return [*common, *_conditional_offer(registry), bayes]
+        return [*common, *keeping, *_conditional_offer(registry), bayes]
     as_check = "It has common effects, and shows what ignoring the heterogeneity gives."
     checks = [Choice("check", common[0].method, as_check)] if common[0].method == "MH" else []
     if common[0].method != "MH" or _drops_informative_arms(registry):
-        checks.append(Choice("check", "LRP", "It keeps all arms, also those that MH drops."))
+        checks += [Choice("check", "LRP", "It keeps all arms, also those that MH drops."), *keeping]
     arguments = sparsity.conditional_random_effects(registry)
     if not (arguments and _fits(registry, arguments)):
         return [Choice("main", "Bayes", f"{DISAGREE} {bayes.reason}", RANDOM_ONLY), *checks]

@@ -148,7 +148,7 @@ def recommend(
     >>> from netmetabin import load_dataset
     >>> advice = recommend(load_dataset("Gurusamy2011"))
     >>> advice.method, advice.checks
-    ('MH', ['LRP', 'NCH'])
+    ('MH', ['LRP', 'NCH', 'MH-balanced'])
     """
     arguments = measure(given(name_columns({"formula": formula, **columns})))
     if isinstance(data, NetworkFit):

@@ -113,6 +113,10 @@ def heterogeneity(view: FitView) -> Document:
         if estimate.tau2_limits:
             name, (lower, upper) = level_name(view.level, view.main.interval), view.tau2_limits
             lines.append(f"{name} for tau^2: {intervals([lower], [upper])[0]}")
+            if not upper:
+                lines.append(
+                    "The studies agree unusually well; that does not rule out heterogeneity."
+                )
         document.append(Text(lines))
     elif view.method.random and not registry.residual_df:
         document.append(Text(["Heterogeneity is not estimable: no comparison is made twice."]))

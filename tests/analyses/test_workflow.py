@@ -145,7 +145,7 @@ def test_covariates_are_checked():
     with pytest.raises(DataError, match="differs between arms"):
         netmetabin(DATA, method="IV").netmetareg("~ n")
     with pytest.raises(DataError, match="subgroup"):
-        netmetabin(DATA.assign(x=DATA["study"].str.len())).netmetareg("~ x")
+        netmetabin(DATA.assign(x=DATA["study"].str.len()), method="CD").netmetareg("~ x")
 
 
 def test_slow_work_shows_progress(capsys, monkeypatch):
@@ -167,8 +167,8 @@ def test_the_bundled_data_sets():
     [
         ("A13 B16; B12 C15", "IV", ["MH"]),
         ("A0 B2; A1 B2; B1 C3", "MH", ["NCH"]),
-        ("A0/4 B2/4; A20 B25; B21 C0", "MH", ["LRP", "NCH-exact"]),
-        ("A3 B6; B0 C5; C4 D8", "LRP", ["Bayes"]),
+        ("A0/4 B2/4; A20 B25; B21 C0", "MH", ["LRP", "NCH-exact", "MH-balanced"]),
+        ("A3 B6; B0 C5; C4 D8", "LRP", ["Bayes", "MH-balanced"]),
     ],
 )
 def test_recommend(text, method, checks):
@@ -180,7 +180,11 @@ def test_recommend(text, method, checks):
 
 def test_recommend_gives_each_method_one_role_for_rates():
     table = nb.recommend(arms("A3 B6; B0 C5; A2 C4"), time="n").to_frame()
-    assert table[["role", "method"]].to_numpy().tolist() == [["main", "NCH"], ["avoid", "IV"]]
+    assert table[["role", "method"]].to_numpy().tolist() == [
+        ["main", "NCH"],
+        ["check", "MH-balanced"],
+        ["avoid", "IV"],
+    ]
 
 
 @pytest.mark.parametrize(

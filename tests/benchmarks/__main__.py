@@ -82,7 +82,7 @@ def against_pimeta():
 
 def scaling():
     small, large = network(10_000, 100), network(100_000, 100)
-    for method in ("MH", "NCH", "IV", "LRP", "MH2025"):
+    for method in ("MH", "NCH", "IV", "LRP", "MH2025", "MH-balanced"):
         jobs = [partial(ours, data, method) for data in (small, large)]
         peaks = [peak_memory(job) for job in jobs]
         low, high = seconds(*jobs, budget=5)
@@ -114,6 +114,35 @@ def refits():
         yield f"{name}: exact NCH over Breslow", exact / breslow, "<=", 20, exact
         [random] = seconds(partial(nch, exact=True, random=True))
         yield f"{name}: exact random effects over Breslow", random / breslow, "<=", 2000, random
+
+
+def rare_events():
+    for name, data in (("Dong2013", dataset("Dong2013")), ("10,000 studies", network(10_000, 100))):
+        plain, balanced = seconds(partial(ours, data), partial(ours, data, "MH-balanced"))
+        yield f"{name}: MH-balanced over MH", balanced / plain, "<=", 2, balanced
+    averaged, bayes = (
+        np.median([first_fit(options) for _ in range(3)])
+        for options in ("method='NCH', exact=True, method_ci='averaged'", "method='Bayes'")
+    )
+    yield (
+        "Dong2013, first fit of a process: Bayes over averaged",
+        bayes / averaged,
+        ">=",
+        10,
+        averaged,
+    )
+
+
+def first_fit(options):
+    """The seconds that it takes in a new process, with the imports that the fit makes."""
+    script = (
+        "import time, netmetabin as nb; data = nb.load_dataset('Dong2013'); start = time.time(); "
+        f"nb.netmetabin(data, common=False, random=True, {options}).to_frame(); "
+        "print(time.time() - start)"
+    )
+    return float(
+        subprocess.run([sys.executable, "-c", script], capture_output=True, check=True).stdout
+    )
 
 
 def analyses():
@@ -177,7 +206,16 @@ def start_up():
 
 def main():
     warnings.simplefilter("ignore")
-    sections = [against_pimeta, scaling, refits, analyses, waiting, simulation, start_up]
+    sections = [
+        against_pimeta,
+        scaling,
+        refits,
+        rare_events,
+        analyses,
+        waiting,
+        simulation,
+        start_up,
+    ]
     chosen = [each for each in sections if each.__name__ in sys.argv[1:]] or sections
     rows = []
     for work, ratio, sign, target, taken in (row for section in chosen for row in section()):

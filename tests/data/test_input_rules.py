@@ -193,10 +193,10 @@ def test_display_options():
     [
         ({"incr": 0.5}, "cc_pooled=True"),
         ({"random": True}, "'IV'"),
-        ({"sm": "RD"}, "'IV'"),
+        ({"sm": "ASD"}, "'IV'"),
         ({"exact": True}, "'NCH'"),
         ({"method_tau": "REML"}, "'IV'"),
-        ({"time": "n"}, "'NCH' or 'IV'"),
+        ({"time": "n", "method": "LRP"}, "'NCH' or 'IV' or 'MH-balanced'"),
         ({"prediction": True}, "random=True"),
         ({"method": "IV", "common": False, "random": False}, "common=True"),
         ({"level": 95}, "0.95"),

@@ -10,7 +10,8 @@ from netmetabin import netmetabin, pairwise
 from netmetabin.estimators.bayes.bayes import Bayes
 from netmetabin.estimators.design import DesignMatrix
 from netmetabin.estimators.families import LOGISTIC, POISSON, Family, Link
-from netmetabin.estimators.likelihood.conditional import Conditional, maximise, multinomial
+from netmetabin.estimators.likelihood.conditional import Conditional, multinomial
+from netmetabin.estimators.newton import maximise
 from netmetabin.fits.fit import view_of
 from tests.helpers import arms, close
 

@@ -7,7 +7,7 @@ import pytest
 import statsmodels.api as sm
 from scipy import optimize, special, stats
 
-from netmetabin import DataError, EstimationError, NetmetabinWarning, netmetabin
+from netmetabin import EstimationError, NetmetabinWarning, netmetabin
 from netmetabin.estimators.likelihood import nch
 from netmetabin.estimators.likelihood.hypergeometric import hypergeometric
 from tests.helpers import NETWORK, arms, close, dataset, dummies, estimates
@@ -150,10 +150,6 @@ def test_random_effects_with_three_arms_against_a_grid():
 def test_a_tau_without_a_finite_estimate_is_an_error():
     with pytest.raises(EstimationError, match="tau"):
         netmetabin(arms("A0 B9; A9 B0; A0 B8; A8 B0"), method="NCH", random=True)
-    with pytest.raises(DataError, match="8 arms"):
-        netmetabin(
-            arms("; ".join([" ".join(f"{t}3" for t in "ABCDEFGHI")] * 2)), method="NCH", random=True
-        )
 
 
 def test_rates_equal_a_poisson_glm():

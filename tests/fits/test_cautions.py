@@ -185,7 +185,9 @@ def test_recommend_weighs_heterogeneity():
         assert fit.pval_random.at["A", "B"] > 0.05
         assert "show heterogeneity" in repr(advice)
     opposite = arms("A20 B0; A0 B20; A22 B0")  # tau has no finite maximum
-    assert nb.recommend(opposite).arguments == {"method": "Bayes", "common": False, "random": True}
+    assert nb.recommend(opposite).arguments["method_ci"] == "averaged"
+    unbounded = arms("A20 B0; A0 C20; A5 D30; A30 D5; D0 E0")  # only a study without events has E
+    assert nb.recommend(unbounded).arguments == {"method": "Bayes", "common": False, "random": True}
 
 
 def test_recommend_weighs_the_share_of_zero_cells():
@@ -197,7 +199,8 @@ def test_recommend_weighs_the_share_of_zero_cells():
 
 def test_recommend_keeps_the_arms_that_mh_drops():
     advice = nb.recommend(arms("A9/200 B0/200; A10/200 C10/200; B1/100 C2/100"))
-    assert (advice.arguments, advice.checks) == ({"method": "NCH", "exact": True}, ["LRP"])
+    assert advice.arguments == {"method": "NCH", "exact": True}
+    assert advice.checks == ["LRP", "MH-balanced"]
     roles = nb.recommend(nb.load_dataset("Dong2013")).to_frame()[["role", "method"]]
     assert {("check", "NCH-exact"), ("random effects", "NCH")} <= set(map(tuple, roles.to_numpy()))
 

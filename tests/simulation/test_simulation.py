@@ -1,5 +1,7 @@
 """The simulation's bookkeeping; tests/papers has slices of the published studies."""
 
+from dataclasses import replace
+
 import joblib
 import numpy as np
 import pandas as pd
@@ -86,7 +88,7 @@ def test_tau_is_the_spread_of_the_log_odds_ratios():
 def test_the_published_scenarios():
     sizes = [load_scenario(name).draw()["studlab"].nunique() for name in list_scenarios()]
     efthimiou = [20] * 4 + [40] * 4 + [56] * 4 + [112] * 4 + [8, 20, 20, 24]
-    assert sizes == efthimiou + [24, 96] * 3 + [33, 33, 132, 132]
+    assert sizes == efthimiou + [24, 96] * 3 + [33, 33, 132, 132] + [20] * 6 + [8] * 6 + [10]
 
 
 def test_the_plot():
@@ -120,3 +122,33 @@ def test_the_progress_bar_counts_runs(capsys):
 def test_refusals(call, message):
     with pytest.raises(DataError, match=message):
         call()
+
+
+@pytest.mark.parametrize(
+    ("sm", "effect", "risk"), [("RR", np.log(2), 0.4), ("RD", 0.1, 0.3), ("IRR", np.log(8), 1.6)]
+)
+def test_other_measures_are_drawn_and_scored_on_their_own_scale(sm, effect, risk):
+    scenario = Scenario({"A": 0, "B": effect}, {("A", "B"): 50}, 20_000, 0.2, sm=sm)
+    data = scenario.draw()
+    close(data.groupby("treat")["event"].mean() / 20_000, [0.2, risk], 0.005)
+    fit = netmetabin(data, sm=sm, ref="A")
+    result = simulate(fit, n_sim=5)
+    assert set(result.to_frame()["method"]) == {"IV", "MH-balanced"} | (
+        {"NCH"} if sm == "IRR" else set()
+    )
+    close(result.by_treatment()["true"], effect, 0.01)
+    close(result.to_frame()["bias"], 0, 0.01)
+    words = {"RR": "Log risk ratios", "RD": "Risk differences", "IRR": "Log rate ratios"}
+    assert f"{words[sm]} versus 'A'" in repr(result)
+    with pytest.raises(DataError, match=f"sm='{sm}'"):
+        simulate(scenario, {"odds": {"method": "MH", "sm": "OR"}})
+
+
+def test_impossible_risks_are_refused():
+    with pytest.raises(DataError, match=r"between 0\.6 and 1\.2"):
+        Scenario({"A": 0, "B": np.log(2)}, {("A", "B"): 5}, 100, 0.6, sm="RR")
+
+
+def test_log_uniform_sizes():
+    many = replace(load_scenario("heterogeneity-6"), designs={("A", "B", "C"): 2000})
+    close(np.log10(many.draw()["n"].quantile([0.25, 0.5, 0.75]) / 30), [0.5, 1, 1.5], 0.06)
