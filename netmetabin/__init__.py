@@ -1,14 +1,17 @@
 """Network meta-analysis of binary outcomes, above all rare events."""
 
+from netmetabin.analyses.bias.funnel import funnel
+from netmetabin.analyses.bias.metabias import funnel_test, metabias
 from netmetabin.analyses.comparison import netbind
+from netmetabin.analyses.components.model import netcomb, netcomparison, netcomplex
 from netmetabin.analyses.contributions.contributions import netcontrib
 from netmetabin.analyses.contributions.measures import netmeasures
 from netmetabin.analyses.contributions.studies import leave_one_out, netimpact
 from netmetabin.analyses.covariates.regression import netmetareg
 from netmetabin.analyses.covariates.subgroups import subgroup
+from netmetabin.analyses.covariates.two_treatments import metareg
 from netmetabin.analyses.distribution import distribution, joint
-from netmetabin.analyses.funnel import funnel, funnel_test
-from netmetabin.analyses.graph import netgraph
+from netmetabin.analyses.graph.netgraph import netgraph
 from netmetabin.analyses.inconsistency.decomposition import decomp_design
 from netmetabin.analyses.inconsistency.netheat import netheat
 from netmetabin.analyses.inconsistency.split import netsplit
@@ -28,6 +31,8 @@ from netmetabin.analyses.tables.league import netleague
 from netmetabin.analyses.tables.risks import absolute_risks
 from netmetabin.analyses.tables.traditional import traditional
 from netmetabin.api.binary import netmetabin
+from netmetabin.api.continuous import metacont
+from netmetabin.api.disconnected import discomb
 from netmetabin.api.files import read_data
 from netmetabin.api.network import NetworkFit
 from netmetabin.api.pairwise import pairwise
@@ -82,6 +87,7 @@ __all__ = [
     "convert_trials",
     "decomp_design",
     "diagnostics",
+    "discomb",
     "distribution",
     "effect_from_counts",
     "effect_from_rates",
@@ -98,10 +104,16 @@ __all__ = [
     "load_dataset",
     "load_scenario",
     "log_odds",
+    "metabias",
     "metabin",
+    "metacont",
     "metagen",
     "metainc",
+    "metareg",
     "netbind",
+    "netcomb",
+    "netcomparison",
+    "netcomplex",
     "netconnection",
     "netcontrib",
     "netgraph",

@@ -19,7 +19,7 @@ LAYERS = [
         "network",
         "effects",
     ],
-    *["estimators", "display", "fits", "analyses", "simulation", "review", "api", "cli"],
+    *["estimators", "display", "fits", "analyses", "simulation", "review", "api", "r", "cli"],
     *["__main__", "__init__"],
 ]
 

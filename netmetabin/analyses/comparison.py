@@ -1,7 +1,7 @@
 """Several fits side by side."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Generic, Literal, Unpack
 
 import pandas as pd
@@ -11,21 +11,21 @@ from netmetabin.data.labels import sort_key
 from netmetabin.display.columns import Numbers
 from netmetabin.display.document import Bullets, Document, Heading, Table, Text
 from netmetabin.display.numbers import fixed, level_name, with_intervals
-from netmetabin.display.plots.forest import (
-    ForestStyle,
-    Row,
+from netmetabin.display.plots.forest import ForestStyle, draw
+from netmetabin.display.plots.sheet import (
     Sheet,
     SortKey,
-    draw,
+    effect_labels,
     effect_row,
+    heading_row,
     sorted_by,
 )
 from netmetabin.effects.measures import capitalised_title
 from netmetabin.errors import DataError, NetmetabinError, listing, warn
 from netmetabin.estimators.table import OPTIONS, MethodName, applicable, usual_methods, variant_name
-from netmetabin.fits.arguments import Treatment
+from netmetabin.fits.arguments import ModelChoice, Treatment
 from netmetabin.fits.cautions import borrowed_across_studies
-from netmetabin.fits.fit import AnyFit, Fit, refit, view_of
+from netmetabin.fits.fit import AnyFit, Fit, refit, view_of, with_view
 from netmetabin.fits.result import Result
 from netmetabin.fits.view import FitView
 from netmetabin.public import analysis, public
@@ -69,7 +69,6 @@ class Comparison(Result, Generic[AnyFit]):
         pooled: Literal["common", "random"] | None = None,
         sortvar: "SortKey | None" = None,
         drop_reference_group: bool = True,
-        digits: int = 2,
         **style: Unpack[ForestStyle],
     ) -> "Axes":
         """A forest plot with a line for each fit; see `netmetabin.forest`."""
@@ -84,15 +83,17 @@ class Comparison(Result, Generic[AnyFit]):
         rows = []
         for i in sorted_by(sortvar, names, {"TE": next(iter(lines.values()))[:, 0]}):
             if names[i] != first.reference_name:
-                rows.append(Row([names[i]], kind="heading"))
-                rows += [effect_row([f"   {text}"], x[i], digits) for text, x in lines.items()]
+                rows.append(heading_row(names[i]))
+                rows += [effect_row({"studlab": f"   {text}"}, x[i]) for text, x in lines.items()]
             elif not drop_reference_group:
                 no_effect = 1.0 if first.is_ratio else 0.0
-                rows.append(Row([names[i], "", "reference"], no_effect, kind="heading"))
-        header = ["Treatment and method", first.sm or "TE", level_name(first.level)]
-        heading = f"Comparison: {first.direction}"
+                rows.append(heading_row(names[i], ci="reference")._replace(estimate=no_effect))
+        labels = {"studlab": "Treatment and method"} | effect_labels(
+            first.sm, level_name(first.level)
+        )
+        captions = f"Comparison: {first.direction}", capitalised_title(first.sm)
         return draw(
-            Sheet(header, rows, 1, first.is_ratio, heading, capitalised_title(first.sm)), **style
+            Sheet(labels, ["studlab"], ["effect", "ci"], rows, first.is_ratio, *captions), style
         )
 
     @property
@@ -158,7 +159,10 @@ def _estimates_then_count(
 
 @analysis
 def netbind(
-    *fits: AnyFit, name: Sequence[str] | None = None, reference_group: Treatment | None = None
+    *fits: AnyFit,
+    name: Sequence[str] | None = None,
+    reference_group: Treatment | None = None,
+    **models: Unpack[ModelChoice],
 ) -> Comparison[AnyFit]:
     """Put fits of one measure side by side, against one reference.
 
@@ -169,6 +173,8 @@ def netbind(
         By default the fits' titles or methods.
     reference_group : str, optional
         By default that of the first fit.
+    common, random : bool, optional
+        The models to show; by default each fit's own. A fit that has neither is refused.
 
     Examples
     --------
@@ -197,9 +203,8 @@ def netbind(
         )
 
     def aligned(fit: AnyFit) -> AnyFit:
-        view = view_of(fit).with_reference(reference)
-        shown = replace(view.shown, baseline_reference=first.shown.baseline_reference)
-        return type(fit)(replace(view, shown=shown))
+        view = view_of(fit).with_reference(reference).reporting(models)
+        return with_view(fit, view.showing(baseline_reference=first.shown.baseline_reference))
 
     return Comparison({each: aligned(fit) for each, fit in named.items()})
 

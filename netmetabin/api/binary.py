@@ -2,7 +2,7 @@
 
 from typing import Any, Unpack
 
-from netmetabin.api.build import build, given, respell
+from netmetabin.api.build import Prepared, build, given, respell
 from netmetabin.api.inputs import Frame, computed_as, load, measure, name_columns, private
 from netmetabin.api.network import NetworkFit
 from netmetabin.data.cells import Table
@@ -71,6 +71,10 @@ def netmetabin(
         False shows the reference versus the others.
     seq : list of str, optional
         The order of the treatments.
+    sep_trts : str
+        What stands between the treatments in the name of a comparison; by default ":".
+    all_treatments : bool
+        Print every comparison, not only those with the reference.
     title : str, optional
     warn : bool
         False keeps the warnings in ``notes`` only.
@@ -111,7 +115,7 @@ def netmetabin(
     arguments = name_columns(respell(given({"formula": formula, "method": method, **options})))
     if defaults := arguments.pop("defaults", None):
         return netmetabin(data, **{**name_columns(respell(defaults)), **arguments})
-    return _fit(private(data), arguments)
+    return build(*prepare_counts(private(data), arguments))
 
 
 def _repeat(origin: Origin, changes: dict[str, Any]) -> NetworkFit:
@@ -119,7 +123,7 @@ def _repeat(origin: Origin, changes: dict[str, Any]) -> NetworkFit:
     return netmetabin(**arguments | name_columns(respell(changes)))
 
 
-def _fit(data: Frame | File, arguments: dict[str, Any]) -> NetworkFit:
+def prepare_counts(data: Frame | File, arguments: dict[str, Any]) -> Prepared:
     name, settings = arguments.get("method", "MH"), arguments
     if told := computed_as(data):  # what pairwise() was told, as far as the method has a use for it
         settings = (
@@ -132,4 +136,4 @@ def _fit(data: Frame | File, arguments: dict[str, Any]) -> NetworkFit:
         NamedTreatments(arms.treatments, arguments.get("reference_group"))
     )
     origin = Origin("netmetabin", _repeat, data, arguments, rows, reading)
-    return build(arms, Registry.of(arms), method, origin)
+    return Prepared(arms, Registry.of(arms), method, origin)

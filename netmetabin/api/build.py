@@ -1,14 +1,15 @@
 """The steps that all network fits share, from arguments and arms to a result."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from netmetabin.api.network import NetworkFit
 from netmetabin.data.arms import Arms
-from netmetabin.errors import DataError, listing, warn
+from netmetabin.errors import DataError, listing
 from netmetabin.estimators.method import Method
+from netmetabin.fits.fit import announced
 from netmetabin.fits.model import Model, find_treatment, fit_model, labels
 from netmetabin.fits.presentation import Presentation
 from netmetabin.fits.view import FitView, Origin, sequence
@@ -37,7 +38,18 @@ def given(arguments: Mapping[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in arguments.items() if value is not None}
 
 
+class Prepared(NamedTuple):
+    arms: Arms
+    registry: Registry
+    method: Method
+    origin: Origin
+
+
 def build(arms: Arms, registry: Registry, method: Method, origin: Origin) -> NetworkFit:
+    return announced(NetworkFit(fitted_view(arms, registry, method, origin)))
+
+
+def fitted_view(arms: Arms, registry: Registry, method: Method, origin: Origin) -> FitView:
     arguments, shown = origin.arguments, Presentation.of(origin.arguments)
     if shown.prediction and not (method.random and method.predicts):
         raise DataError(
@@ -49,10 +61,7 @@ def build(arms: Arms, registry: Registry, method: Method, origin: Origin) -> Net
     if "seq" in arguments:
         order = sequence(arguments["seq"], arms.treatments, labels(arms, model.registry))
     reference = _reference(arms, model, arguments.get("reference_group", ""))
-    fit = NetworkFit(FitView(model, arms, shown, origin, order, reference))
-    for note in fit.notes if shown.warn else ():
-        warn(note)
-    return fit
+    return FitView(model, arms, shown, origin, order, reference)
 
 
 def _reference(arms: Arms, model: Model, name: object) -> int | None:

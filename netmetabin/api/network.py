@@ -3,7 +3,10 @@
 from typing import Self, Unpack
 
 from netmetabin.analyses.advice import recommend
+from netmetabin.analyses.bias.funnel import funnel
+from netmetabin.analyses.bias.metabias import funnel_test, metabias
 from netmetabin.analyses.comparison import compare_methods, netbind
+from netmetabin.analyses.components.model import netcomb
 from netmetabin.analyses.connection import netconnection
 from netmetabin.analyses.contributions.contributions import netcontrib
 from netmetabin.analyses.contributions.measures import netmeasures
@@ -12,8 +15,7 @@ from netmetabin.analyses.covariates.regression import netmetareg
 from netmetabin.analyses.covariates.subgroups import subgroup
 from netmetabin.analyses.distribution import distribution, joint
 from netmetabin.analyses.forest import forest
-from netmetabin.analyses.funnel import funnel, funnel_test
-from netmetabin.analyses.graph import netgraph
+from netmetabin.analyses.graph.netgraph import netgraph
 from netmetabin.analyses.inconsistency.decomposition import decomp_design
 from netmetabin.analyses.inconsistency.netheat import netheat
 from netmetabin.analyses.inconsistency.split import netsplit
@@ -72,7 +74,9 @@ class NetworkFit(Fit):
     heatplot = heatplot
     joint = joint
     leave_one_out = leave_one_out
+    metabias = metabias
     netbind = netbind
+    netcomb = netcomb
     netconnection = netconnection
     netcontrib = netcontrib
     netgraph = netgraph

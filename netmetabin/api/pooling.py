@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from netmetabin.api.inputs import subset_of
-from netmetabin.arrays import Ints, Mask
+from netmetabin.arrays import Floats, Ints, Mask
 from netmetabin.data.arms import Arms, Change
 from netmetabin.data.cells import column, numbers
 from netmetabin.data.columns import Columns, as_names
@@ -17,13 +17,15 @@ from netmetabin.data.layouts import require_labels
 from netmetabin.data.mixtures import Context, conflict_remedy
 from netmetabin.data.spelling import similar_studies
 from netmetabin.data.validate import validate
+from netmetabin.effects.means import Means
 from netmetabin.errors import DataError, EstimationError, warn
 from netmetabin.estimators.expected import expected_events
 from netmetabin.estimators.homogeneity import homogeneity_test
 from netmetabin.estimators.method import refuse_two_taus
 from netmetabin.estimators.regression import TAU_METHODS, TauMethod
 from netmetabin.estimators.two_treatments import twoarm
-from netmetabin.estimators.two_treatments.twoarm import Synthesis, Tables
+from netmetabin.estimators.two_treatments.meta_rules import MetaRules
+from netmetabin.estimators.two_treatments.twoarm import Pooled, Synthesis, Tables
 from netmetabin.fits.cautions import deciding_test, heterogeneity_warning
 from netmetabin.fits.exclusions import describe_changes, exclusion_table
 from netmetabin.fits.meta import MetaFit
@@ -104,7 +106,8 @@ def from_counts(
     arms = two_arms(rows, study_names(rows, arguments.get("studlab")), event, n, time, arguments)
     roles = {"event": tuple(names[0::2]), "time" if rates else "n": tuple(names[1::2])}
     context = Context(rows, Columns(study_column(rows, arguments.get("studlab")), (), **roles))
-    checked = validate(arms._replace(notes=tuple(repeated_labels(arms, context))), context=context)
+    notes = *arguments.get("remarks", ()), *repeated_labels(arms, context)
+    checked = validate(arms._replace(notes=notes), context=context)
     assert checked.usable is not None
     used = arms.row[checked.usable[::2]]
     method = "IV" if str(arguments["method"]).casefold() == "inverse" else arguments["method"]
@@ -122,18 +125,33 @@ def from_counts(
         arguments,
         subset,
         again,
+        rows,
     )
+
+
+def _meta_rules(arguments: dict[str, Any], incr: float, allstudies: bool) -> MetaRules | None:
+    usual = {"MH_exact": False, "RR_Cochrane": False, "Q_Cochrane": True}
+    if choose("rules", arguments.get("rules", "metafor"), ["metafor", "meta"]) == "meta":
+        switches = (flag(name, arguments.get(name, value)) for name, value in usual.items())
+        return MetaRules(arguments["sm"], incr, allstudies, *switches)
+    if given := usual.keys() & arguments.keys():
+        raise DataError(f'{min(given)} is one of the rules of R\'s meta. Add rules="meta".')
+    return None
+
+
+def _mantel_haenszel(tables: Tables, sm: str, added: Floats) -> Pooled:
+    """A risk difference has the correction in its variance only."""
+    common = twoarm.mantel_haenszel(sm, tables.plus(added))
+    return twoarm.mantel_haenszel(sm, tables)._replace(seTE=common.seTE) if sm == "RD" else common
 
 
 def _pool(
     tables: Tables, arguments: dict[str, Any]
 ) -> tuple[Synthesis, list[tuple[Mask, str, str]]]:
-    sm, method, incr = (
-        arguments["sm"],
-        arguments["method"],
-        amount("incr", arguments.get("incr", 0.5)),
-    )
+    sm, method, tau = arguments["sm"], arguments["method"], tau_of(arguments)
+    incr = amount("incr", arguments.get("incr", 0.5))
     allstudies = flag("allstudies", arguments.get("allstudies", sm == "RD"))
+    rules = _meta_rules(arguments, incr, allstudies)
     if method == "Peto":
         if arguments.get("incr") or allstudies:
             raise DataError(
@@ -141,16 +159,22 @@ def _pool(
             )
         (y, v), incr = twoarm.peto_effects(tables), 0.0
     else:
-        y, v = twoarm.corrected_effects(tables, sm, incr, allstudies)
-    synthesis = twoarm.inverse_variance(y, v, *tau_of(arguments))
+        y, v = (
+            rules.effects(tables)
+            if rules
+            else twoarm.corrected_effects(tables, sm, incr, allstudies)
+        )
+    synthesis = twoarm.inverse_variance(y, v, *tau)
     corrected, scope, lost = tables.zero & np.isfinite(v) & (incr > 0), "", ""
     if method == "MH":
-        pooled = tables.plus(incr * corrected) if "incr" in arguments else tables
-        common = twoarm.mantel_haenszel(sm, pooled)
-        if sm == "RD":
-            common = twoarm.mantel_haenszel(sm, tables)._replace(seTE=common.seTE)
-        synthesis = twoarm.around(synthesis, common)
-        scope = "" if "incr" in arguments else ", but not in the Mantel-Haenszel estimate"
+        throughout = rules.corrects_mantel_haenszel if rules else "incr" in arguments
+        if rules:
+            common = rules.mantel_haenszel(tables, v)
+            synthesis = rules.with_common(synthesis, common, by_moments=tau == ("DL", None))
+        else:
+            common = _mantel_haenszel(tables, sm, incr * (corrected & throughout))
+            synthesis = twoarm.around(synthesis, common)
+        scope = "" if throughout else ", but not in the Mantel-Haenszel estimate"
         lost = "; left out of Q and random effects only"
     if sm == "RD":
         scope = ", in the variance only" + scope
@@ -203,6 +227,8 @@ def _setting(arms: Arms, arguments: dict[str, Any], reading: list[str]) -> Setti
         details.append(f"tau^2 {how}")
     if hk:
         details.append("Hartung-Knapp interval for random effects")
+    if str(arguments.get("rules")).casefold() == "meta":
+        details.append("Zero cells and Q by the rules of R's meta")
     shown = Presentation.of(arguments)
     return Setting(
         sm=arguments["sm"],
@@ -216,6 +242,7 @@ def _setting(arms: Arms, arguments: dict[str, Any], reading: list[str]) -> Setti
         hartung_knapp=hk,
         prediction=prediction,
         title=shown.title,
+        tau_estimator=(tau, preset),
     )
 
 
@@ -244,6 +271,8 @@ def result(
     arguments: dict[str, Any],
     reading: list[str],
     again: Callable[..., MetaFit],
+    rows: pd.DataFrame,
+    means: Means | None = None,
 ) -> MetaFit:
     made = tuple(change for change in changes if len(change.arms))
     notes, setting = (
@@ -256,4 +285,7 @@ def result(
     for note in notes if flag("warn", arguments.get("warn", True)) else ():
         warn(note)
     names = [arms.studies[study] for study in used]
-    return MetaFit(synthesis, names, setting, tables, exclusion_table(arms, made), notes, again)
+    exclusions = exclusion_table(arms, made)
+    return MetaFit(
+        synthesis, names, setting, tables, exclusions, notes, again, means, rows.iloc[used]
+    )

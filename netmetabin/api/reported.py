@@ -1,26 +1,32 @@
 """netmeta(): a network from reported effects."""
 
+import sys
 from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any, Unpack
 
 import pandas as pd
 
-from netmetabin.api.build import build, given, respell
-from netmetabin.api.inputs import recorded_settings, subset_of
+from netmetabin.api.build import Prepared, build, given, respell
+from netmetabin.api.inputs import name_columns, recorded_settings, subset_of
 from netmetabin.api.network import NetworkFit
+from netmetabin.data.baselines import completed
 from netmetabin.data.cells import Table, as_frame
 from netmetabin.data.columns import find_columns
 from netmetabin.data.contrasts import read_contrasts
 from netmetabin.effects.measures import KNOWN, RATIOS, named_measure
 from netmetabin.errors import DataError, listing
 from netmetabin.estimators.inverse_variance.iv import InverseVariance
-from netmetabin.estimators.inverse_variance.reported import attach
+from netmetabin.estimators.inverse_variance.reported import Tolerances, attach
 from netmetabin.estimators.table import configure
-from netmetabin.fits.arguments import Names, NetworkArguments
+from netmetabin.fits.arguments import Names, ReportedArguments
 from netmetabin.fits.view import Origin
-from netmetabin.options import amount
+from netmetabin.options import amount, flag
 from netmetabin.public import public
+
+DEFAULTS: dict[str, Any] = {name: name for name in ("TE", "seTE", "treat1", "treat2")} | {
+    "tol_multiarm": 0.001
+}
 
 
 @public
@@ -34,7 +40,7 @@ def netmeta(
     studlab: Names = None,
     sm: str | None = None,
     tol_multiarm: float = 0.001,
-    **options: Unpack[NetworkArguments],
+    **options: Unpack[ReportedArguments],
 ) -> NetworkFit:
     """Fit a network of reported effects, such as log hazard ratios, by inverse variance.
 
@@ -42,7 +48,7 @@ def netmeta(
     ----------
     data : DataFrame
         One row a comparison, as from `pairwise`. A multi-arm study needs a row for every two of
-        its arms.
+        its arms, or else ``se_baseline``.
     TE, seTE, treat1, treat2, studlab : str
         Column names. TE is treat1 versus treat2, on the log scale for ratios.
     sm : str, optional
@@ -50,6 +56,16 @@ def netmeta(
         as "Odds Ratio" are understood. By default from a column ``sm``.
     tol_multiarm : float
         How far the effects of a multi-arm study may be from adding up.
+    tol_multiarm_se : float, optional
+        Likewise, how far its standard errors may be from those of independent arms. By default
+        any are taken that are possible.
+    details_chkmultiarm : bool
+        If either check fails, list each comparison's gap.
+    se_baseline : str, optional
+        A column with the standard error of the baseline arm, for multi-arm studies that have only
+        their contrasts against that arm.
+    n1, n2, event1, event2 : str, optional
+        Columns of patients and events, for the printout and the plots.
     **options
         Those of `netmetabin` that do not concern counts.
 
@@ -61,21 +77,35 @@ def netmeta(
     """
     names = {"TE": TE, "seTE": seTE, "treat1": treat1, "treat2": treat2, "studlab": studlab}
     arguments = given(names | {"sm": sm, "tol_multiarm": tol_multiarm} | respell(options))
-    data = as_frame(data).copy()
-    sm = measure_of(data, sm, TE)
-    fitting = replace(configure(InverseVariance, arguments | {"sm": None}), sm=sm)
-    named = {"studlab": studlab, "treat": [treat1, treat2]}
-    if {"n1", "n2"} <= set(data.columns):
+    return build(*prepare_reported(data, arguments))
+
+
+def prepare_reported(data: Any, arguments: dict[str, Any]) -> Prepared:
+    data, TE, seTE = as_frame(data).copy(), arguments["TE"], arguments["seTE"]
+    sm = measure_of(data, arguments.get("sm"), TE)
+    method = replace(configure(InverseVariance, arguments | {"sm": None}), sm=sm)
+    named = {role: name_columns(arguments).get(role) for role in ("studlab", "treat", "n", "event")}
+    if named["n"] is None and {"n1", "n2"} <= set(data.columns):
         named["n"] = ["n1", "n2"]
+    if named["event"] is None and "pairwise" in data.attrs and {"event1", "event2"} <= {*data}:
+        named["event"] = ["event1", "event2"]
     columns = find_columns(data, named, counts=())
     rows, subset = subset_of(data, arguments)
+    if "se_baseline" in arguments:
+        rows = completed(rows, columns, TE, seTE, arguments["se_baseline"])
     arms, contrasts = read_contrasts(rows, columns, TE, seTE)
-    registry, doubts = attach(arms, contrasts, amount("tol_multiarm", tol_multiarm))
+    tolerances = Tolerances(
+        amount("tol_multiarm", arguments["tol_multiarm"]),
+        amount("tol_multiarm_se", arguments.get("tol_multiarm_se", sys.float_info.max)),
+        flag("details_chkmultiarm", arguments.get("details_chkmultiarm", False)),
+    )
+    registry, doubts = attach(arms, contrasts, tolerances)
     arms = arms._replace(notes=(*arms.notes, *doubts, *scale_notes(sm)))
     reading = [f"Columns: TE = {TE!r}; seTE = {seTE!r}; {columns}", *subset, *scale_details(sm)]
     reading += [f"In pairwise(): {note}" for note in data.attrs.get("notes", ())]
-    origin = Origin("netmeta", _repeat, data, arguments, rows, tuple(reading))
-    return build(arms, registry, fitting, origin)
+    return Prepared(
+        arms, registry, method, Origin("netmeta", _repeat, data, arguments, rows, tuple(reading))
+    )
 
 
 def _repeat(origin: Origin, changes: dict[str, Any]) -> NetworkFit:

@@ -9,6 +9,7 @@ import numpy as np
 from netmetabin.api import pooling
 from netmetabin.api.build import given, respell
 from netmetabin.api.inputs import subset_of
+from netmetabin.api.paired import from_pairwise
 from netmetabin.api.reported import measure_of, scale_details, scale_notes
 from netmetabin.data.cells import Table, as_frame, numbers
 from netmetabin.data.columns import Columns
@@ -18,7 +19,7 @@ from netmetabin.effects.conversions import Effect
 from netmetabin.effects.measures import known_measure
 from netmetabin.errors import DataError
 from netmetabin.estimators.two_treatments import twoarm
-from netmetabin.fits.arguments import MetaArguments, Names
+from netmetabin.fits.arguments import CountRules, MetaArguments, Names
 from netmetabin.fits.meta import MetaFit
 from netmetabin.public import public
 
@@ -32,21 +33,22 @@ def metabin(
     event_c: Hashable = "event_c",
     n_c: Hashable = "n_c",
     studlab: Names = None,
-    sm: Literal["OR", "RR", "RD"] = "OR",
+    sm: Literal["OR", "RR", "RD"] | None = None,
     method: Literal["MH", "IV", "Inverse", "Peto"] = "MH",
     incr: float | None = None,
     allstudies: bool | None = None,
-    **options: Unpack[MetaArguments],
+    **options: Unpack[CountRules],
 ) -> MetaFit:
     """Pool 2x2 tables, experimental versus control.
 
     Parameters
     ----------
     data : DataFrame
-        One row a study.
+        One row a study, or what `pairwise` returns.
     event_e, n_e, event_c, n_c, studlab : str
         Column names. Without ``studlab``, a column "studlab" or "study", else the index.
     sm : {"OR", "RR", "RD"}
+        By default "OR", or what `pairwise` was told.
     method : {"MH", "IV", "Peto"}
         For the common effect. Random effects always weight by inverse variance.
     incr : float, optional
@@ -55,6 +57,10 @@ def metabin(
     allstudies : bool, optional
         Give an effect also to studies in which nobody, or everybody, had the event. That is the
         default for "RD".
+    rules : {"metafor", "meta"}
+        Whose rules to follow for zero cells and Q. Those of R's meta correct the Mantel-Haenszel
+        estimate too, unless ``MH_exact=True``; they also take its ``RR_Cochrane`` and
+        ``Q_Cochrane``.
     **options
         ``method_tau`` ("PM", the default; "DL", "REML", "ML"), ``method_random_ci`` ("classic"
         or "HK" for Hartung-Knapp; or ``hakn=True``), ``label_e``, ``label_c``; and as in
@@ -89,7 +95,7 @@ def metainc(
     method: Literal["MH", "IV", "Inverse"] = "MH",
     incr: float | None = None,
     allstudies: bool | None = None,
-    **options: Unpack[MetaArguments],
+    **options: Unpack[CountRules],
 ) -> MetaFit:
     """Pool rate ratios from events and person-time, by "MH" or "IV"; otherwise as `metabin`.
 
@@ -106,7 +112,7 @@ def metainc(
     return _counted(metainc, ["IRR"], data, names, choices | {"studlab": studlab}, options)
 
 
-def _again(function: Callable[..., MetaFit], /, **arguments: object) -> MetaFit:
+def again_with(function: Callable[..., MetaFit], /, **arguments: object) -> MetaFit:
     if arguments["data"] is None:
         raise DataError("data=None gives no table. Leave it out to keep the fit's data.")
     return function(**given(arguments))
@@ -118,14 +124,13 @@ def _counted(
     data: Any,
     names: dict[str, Hashable],
     choices: Mapping[str, Any],
-    options: MetaArguments,
+    options: CountRules,
 ) -> MetaFit:
     data = as_frame(data)
-    again = partial(_again, function, data=data.copy(), **names, **choices, **options)
-    arguments = given(choices) | {"sm": known_measure(choices["sm"], measures)}
-    return pooling.from_counts(
-        data, list(names.values()), arguments | given(respell(options)), again
-    )
+    again = partial(again_with, function, data=data.copy(), **names, **choices, **options)
+    data, names, arguments = from_pairwise(data, names, given({**choices, **respell(options)}))
+    arguments["sm"] = known_measure(arguments.get("sm", measures[0]), measures)
+    return pooling.from_counts(data, list(names.values()), arguments, again)
 
 
 @public
@@ -160,7 +165,7 @@ def metagen(
     """
     data = as_frame(data.to_frame() if isinstance(data, Effect) else data)
     again = partial(
-        _again, metagen, data=data.copy(), TE=TE, seTE=seTE, studlab=studlab, sm=sm, **options
+        again_with, metagen, data=data.copy(), TE=TE, seTE=seTE, studlab=studlab, sm=sm, **options
     )
     arguments = given(respell(options)) | {"sm": measure_of(data, sm, TE), "method": "IV"}
     rows, subset = subset_of(data, arguments)
@@ -181,5 +186,5 @@ def metagen(
     ]
     synthesis = twoarm.inverse_variance(y[~missing], se[~missing] ** 2, *pooling.tau_of(arguments))
     return pooling.result(
-        synthesis, arms, np.flatnonzero(~missing), None, changes, arguments, subset, again
+        synthesis, arms, np.flatnonzero(~missing), None, changes, arguments, subset, again, rows
     )

@@ -1,16 +1,18 @@
 """Entry points that take data or a result."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any, Literal, Unpack
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
 from netmetabin.analyses import advice, comparison, connection
 from netmetabin.analyses.advice import Advice
 from netmetabin.analyses.comparison import Comparison
+from netmetabin.analyses.components.combinations import Combinations
 from netmetabin.analyses.connection import Connection
-from netmetabin.analyses.inconsistency.split import NetSplit, Shown
+from netmetabin.analyses.inconsistency.split_result import NetSplit
+from netmetabin.analyses.inconsistency.split_sources import Shown
 from netmetabin.analyses.tables.direct import PairwiseFits
 from netmetabin.api.binary import netmetabin
 from netmetabin.api.build import given, respell
@@ -26,14 +28,20 @@ from netmetabin.api.inputs import (
 from netmetabin.api.network import NetworkFit
 from netmetabin.data.cells import Table
 from netmetabin.data.validate import validate
-from netmetabin.display.plots.forest import ForestStyle, SortKey
+from netmetabin.display.plots.forest import ForestStyle
+from netmetabin.display.plots.sheet import (
+    SortKey,
+)
 from netmetabin.effects.measures import known_measure
 from netmetabin.errors import DataError, warn
 from netmetabin.estimators.table import MethodName
 from netmetabin.fits.arguments import DataArguments, Names, SharedArguments, Source, Treatment
 from netmetabin.fits.exclusions import describe_changes
+from netmetabin.fits.fit import Fit
 from netmetabin.fits.meta import MetaFit
+from netmetabin.fits.result import Result
 from netmetabin.network.registry import Registry
+from netmetabin.options import ModelName, SmallValues
 from netmetabin.public import analysis, public
 
 if TYPE_CHECKING:
@@ -164,17 +172,35 @@ def recommend(
 
 
 class ForestArguments(ForestStyle, total=False):
-    sortvar: "SortKey | None"
-    digits: int
-    pooled: Literal["common", "random"] | None
-    reference_group: Treatment | None
+    sortvar: "SortKey | Result | None"
+    pooled: ModelName | None
+    reference_group: Treatment | Sequence[Treatment] | None
+    baseline_reference: bool | None
+    small_values: SmallValues | None
     drop_reference_group: bool
+    labels: Sequence[str] | Mapping[str, str] | None
+    print_subgroup_name: bool
+    digits_prop: int
+    overall_hetstat: bool
     show: Shown
+    only_reference: bool
+    direct: bool
+    indirect: bool
+    overall: bool
+    prediction: bool
+    addrow_subgroups: bool
+    common: bool | None
+    random: bool | None
+    allstudies: bool
+    label_e: str | None
+    label_c: str | None
+    digits_mean: int
+    digits_sd: int
 
 
 @public
 def forest(
-    result: NetworkFit | MetaFit | NetSplit | PairwiseFits | Comparison[NetworkFit],
+    result: Fit | MetaFit | NetSplit | PairwiseFits | Combinations | Comparison[NetworkFit],
     **options: Unpack[ForestArguments],
 ) -> "Axes":
     """Draw the forest plot of a fit, a split, `netpairwise`, or a comparison of methods.
@@ -182,20 +208,40 @@ def forest(
     Parameters
     ----------
     result : Result
-        Any result that has a ``forest`` method.
-    sortvar : str or sequence, optional
-        "TE", and for a network "seTE", "k" or "Pscore"; a minus reverses the order. Or one
+        Any result that has a ``forest`` method. Each refuses the arguments that are for others.
+    leftcols, rightcols : list of str, or False
+        The columns of text. All plots have "studlab", "effect", "ci" and "effect_ci". A network
+        adds "k", "n_trts", "events_trts", "prop_direct", "Pscore", "SUCRA", "pval", "TE" and
+        "seTE"; a split "k", "prop", "I2" and "pval"; two treatments their counts and weights.
+    leftlabs, rightlabs : list of str, optional
+        Their headers; None keeps one.
+    sortvar : str, sequence, or what `netrank` returns
+        "TE", or for a network any of its numeric columns; a minus reverses the order. Or one
         value a line, or the names in order.
     pooled : {"common", "random"}, optional
         For networks. By default random effects, if the fit has them.
-    reference_group : str, optional
-    drop_reference_group : bool
-    show : {"both", "with_direct", "all"}
-        For a split: the comparisons to draw.
-    label_left, label_right, xlab, title : str, optional
-    xlim : (float, float), optional
-        Intervals that run past the limits end in an arrow.
-    digits : int
+    reference_group : str or list of str, optional
+        Several give a block each, headed as ``print_subgroup_name`` says.
+    drop_reference_group, baseline_reference, small_values, labels, digits_prop, overall_hetstat
+        For a network: leave out the reference's line; the two options of `netmetabin`; other names
+        for the treatments; the decimals of the direct share; and a line on heterogeneity.
+    show, only_reference, direct, indirect, overall, prediction, addrow_subgroups
+        For a split: the comparisons to draw, as in `netsplit`; the lines of each; and a gap
+        between.
+    common, random, prediction, allstudies, label_e, label_c, digits_mean, digits_sd
+        For two treatments. ``allstudies=False`` hides the studies that have no effect.
+    title, smlab, xlab, label_left, label_right : str, optional
+        Above the plot; above and below the panel; and on either side of no effect.
+    xlim, at : sequence of float, optional
+        The limits, past which an interval ends in an arrow; and the ticks.
+    digits, bracket, separator : optional
+        How the numbers are written, by default as 1.23 [0.45; 6.78].
+    layout : {"meta", "RevMan5", "JAMA"}
+        The last two have all columns on the left.
+    fontsize, spacing : float
+        By default 9 points, and 1 times the usual distance of the lines.
+    col_square, col_study, col_diamond, col_predict, col_label_left, col_label_right : optional
+        Colours, as matplotlib or R names them.
     ax : matplotlib Axes, optional
         The panel shrinks within it to make room for the columns.
 

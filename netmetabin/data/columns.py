@@ -131,6 +131,8 @@ def _only_reading(data: pd.DataFrame, role: str, names: list[Any]) -> Any:
     """One of several candidates, if they all say the same; names are preferred to codes."""
     if len(names) == 1:
         return names[0]
+    if role == "studlab" and {"studlab", "TE", "seTE"} <= set(data.columns):
+        return "studlab"  # as pairwise() made it of the others
     labels = role in ("studlab", "treat")
     columns = [column(data, name) for name in names]
     values = [encode(each)[0] if labels else coerce(each)[0] for each in columns]

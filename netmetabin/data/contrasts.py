@@ -76,9 +76,9 @@ def read_contrasts(
         rows != sizes * (sizes - 1) // 2,
         "A multi-arm study needs an effect and standard error for every two of its arms",
         lambda study: f"study {arms.studies[study]!r} has {rows[study]} for {sizes[study]} arms",
-        "Compute them from counts with pairwise(), or add the missing rows. From B and C against "
-        "a baseline arm A, TE(B-C) = TE(B-A) - TE(C-A) and var(B-C) = var(B-A) + var(C-A) - "
-        "2 var(A), where var(A) is the square of the baseline arm's own standard error.",
+        "Compute them from counts with pairwise(), or add the missing rows. If the study gives "
+        "contrasts against one baseline arm, put that arm's own standard error in a column, and "
+        "name the column with se_baseline=.",
     )
     contrasts = Contrasts(pairs[:, 0], pairs[:, 1], effect[known], error[known] ** 2)
     return finish(arms, np.flatnonzero(used), changes), contrasts

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
-from netmetabin.display.columns import Numbers
+from netmetabin.display.columns import Layout, Numbers
 
 if TYPE_CHECKING:
     import matplotlib.figure
@@ -68,6 +68,14 @@ class Table(NamedTuple):
 Block = Section | Heading | Text | Bullets | Code | Figure | Table
 Document = list[Block]
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
+
+
+def laid_out(document: Document, layout: Layout) -> Document:
+    def table(block: Table) -> Table:
+        columns = [x.laid_out(layout) if isinstance(x, Numbers) else x for x in block.columns]
+        return block._replace(columns=columns)
+
+    return [table(block) if isinstance(block, Table) else block for block in document]
 
 
 def one_line(text: str) -> str:

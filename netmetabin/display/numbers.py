@@ -1,7 +1,7 @@
 """Numbers as R prints them. A value that cannot be had is a dot."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Literal
 
 MISSING = "."
@@ -78,3 +78,18 @@ def with_intervals(
         strict=True,
     )
     return [value if limits == MISSING else f"{value} {limits}" for value, limits in pairs]
+
+
+def p_equals(value: float) -> str:
+    """For a sentence or a caption."""
+    if math.isnan(value):
+        return "not available"
+    return "p < 0.0001" if value < 1e-4 else f"p = {value:.4f}"
+
+
+def abbreviated(names: Sequence[str], length: int) -> list[str]:
+    """Cut to about so many characters, but no further than keeps them apart."""
+    for cut in range(length, max(map(len, names))):
+        if len(set(short := [name[:cut].rstrip() for name in names])) == len(names):
+            return short
+    return list(names)

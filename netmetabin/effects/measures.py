@@ -60,6 +60,11 @@ MEASURES = {
     "HR": Measure("hazard ratio", _log_hazard),
     "IRR": Measure("incidence rate ratio", _log_rate),
 }
+OTHER_TITLES = {
+    "MD": "mean difference",
+    "SMD": "standardised mean difference",
+    "ROM": "ratio of means",
+}
 RATIOS = frozenset({"OR", "RR", "HR", "IRR", "ROM", "DOR"})
 KNOWN = frozenset({*MEASURES, *RATIOS, "MD", "SMD"})
 NAMES = {measure.title.replace(" ", ""): sm for sm, measure in MEASURES.items()} | {
@@ -88,7 +93,7 @@ def natural(sm: str, values: Floats) -> Floats:
 
 
 def title(sm: str) -> str:
-    return MEASURES[sm].title if sm in MEASURES else sm or "effect"
+    return MEASURES[sm].title if sm in MEASURES else OTHER_TITLES.get(sm, sm or "effect")
 
 
 def capitalised_title(sm: str) -> str:

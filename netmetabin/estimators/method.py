@@ -11,6 +11,7 @@ from netmetabin.arrays import Floats
 from netmetabin.effects.measures import known_measure
 from netmetabin.errors import DataError
 from netmetabin.estimators.estimate import Comparisons, Estimate
+from netmetabin.estimators.evidence import Evidence
 from netmetabin.estimators.regression import TauMethod
 from netmetabin.network.registry import Registry
 from netmetabin.options import option
@@ -55,6 +56,7 @@ class Method(ABC):
     pools_study_effects: ClassVar[bool] = False  # those that `study_effects` gives
     regresses_conditionally: ClassVar[bool] = False  # by the likelihood given each study's events
     tests_inconsistency_by_expected_events: ClassVar[bool] = False
+    links_parts: ClassVar[bool] = False  # it can fit a disconnected network
     for_other_measures: ClassVar["type[Method] | None"] = None  # which its name then stands for
 
     sm: str = option("OR", "OR, RR, RD or IRR; for IV also ASD or HR", check=_measure)
@@ -93,6 +95,10 @@ class Method(ABC):
     def for_treatments(self, treatments: Treatments) -> Self:
         return self
 
+    def why_not_estimable(self) -> str:
+        remedy = 'method="LRP"' if self.sm == "OR" else 'the correction of method="IV"'
+        return f"Zero cells leave no finite estimate; {remedy} gives one."
+
     # Abilities.
 
     @property
@@ -129,6 +135,10 @@ class Method(ABC):
     def alternative_priors(self) -> list[tuple[str, str]]:
         """For a sensitivity analysis: quantities, each with another prior for it."""
         return []
+
+    def evidence(self, registry: Registry) -> Evidence | None:
+        """The normal summaries that it pools, if it does."""
+        return None
 
     def study_effects(self, registry: Registry) -> tuple[Floats, Floats]:
         """The effect and variance that it pools for each of ``registry.pairs``."""

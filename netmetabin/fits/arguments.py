@@ -76,8 +76,15 @@ class CorrectionArguments(TypedDict, total=False):
     allstudies: bool | None
 
 
-class PairwiseArguments(ColumnArguments, CountArguments, CorrectionArguments, total=False):
+class PairwiseArguments(ColumnArguments, CorrectionArguments, total=False):
+    mean: Names
+    sd: Names
+    TE: Names
+    seTE: Names
+    sm: str | None
+    duplicate_arms: Literal["error", "merge"] | None
     reference_group: Treatment | None
+    keep_all_comparisons: bool | None
 
 
 class ModelChoice(TypedDict, total=False):
@@ -109,7 +116,22 @@ class NetworkArguments(PoolingArguments, total=False):
     small_values: SmallValues | None
     seq: Order | None
     subnetwork: Treatment | None
+    sep_trts: str | None
+    all_treatments: bool | None
     method_ci: IntervalMethod | None
+
+
+class MultiArmArguments(TypedDict, total=False):
+    tol_multiarm_se: float | None
+    details_chkmultiarm: bool | None
+    se_baseline: Hashable
+
+
+class ReportedArguments(NetworkArguments, MultiArmArguments, total=False):
+    event1: Hashable
+    n1: Hashable
+    event2: Hashable
+    n2: Hashable
 
 
 class SharedArguments(DataArguments, CorrectionArguments, NetworkArguments, total=False):
@@ -131,15 +153,18 @@ class SharedArguments(DataArguments, CorrectionArguments, NetworkArguments, tota
     defaults: Mapping[str, object] | None
 
 
-class Changes(SharedArguments, total=False):
-    """Of a fit by `netmetabin` or `netmeta`."""
+class FitArguments(SharedArguments, MultiArmArguments, total=False):
+    """Those of `netmetabin` and `netmeta` together."""
 
-    data: Table | Source
     formula: str | None
     method: MethodName | None
     TE: Hashable
     seTE: Hashable
     tol_multiarm: float | None
+
+
+class Changes(FitArguments, total=False):
+    data: Table | Source
 
 
 class MetaArguments(PoolingArguments, total=False):
@@ -149,10 +174,23 @@ class MetaArguments(PoolingArguments, total=False):
     label_c: str | None
 
 
-class MetaChanges(MetaArguments, total=False):
-    """Of a fit by `metabin`, `metainc` or `metagen`."""
+class CountRules(MetaArguments, total=False):
+    rules: Literal["metafor", "meta"] | None
+    MH_exact: bool | None
+    RR_Cochrane: bool | None
+    Q_Cochrane: bool | None
+
+
+class MetaChanges(CountRules, total=False):
+    """Of a fit by `metabin`, `metainc`, `metacont` or `metagen`."""
 
     data: Table
+    mean_e: Hashable
+    sd_e: Hashable
+    mean_c: Hashable
+    sd_c: Hashable
+    method_smd: Literal["Hedges", "Cohen"] | None
+    pooledvar: bool | None
     event_e: Hashable
     n_e: Hashable
     time_e: Hashable

@@ -10,6 +10,7 @@ import numpy as np
 from netmetabin.arrays import Floats, Ints, Mask
 from netmetabin.data.arms import Arms
 from netmetabin.data.validate import fractional
+from netmetabin.display.numbers import p_equals
 from netmetabin.effects.measures import natural, title
 from netmetabin.effects.tails import critical
 from netmetabin.errors import listing
@@ -40,8 +41,7 @@ def cautions(model: Model, arms: Arms) -> list[str]:
 
 
 def describe_test(test: Test) -> str:
-    p = "p < 0.0001" if test.pval < 1e-4 else f"p = {test.pval:.4f}"
-    return f"Q = {test.Q:.2f}, {test.df:.0f} d.f., {p}"
+    return f"Q = {test.Q:.2f}, {test.df:.0f} d.f., {p_equals(test.pval)}"
 
 
 def heterogeneity_warning(test: Test, remedy: str) -> str | None:

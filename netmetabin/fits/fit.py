@@ -1,5 +1,6 @@
 """A fitted network as users see it: its numbers under R's names."""
 
+from copy import copy
 from dataclasses import dataclass
 from typing import Literal, TypeVar
 
@@ -7,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from netmetabin.display.document import Document
-from netmetabin.errors import DataError
+from netmetabin.errors import DataError, warn
+from netmetabin.fits.listings import Listings
 from netmetabin.fits.matrices import Matrices
 from netmetabin.fits.result import Result
 from netmetabin.fits.summary import summarise
@@ -17,7 +19,7 @@ from netmetabin.public import public
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Fit(Matrices, Result):
+class Fit(Matrices, Listings, Result):
     """The numbers of a fitted network. `NetworkFit` adds the analyses."""
 
     _view: FitView
@@ -249,3 +251,17 @@ def refit(fit: AnyFit, changes: dict[str, object]) -> AnyFit:
     """The call that made the fit, with other arguments."""
     origin = view_of(fit).origin
     return origin.repeat(origin, changes)
+
+
+def announced(fit: AnyFit) -> AnyFit:
+    """A new fit, after warning of its notes unless it is to be quiet."""
+    for note in fit.notes if view_of(fit).shown.warn else ():
+        warn(note)
+    return fit
+
+
+def with_view(fit: AnyFit, view: FitView) -> AnyFit:
+    """The same fit, seen otherwise."""
+    fit = copy(fit)
+    object.__setattr__(fit, "_view", view)
+    return fit

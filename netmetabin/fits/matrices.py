@@ -139,3 +139,15 @@ class Matrices:
     def upper_predict(self) -> pd.DataFrame:
         """Upper limits for the effects in a new study."""
         return self._view.square(self._view.prediction()[1])
+
+    # R's older names.
+    TE_fixed = TE_common
+    seTE_fixed = seTE_common
+    lower_fixed = lower_common
+    upper_fixed = upper_common
+    statistic_fixed = statistic_common
+    pval_fixed = pval_common
+    TE_direct_fixed = TE_direct_common
+    seTE_direct_fixed = seTE_direct_common
+    lower_direct_fixed = lower_direct_common
+    upper_direct_fixed = upper_direct_common

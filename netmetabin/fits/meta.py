@@ -2,32 +2,34 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Unpack
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, NamedTuple, Unpack
 
 import numpy as np
 import pandas as pd
 
 from netmetabin.display.columns import decimals, limits, p_values
 from netmetabin.display.document import Bullets, Column, Document, Heading, Table, Text
-from netmetabin.display.numbers import level_name, percent
+from netmetabin.display.numbers import fixed, level_name, percentages
 from netmetabin.display.plots import canvas
 from netmetabin.display.plots.canvas import GREY, Canvas, palette
-from netmetabin.display.plots.forest import (
-    ForestStyle,
+from netmetabin.display.plots.forest import ForestStyle, draw
+from netmetabin.display.plots.sheet import (
     Sheet,
     SortKey,
-    draw,
+    effect_labels,
     effect_row,
     sorted_by,
 )
+from netmetabin.effects.means import Means
 from netmetabin.effects.measures import RATIOS, capitalised_title, natural, risk_after
 from netmetabin.errors import DataError
 from netmetabin.estimators.two_treatments.twoarm import Tables
 from netmetabin.fits.arguments import MetaChanges
-from netmetabin.fits.pooled import PooledNumbers
+from netmetabin.fits.pooled import PooledNumbers, Setting
 from netmetabin.fits.result import MODEL_NAMES
 from netmetabin.fits.summary import heterogeneity_line, q_table
+from netmetabin.options import whole
 from netmetabin.public import analysis, public
 
 if TYPE_CHECKING:
@@ -36,7 +38,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class MetaFit(PooledNumbers):
-    """What `metabin`, `metainc` and `metagen` return: experimental versus control.
+    """What `metabin`, `metainc`, `metacont` and `metagen` return: experimental versus control.
 
     Pooled results are scalars, on the log scale for ratios.
 
@@ -53,6 +55,8 @@ class MetaFit(PooledNumbers):
     _exclusions: pd.DataFrame
     _notes: tuple[str, ...] = ()
     _again: Callable[..., "MetaFit"] | None = None
+    _means: Means | None = None
+    _rows: pd.DataFrame | None = None  # of the data, one for each study
 
     @property
     def exclusions(self) -> pd.DataFrame:
@@ -73,10 +77,36 @@ class MetaFit(PooledNumbers):
 
     @analysis
     def forest(
-        self, *, sortvar: "SortKey | None" = None, digits: int = 2, **style: Unpack[ForestStyle]
+        self,
+        *,
+        sortvar: "SortKey | None" = None,
+        common: bool | None = None,
+        random: bool | None = None,
+        prediction: bool | None = None,
+        allstudies: bool = True,
+        label_e: str | None = None,
+        label_c: str | None = None,
+        digits_mean: int = 2,
+        digits_sd: int = 2,
+        **style: Unpack[ForestStyle],
     ) -> "Axes":
         """A forest plot of the studies and the pooled effects; see `netmetabin.forest`."""
-        return draw(self._forest_sheet(sortvar, digits), **style)
+        setting, wishes = self._setting, {"common": common, "random": random}
+        setting = setting._replace(
+            models=[
+                x for x, wish in wishes.items() if (x in setting.models if wish is None else wish)
+            ],
+            prediction=setting.prediction if prediction is None else prediction,
+            sides=(label_e or setting.sides[0], label_c or setting.sides[1]),
+        )
+        digits = whole("digits_mean", digits_mean), whole("digits_sd", digits_sd)
+        sheet = replace(self, _setting=setting)._forest_sheet(sortvar, digits)
+        rows = [
+            row
+            for row in sheet.rows
+            if allstudies or row.kind != "square" or math.isfinite(row.estimate)
+        ]
+        return draw(sheet._replace(rows=rows), style)
 
     @analysis
     def labbe(self, *, ax: Canvas = None) -> "Axes":
@@ -113,34 +143,73 @@ class MetaFit(PooledNumbers):
             name for name in models if np.isfinite(getattr(self._synthesis, name).weights).all()
         ]
 
-    def _forest_sheet(self, sortvar: "SortKey | None", digits: int) -> Sheet:
-        setting, tables, frame = self._setting, self._tables, self.studies()
-        weights = frame[[f"weight_{name}" for name in self._weighted()]].to_numpy() / 100
-        values = frame[["estimate", "lower", "upper"]].to_numpy()
-        arms = [] if tables is None else [(tables.a, tables.n1), (tables.c, tables.n2)]
-        rows, blank = [], [""] * len(arms)
-        for i in sorted_by(sortvar, self._studlab, {key: frame[key] for key in ("TE", "seTE")}):
-            cells = [self._studlab[i], *(f"{event[i]:g}/{size[i]:g}" for event, size in arms)]
-            size = weights[i, 0] / (weights[:, 0].max() or 1) if weights.size else math.nan
-            rows.append(effect_row(cells, values[i], digits, map(percent, weights[i]), weight=size))
-        level = f", {level_name(setting.level_ma)}" if setting.level_ma != setting.level else ""
-        pooled = self.to_frame()[["estimate", "lower", "upper"]].to_numpy()
-        for model, own in zip(setting.models, pooled, strict=True):
-            rows.append(
-                effect_row([MODEL_NAMES[model] + level, *blank], own, digits, kind="diamond")
+    def _arm_columns(
+        self, digits: tuple[int, int]
+    ) -> tuple[dict[str, tuple[str, list[str]]], list[str]]:
+        """Each column's header and cells, and the columns that are shown by default."""
+        found, usual = {}, []
+        for arm, (side, name) in enumerate(zip("ec", self._setting.sides, strict=True)):
+            name = name.capitalize() if name in ("experimental", "control") else name
+            if self._tables:
+                events, sizes = (
+                    [f"{x:g}" for x in cells] for cells in self._tables[:4][2 * arm : 2 * arm + 2]
+                )
+                size, words = ("time", "Time") if self._tables.rates else ("n", "Total")
+                found[f"counts_{side}"] = name, list(map("{}/{}".format, events, sizes))
+                found[f"event_{side}"] = f"{name}\nEvents", events
+                found[f"{size}_{side}"] = words, sizes
+                usual.append(f"counts_{side}")
+            elif self._means:
+                n, mean, sd = self._means[3 * arm : 3 * arm + 3]
+                found[f"n_{side}"] = f"{name}\nTotal", [f"{x:g}" for x in n]
+                found[f"mean_{side}"] = "Mean", fixed(mean, digits[0])
+                found[f"sd_{side}"] = "SD", fixed(sd, digits[1])
+                usual += [f"n_{side}", f"mean_{side}", f"sd_{side}"]
+        return found, usual
+
+    def _forest_sheet(self, sortvar: "SortKey | None", digits: tuple[int, int] = (2, 2)) -> Sheet:
+        setting, frame, (columns, of_arms) = (
+            self._setting,
+            self.studies(),
+            self._arm_columns(digits),
+        )
+        columns["studlab"] = "Study", self._studlab
+        columns |= {"TE": ("TE", fixed(frame["TE"])), "seTE": ("SE", fixed(frame["seTE"]))}
+        weights = {name: frame[f"weight_{name}"].to_numpy() / 100 for name in self._weighted()}
+        columns |= {
+            f"w_{name}": (f"Weight ({name})", percentages(x)) for name, x in weights.items()
+        }
+        sizes = next(iter(weights.values()), np.full(len(frame), np.nan))
+        values, keys = (
+            frame[["estimate", "lower", "upper"]].to_numpy(),
+            {key: frame[key] for key in ("TE", "seTE")},
+        )
+        rows = [
+            effect_row(
+                {name: cells[i] for name, (_, cells) in columns.items()},
+                values[i],
+                weight=sizes[i] / (sizes.max() or 1),
             )
+            for i in sorted_by(sortvar, self._studlab, keys)
+        ]
+        level = f", {level_name(setting.level_ma)}" if setting.level_ma != setting.level else ""
+        for model in setting.models:
+            own = self._reported(self._inference(model))
+            pooled = own["estimate"], own["lower"], own["upper"]
+            rows.append(effect_row({"studlab": MODEL_NAMES[model] + level}, pooled, "diamond"))
         if setting.prediction:
-            name = level_name(setting.level_predict, "PI")
-            own = natural(self.sm, np.array([math.nan, *self._prediction()]))
-            rows.append(effect_row([name, *blank], own, digits, kind="bar"))
-        sides = [side[0].upper() + side[1:] for side in setting.sides[: len(arms)]]
-        header = ["Study", *sides, self.sm or "TE", level_name(setting.level)]
-        header += [f"Weight ({name})" for name in self._weighted()]
+            new = natural(self.sm, np.array([math.nan, *self._prediction()]))
+            rows.append(
+                effect_row({"studlab": level_name(setting.level_predict, "PI")}, new, "bar")
+            )
+        labels = {name: header for name, (header, _) in columns.items()}
+        labels |= effect_labels(self.sm, level_name(setting.level))
+        left, right = ["studlab", *of_arms], ["effect", "ci", *(f"w_{name}" for name in weights)]
         title = "\n".join(
             filter(None, [setting.title, " vs ".join(setting.sides), *self._spread()])
         )
         return Sheet(
-            header, rows, 1 + len(arms), self.sm in RATIOS, title, capitalised_title(self.sm)
+            labels, left, right, rows, self.sm in RATIOS, title, capitalised_title(self.sm)
         )
 
     def _sheets(self) -> dict[str, pd.DataFrame]:
@@ -211,6 +280,17 @@ def labbe(fit: MetaFit, *, ax: Canvas = None) -> "Axes":
     return fit.labbe(ax=ax)
 
 
-def forest_sheet(fit: MetaFit, sortvar: "SortKey | None", digits: int) -> Sheet:
+def forest_sheet(fit: MetaFit, sortvar: "SortKey | None") -> Sheet:
     """The lines of a fit's forest plot, for plots of several fits."""
-    return fit._forest_sheet(sortvar, digits)
+    return fit._forest_sheet(sortvar)
+
+
+class MetaParts(NamedTuple):
+    setting: Setting
+    tables: Tables | None
+    rows: pd.DataFrame | None
+
+
+def parts_of(fit: MetaFit) -> MetaParts:
+    """What an analysis may know of it, beyond its public numbers."""
+    return MetaParts(fit._setting, fit._tables, fit._rows)

@@ -108,7 +108,7 @@ def fit_parts(method: Method, source: Registry, holding: Ints | None = None) -> 
     kept = method.prepare(source)
     if not kept.k:
         return []
-    part, models = kept.parts(), []
+    part, models = np.zeros(kept.size, dtype=int) if method.links_parts else kept.parts(), []
     for each in range(part.max() + 1):
         piece = kept.keep(part[kept.treat] == each) if part.any() else kept
         if holding is None or set(holding.tolist()) <= set(piece.treatments.tolist()):
@@ -134,7 +134,7 @@ def fit_model(arms: Arms, source: Registry, method: Method, subnetwork: object =
     if subnetwork is not None:
         chosen = _choose_part(arms, registry, part, subnetwork)
         registry = registry.drop(part[registry.treat] != chosen, OUTSIDE)
-    elif part.any():
+    elif part.any() and not method.links_parts:
         advice = _advice(source, method, ['subnetwork="largest" or a treatment\'s name'])
         raise DisconnectedNetworkError(f"{_describe_parts(arms, registry, part)} {advice}")
     return Model(method, source, registry, method.estimate(registry))

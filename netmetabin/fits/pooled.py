@@ -10,7 +10,7 @@ import pandas as pd
 from netmetabin.arrays import Floats
 from netmetabin.effects.measures import natural
 from netmetabin.effects.tails import critical, two_sided
-from netmetabin.estimators.regression import i_squared
+from netmetabin.estimators.regression import TauMethod, i_squared
 from netmetabin.estimators.two_treatments.twoarm import Synthesis
 from netmetabin.fits.result import Result
 
@@ -29,6 +29,7 @@ class Setting(NamedTuple):
     hartung_knapp: bool = False
     prediction: bool = False
     title: str = ""
+    tau_estimator: tuple[TauMethod, float | None] = ("DL", None)  # or a preset tau
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -128,6 +129,11 @@ class PooledNumbers(Result):
     def method(self) -> str:
         """The method of the common effect."""
         return self._setting.method
+
+    @property
+    def level(self) -> float:
+        """The level of single studies' intervals."""
+        return self._setting.level
 
     @property
     def tau2(self) -> float:
@@ -234,6 +240,13 @@ class PooledNumbers(Result):
         """The number of studies that bear on the common effect."""
         weights = self._synthesis.common.weights
         return int((np.isfinite(self._synthesis.v) | (weights != 0)).sum())
+
+    # R's older names.
+    TE_fixed = TE_common
+    seTE_fixed = seTE_common
+    lower_fixed = lower_common
+    upper_fixed = upper_common
+    pval_fixed = pval_common
 
     def to_frame(self) -> pd.DataFrame:
         """One row a model, with the columns of a network's frame."""

@@ -4,11 +4,18 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from netmetabin.errors import DataError
 from netmetabin.options import declared, direction, option, proportion
 
 
 def _text(name: str, value: object) -> str:
     return str(value)
+
+
+def _separator(name: str, value: object) -> str:
+    if not isinstance(value, str) or not value:
+        raise DataError(f'{name} must be some text, such as " vs ", not {value!r}.')
+    return value
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,6 +28,10 @@ class Presentation:
         "desirable", "whether small effects are the better ones", check=direction
     )
     baseline_reference: bool = option(True, "the others versus the reference, or the reverse")
+    all_treatments: bool = option(
+        False, "print every comparison, not only those with the reference"
+    )
+    sep_trts: str = option(":", "between the treatments of a comparison", check=_separator)
     title: str = option("", "of the analysis", check=_text)
     warn: bool = option(True, "give warnings, besides keeping them in the notes")
 

@@ -40,6 +40,10 @@ def counts(view: FitView) -> Text:
 
 def estimates(view: FitView) -> Document:
     first, second = view.against_reference(view.order)
+    names, direction = view.trts, view.direction
+    if view.shown.all_treatments:
+        first, second = view.pairs_with_reference_last()
+        names, direction = view.pair_names(first, second), view.pair_key
 
     def of_others(values: Floats) -> Floats:
         return np.where(first == second, np.nan, values)
@@ -49,7 +53,7 @@ def estimates(view: FitView) -> Document:
         effects = view.effects(name)
         values = {key: of_others(x) for key, x in view.contrasts(effects, first, second).items()}
         columns: dict[str, Column] = {
-            "": view.trts,
+            "": names,
             view.sm or "TE": decimals(values["estimate"]),
             level_name(view.level, effects.interval): limits(values["lower"], values["upper"]),
             "z": decimals(values["statistic"], 2),
@@ -58,7 +62,7 @@ def estimates(view: FitView) -> Document:
         if name == "random" and view.shown.prediction:
             low, high = (of_others(natural(view.sm, x[first, second])) for x in view.prediction())
             columns[level_name(view.shown.level_predict, "PI")] = limits(low, high)
-        caption = f"Treatment estimate ({view.direction}):"
+        caption = f"Treatment estimate ({direction}):"
         document += [view.model_heading(name), Table.of(columns, caption)]
     if view.shown.prediction and np.isnan(view.prediction()[0]).all():
         document.append(Text(["Prediction intervals need at least 2 degrees of freedom."]))

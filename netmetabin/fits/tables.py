@@ -67,7 +67,7 @@ def matrix_parts(
     """The fields of a `MatrixByModel`."""
     tables = by_model(view, {name: _matrix_table(x) for name, x in matrices.items()})
     frame = pd.concat(matrices, names=["model"]).swaplevel().reset_index(allow_duplicates=True)
-    return frame, [Heading(title), *tables, Text([*key, "A:B is A versus B."])], matrices
+    return frame, [Heading(title), *tables, Text([*key, f"{view.pair_key}."])], matrices
 
 
 def _matrix_table(matrix: pd.DataFrame) -> Table:

@@ -30,7 +30,7 @@ from netmetabin.fits.model import Model, find_treatment, labels
 from netmetabin.fits.presentation import Presentation
 from netmetabin.fits.result import MODEL_NAMES, Result
 from netmetabin.network.registry import Registry, upper
-from netmetabin.options import choose, either, flag
+from netmetabin.options import choose, declared, either, flag
 
 Quantity = Literal["TE", "seTE", "lower", "upper", "statistic", "pval"]
 
@@ -116,19 +116,29 @@ class FitView:
 
     def chosen_models(self, choice: ModelChoice) -> list[str]:
         """The fit's models, unless an analysis is told otherwise."""
-        older = {"fixed": choice.get("fixed"), "comb_fixed": choice.get("comb_fixed")}
-        wishes = {
-            "common": either("common", choice.get("common"), **older),
-            "random": either("random", choice.get("random"), comb_random=choice.get("comb_random")),
-        }
         names = [
             self.model_name(name)
-            for name, wish in wishes.items()
+            for name, wish in _wishes(choice).items()
             if (name in self.models if wish is None else flag(name, wish))
         ]
         if not names:
             raise DataError("Both models are switched off. Set common=True or random=True.")
         return names
+
+    def reporting(self, choice: ModelChoice) -> Self:
+        """With those of the chosen models that the fit has."""
+        wishes = {name: x for name, x in _wishes(choice).items() if x is not None}
+        wanted = {
+            name: flag(name, x) and name in self.estimate.models for name, x in wishes.items()
+        }
+        common, random = (wanted.get(name, name in self.models) for name in ("common", "random"))
+        if not (common or random):
+            raise DataError(
+                f"The fit by method={self.method.name!r} has no model that was asked for. Set "
+                f"{self.models[0]}=True, or leave the fit out."
+            )
+        method = replace(self.method, common=common, random=random)
+        return replace(self, model=replace(self.model, method=method)) if wishes else self
 
     # Treatments and comparisons.
 
@@ -176,21 +186,31 @@ class FitView:
         keep = self.registry.adjacency[first, second] > 0 if direct else slice(None)
         return first[keep], second[keep]
 
+    def pairs_with_reference_last(self) -> tuple[Ints, Ints]:
+        """`pairs`, with the reference on the side that the user wants it on."""
+        first, second = self.pairs()
+        swap = (first if self.shown.baseline_reference else second) == self.reference
+        return np.where(swap, second, first), np.where(swap, first, second)
+
+    @property
+    def pair_key(self) -> str:
+        return f"A{self.shown.sep_trts}B is A versus B"
+
     def pair_names(self, first: Ints, second: Ints) -> list[str]:
         names = self._joinable[self.registry.treatments]
-        return (names[first] + ":" + names[second]).tolist()
+        return (names[first] + self.shown.sep_trts + names[second]).tolist()
 
     def design_name(self, treatments: Ints) -> str:
         """From the codes of the data's treatments, since a design can name an excluded one."""
-        return ":".join(self._joinable[treatments])
+        return self.shown.sep_trts.join(self._joinable[treatments])
 
     @cached_property
     def _joinable(self) -> Labels:
-        """All the data's treatments, in quotes where their own colons could make two names one."""
-        names = self.arms.treatments
-        # A joined name has two readings only if one label begins with another and a colon.
-        if any(name.startswith(f"{other}:") for name in names if ":" in name for other in names):
-            names = [f'"{name}"' if ":" in name else name for name in names]
+        """All the data's treatments, in quotes where their own text could make two names one."""
+        names, sep = self.arms.treatments, self.shown.sep_trts
+        # A joined name has two readings only if one label begins with another and the separator.
+        if any(name.startswith(other + sep) for name in names if sep in name for other in names):
+            names = [f'"{name}"' if sep in name else name for name in names]
         return np.array(names, dtype=object)
 
     def study_names(self, arms: Ints) -> list[str]:
@@ -202,6 +222,14 @@ class FitView:
 
     def with_reference(self, name: object) -> Self:
         return replace(self, chosen_reference=self.find(name, "reference_group"))
+
+    def showing(self, **changes: object) -> Self:
+        """With other options of presentation; None keeps the fit's."""
+        options = declared(Presentation)
+        given: dict[str, Any] = {
+            name: options[name].checked(x) for name, x in changes.items() if x is not None
+        }
+        return replace(self, shown=replace(self.shown, **given))
 
     # Numbers with their labels.
 
@@ -320,9 +348,7 @@ class FitView:
             np.isnan(self.main.TE).any()
             and (unknown := np.isnan(self.main.TE[self.reference])).any()
         ):
-            why = "Zero cells leave no finite estimate"
-            why += '; method="LRP"' if self.sm == "OR" else '; the correction of method="IV"'
-            why += " gives one."
+            why = self.method.why_not_estimable()
             notes.append(
                 f"Not estimable against {self.reference_name!r}: {listing(self.labels[unknown])}. "
                 + ("Their studies have no weight." if self.estimate.changes else why)
@@ -334,6 +360,14 @@ class FitView:
         for note in notes if self.shown.warn else ():
             warn(note)
         return Bullets("Notes:", notes)
+
+
+def _wishes(choice: ModelChoice) -> dict[str, bool | None]:
+    older = {"fixed": choice.get("fixed"), "comb_fixed": choice.get("comb_fixed")}
+    return {
+        "common": either("common", choice.get("common"), **older),
+        "random": either("random", choice.get("random"), comb_random=choice.get("comb_random")),
+    }
 
 
 def sequence(seq: Order, known: list[str], fitted: Sequence[str]) -> Ints:

@@ -5,12 +5,12 @@ from collections.abc import Callable
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
-from typing import IO, TYPE_CHECKING, TypeVar, overload
+from typing import IO, TYPE_CHECKING, overload
 
 from netmetabin.analyses.advice import recommend
 from netmetabin.analyses.comparison import Comparison, compare_fit, without_misleading
 from netmetabin.analyses.forest import forest
-from netmetabin.analyses.graph import netgraph
+from netmetabin.analyses.graph.netgraph import netgraph
 from netmetabin.analyses.inconsistency.split import netsplit
 from netmetabin.analyses.ranking.ranking import netrank
 from netmetabin.analyses.tables.league import netleague
@@ -21,7 +21,7 @@ from netmetabin.errors import DataError, NetmetabinError, require
 from netmetabin.estimators.table import alternatives
 from netmetabin.fits import summary
 from netmetabin.fits.fit import Fit, view_of
-from netmetabin.fits.result import Result, document_of
+from netmetabin.fits.result import AnyResult, document_of
 from netmetabin.io.writing import FilePath, Target, check_target, write
 from netmetabin.public import analysis
 from netmetabin.review import prose
@@ -30,8 +30,6 @@ from netmetabin.version import __version__
 
 if TYPE_CHECKING:
     import matplotlib.figure
-
-AnyResult = TypeVar("AnyResult", bound=Result)
 
 
 @overload

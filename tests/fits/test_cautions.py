@@ -186,7 +186,7 @@ def test_recommend_weighs_heterogeneity():
         assert "show heterogeneity" in repr(advice)
     opposite = arms("A20 B0; A0 B20; A22 B0")  # tau has no finite maximum
     assert nb.recommend(opposite).arguments["method_ci"] == "averaged"
-    unbounded = arms("A20 B0; A0 C20; A5 D30; A30 D5; D0 E0")  # only a study without events has E
+    unbounded = arms("A5 D30; A30 D5; D0 E0; E3 F5")  # a study without events links them
     assert nb.recommend(unbounded).arguments == {"method": "Bayes", "common": False, "random": True}
 
 

@@ -3,7 +3,9 @@
 import ast
 import builtins
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -17,11 +19,13 @@ from netmetabin.analyses.covariates.interactions import (
     regressed_arms,
     unexplained_heterogeneity,
 )
+from netmetabin.arrays import Floats, Mask
 from netmetabin.display.document import Bullets, Document, Heading, Text
 from netmetabin.display.numbers import (
     number,
 )
 from netmetabin.errors import DataError, ignoring, listing
+from netmetabin.estimators.estimate import Effects, Test
 from netmetabin.estimators.regression import TauMethod
 from netmetabin.fits.fit import Fit, view_of
 from netmetabin.fits.model import labels
@@ -29,14 +33,13 @@ from netmetabin.fits.result import MODEL_NAMES, Tabulated
 from netmetabin.fits.summary import q_table
 from netmetabin.fits.tables import effect_table
 from netmetabin.fits.view import FitView
-from netmetabin.network.registry import Registry
 from netmetabin.options import choose
 from netmetabin.public import analysis
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class MetaRegression(Tabulated):
-    """What `netmetareg` returns."""
+    """What `netmetareg` and `metareg` return."""
 
     tau2: float  #: The heterogeneity that the covariates leave.
     _tests: pd.DataFrame
@@ -47,7 +50,10 @@ class MetaRegression(Tabulated):
         return self._tests.copy()
 
 
-def _design_matrix(view: FitView, registry: Registry, formula: object) -> pd.DataFrame:
+def covariate_matrix(
+    formula: object, data: pd.DataFrame, by_study: Callable[[list[str]], pd.DataFrame]
+) -> pd.DataFrame:
+    """``by_study`` gives the named columns of the data with one row a study."""
     from formulaic import Formula
     from formulaic.errors import FormulaicError
 
@@ -56,7 +62,7 @@ def _design_matrix(view: FitView, registry: Registry, formula: object) -> pd.Dat
         parsed: Any = Formula(formula)
         if hasattr(parsed, "lhs") or "1" not in [str(term) for term in parsed]:
             raise DataError(problem)
-        rows = study_rows(view, registry, _columns_in(parsed, view.origin.rows))
+        rows = by_study(_columns_in(parsed, data))
         with np.errstate(all="ignore"), ignoring("formulaic"):
             matrix = parsed.get_model_matrix(rows, na_action="raise", context={})
     except DataError:
@@ -127,7 +133,8 @@ def netmetareg(
     view = view_of(fit)
     shared = choose("assumption", assumption, ["independent", "common"]) == "common"
     registry = regressed_arms(view.model)
-    covariates, names = _design_matrix(view, registry, formula), labels(view.arms, registry)
+    covariates = covariate_matrix(formula, view.origin.rows, partial(study_rows, view, registry))
+    names = labels(view.arms, registry)
     terms = Terms(covariates.to_numpy(), names.index(view.reference_name), shared)
     fitted = interactions(view, registry, terms, method_tau)
     if not fitted.slopes[view.models[0]].df:
@@ -137,7 +144,7 @@ def netmetareg(
     others = [name for name in names if name != view.reference_name]
     rows = [(treatment, "(effect)") for treatment in others]
     rows += [(t, str(term)) for term in covariates for t in (["(all)"] if shared else others)]
-    frames = {name: _coefficients(view, rows, name, fitted) for name in view.models}
+    frames = {name: _frame(view, rows, name, fitted) for name in view.models}
     tests = {"Residual heterogeneity": fitted.residual}
     tests |= {f"Slopes ({name})": test for name, test in fitted.slopes.items()}
     notes = [f"Residual tau^2 = {number(fitted.tau2)}"] if view.method.random else []
@@ -157,24 +164,30 @@ def netmetareg(
         Bullets("Method:", fitted.details),
         view.warned([*fitted.warnings, *unexplained_heterogeneity(view, fitted)]),
     ]
-    table = pd.DataFrame(
-        [(*test, test.pval) for test in tests.values()], list(tests), ["Q", "df", "pval"]
-    )
-    return MetaRegression(
-        pd.concat(frames.values(), ignore_index=True), document, fitted.tau2, table
-    )
+    frame = pd.concat(frames.values(), ignore_index=True)
+    return MetaRegression(frame, document, fitted.tau2, tests_frame(tests))
 
 
-def _coefficients(
-    view: FitView, rows: list[tuple[str, str]], name: str, fitted: Interactions
-) -> pd.DataFrame:
-    effects, cell = fitted.models[name], (np.arange(len(rows)) + 1, np.zeros(len(rows), dtype=int))
-    lower, upper = effects.limits(*cell, view.level)
+def tests_frame(tests: dict[str, Test]) -> pd.DataFrame:
+    rows = [(*test, test.pval) for test in tests.values()]
+    return pd.DataFrame(rows, list(tests), ["Q", "df", "pval"])
+
+
+def coefficients(effects: Effects, estimable: Mask, level: float) -> dict[str, Floats]:
+    """The columns for the levels from 1 on, against the level 0."""
+    cell = np.arange(len(estimable)) + 1, np.zeros(len(estimable), dtype=int)
+    lower, upper = effects.limits(*cell, level)
     values = {"TE": effects.TE[cell], "seTE": effects.seTE[cell], "lower": lower, "upper": upper}
     values |= {"statistic": effects.statistic(*cell), "pval": effects.pvalue(*cell)}
+    return {key: np.where(estimable, column, np.nan) for key, column in values.items()}
+
+
+def _frame(
+    view: FitView, rows: list[tuple[str, str]], name: str, fitted: Interactions
+) -> pd.DataFrame:
     frame = pd.DataFrame(rows, columns=["treatment", "term"]).assign(model=name)
     frame.insert(1, "reference", view.reference_name)
-    return frame.assign(**{key: np.where(fitted.estimable, x, np.nan) for key, x in values.items()})
+    return frame.assign(**coefficients(fitted.models[name], fitted.estimable, view.level))
 
 
 def _tables(view: FitView, title: str, frames: dict[str, pd.DataFrame]) -> Document:

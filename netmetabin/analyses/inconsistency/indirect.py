@@ -15,10 +15,10 @@ AGREEMENT = 1.4
 EXTRAPOLATED = np.log(1e4)  # such a ratio of ratios comes from dividing by a share near 0
 
 
-def sidde(model: Model, edges: Iterable[tuple[int, int]]) -> dict[str, Separate]:
+def sidde(model: Model, names: list[str], edges: Iterable[tuple[int, int]]) -> dict[str, Separate]:
     """Refit without the studies that hold both treatments (Efthimiou et al. 2019, 3.2)."""
     registry = model.registry
-    found = {name: np.full((2, len(registry.edges[0])), np.nan) for name in model.method.models}
+    found = {name: np.full((2, len(registry.edges[0])), np.nan) for name in names}
     for edge, (first, second) in enumerate(edges):
         rest = ~(registry.has(first) & registry.has(second))
         ends = registry.treatments[[first, second]]
@@ -34,13 +34,15 @@ def direct_share(model: Model, name: str) -> Floats:
     return (model.effects(name).as_weighted().seTE / model.direct(name).seTE) ** 2
 
 
-def back_calculation(model: Model, tolerance: float) -> tuple[dict[str, Separate], Mask]:
+def back_calculation(
+    model: Model, names: list[str], tolerance: float
+) -> tuple[dict[str, Separate], Mask]:
     """What must be averaged with the direct estimate to give the network's (König et al. 2013).
 
     Also the comparisons for which that average does not hold. They get no estimate.
     """
     found, unsound = {}, np.zeros(model.registry.adjacency.shape, dtype=bool)
-    for name in model.method.models:
+    for name in names:
         network, direct = model.effects(name).as_weighted(), model.direct(name)
         share = direct_share(model, name)
         rest = np.where(share < 1 - tolerance, 1 - share, np.nan)

@@ -1,15 +1,18 @@
 """The net heat plot."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from netmetabin.analyses.inconsistency.designs import Designs, design_names, within_designs
 from netmetabin.arrays import Floats
+from netmetabin.display.numbers import abbreviated
 from netmetabin.display.plots import canvas, grid
 from netmetabin.display.plots.canvas import FONT, PLAIN, Canvas
 from netmetabin.errors import DataError, require
 from netmetabin.fits.fit import Fit, view_of
+from netmetabin.options import whole
 from netmetabin.public import analysis
 
 if TYPE_CHECKING:
@@ -20,7 +23,9 @@ SIDE = 800  # points along such a plot
 
 
 @analysis
-def netheat(fit: Fit, *, random: bool = False, ax: Canvas = None) -> "Axes":
+def netheat(
+    fit: Fit, *, random: bool = False, nchar_trts: int | None = None, ax: Canvas = None
+) -> "Axes":
     """The net heat plot of Krahn et al. (2013), with a row and a column for each design.
 
     The colour is how much the row's inconsistency falls when the column's design is detached.
@@ -32,6 +37,8 @@ def netheat(fit: Fit, *, random: bool = False, ax: Canvas = None) -> "Axes":
     fit : NetworkFit
     random : bool
         Allow for the heterogeneity within designs.
+    nchar_trts : int, optional
+        Cut the treatments' names to about so many characters.
     ax : matplotlib Axes, optional
 
     Returns
@@ -46,6 +53,9 @@ def netheat(fit: Fit, *, random: bool = False, ax: Canvas = None) -> "Axes":
     view = view_of(fit)
     tau2 = within_designs(view.model)[2] if random and view.model_name("random") else 0.0
     designs = Designs.of(view.model, tau2)
+    if nchar_trts is not None:
+        short = abbreviated(view.arms.treatments, whole("nchar_trts", nchar_trts, 1))
+        view = replace(view, arms=view.arms._replace(treatments=short))
     names = design_names(view, designs)
     detached = [designs.detach(design) for design in range(len(names))]
     shown = [design for design, (_, df) in enumerate(detached) if df]

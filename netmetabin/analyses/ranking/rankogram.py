@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import cycle
 from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
@@ -10,10 +11,12 @@ import pandas as pd
 
 from netmetabin.analyses.ranking.scores import rank_probabilities, sucra
 from netmetabin.arrays import Ints
+from netmetabin.data.labels import match
 from netmetabin.display.columns import decimals
 from netmetabin.display.document import Column, Document, Table, Text
 from netmetabin.display.plots import canvas
 from netmetabin.display.plots.canvas import FONT, PLAIN, Canvas, palette
+from netmetabin.display.plots.styles import Colour, colour
 from netmetabin.errors import DataError, listing
 from netmetabin.fits.arguments import ModelChoice
 from netmetabin.fits.fit import Fit, view_of
@@ -120,6 +123,21 @@ class Rankogram(Result):
         """The probability of each rank or a better one, under random effects."""
         return self._matrix("random", cumulative=True)
 
+    @property
+    def ranking_common(self) -> "pd.Series[float]":
+        """Each treatment's SUCRA under common effects."""
+        return of_model(sucras(self)[1], "common")
+
+    @property
+    def ranking_random(self) -> "pd.Series[float]":
+        """Each treatment's SUCRA under random effects."""
+        return of_model(sucras(self)[1], "random")
+
+    # R's older names.
+    ranking_fixed = ranking_common
+    ranking_matrix_fixed = ranking_matrix_common
+    cumrank_matrix_fixed = cumrank_matrix_common
+
     def to_frame(self) -> pd.DataFrame:
         """One row for each treatment, model and rank, with ``probability`` and ``cumulative``."""
         stacked = pd.concat(self._matrices, names=["model", "treatment"]).rename_axis(
@@ -129,15 +147,35 @@ class Rankogram(Result):
         return pd.DataFrame(columns).swaplevel(0, 1).reset_index()
 
     @analysis
-    def plot(self, model: ModelName | None = None, *, ax: Canvas = None) -> "Axes | Figure":
-        """A panel for each treatment, best first, under random effects if any; returns the Figure.
+    def plot(
+        self,
+        model: ModelName | None = None,
+        *,
+        ax: Canvas = None,
+        cumulative_rankprob: bool | None = None,
+        sort: bool = True,
+        trts: Sequence[str] | None = None,
+        col: Colour | None = None,
+        legend: bool = True,
+        title: str | None = None,
+    ) -> "Axes | Figure":
+        """A panel for each treatment, under random effects if any; returns the Figure.
 
-        With ``ax``, all treatments are drawn as lines in that one panel, which is returned.
+        With ``ax``, all treatments are drawn as lines in that one panel, which is returned, and
+        ``legend`` names them. ``sort`` puts the best first, ``trts`` picks some, and ``col`` is the
+        colour of the bars.
         """
         name = [*self._matrices][-1] if model is None else choose("model", model, self._matrices)
-        scores = sucras(self)[1][name].sort_values(ascending=False)
-        matrix = self._matrix(name, self._cumulative).loc[scores.index]
-        return _draw(matrix, scores.tolist(), self._cumulative, MODEL_NAMES[name], ax)
+        cumulative = self._cumulative if cumulative_rankprob is None else cumulative_rankprob
+        scores = sucras(self)[1][name]
+        if trts is not None:
+            scores = scores.iloc[[match(x, [*scores.index], "trts") for x in np.ravel(trts)]]
+        scores = scores.sort_values(ascending=False) if sort else scores
+        matrix, heading = self._matrix(name, cumulative).loc[scores.index], MODEL_NAMES[name]
+        heading = heading if title is None else title
+        if canvas.is_axes(ax):
+            return _lines(matrix, cumulative, heading, legend, ax)
+        return _bars(matrix, scores.tolist(), cumulative, heading, col, ax)
 
     def _matrix(self, model: str, cumulative: bool) -> pd.DataFrame:
         matrix = of_model(self._matrices, model)
@@ -160,33 +198,52 @@ def sucras(ranks: Rankogram) -> tuple[FitView, "dict[str, pd.Series[float]]", li
     return ranks._view, scores, ranks._notes
 
 
-def _draw(
-    matrix: pd.DataFrame, scores: Sequence[float], cumulative: bool, title: str, target: Any
-) -> "Axes | Figure":
-    ranks, names = np.arange(1, len(matrix) + 1), list(matrix.index)
+def printed_cumulatively(ranks: Rankogram, cumulative: bool) -> Rankogram:
+    return replace(ranks, _cumulative=cumulative)
+
+
+def _ticks(ranks: int) -> list[float]:
+    return sorted({1, *np.linspace(1, ranks, min(ranks, 7 if ranks < 8 else 5)).round()})
+
+
+def _lines(matrix: pd.DataFrame, cumulative: bool, title: str, legend: bool, ax: Any) -> "Axes":
+    lines = [
+        ax.plot(matrix.columns, row, marker=marker, markersize=4)[0]
+        for row, marker in zip(matrix.to_numpy(), cycle("os^Dv<>pP*X"))
+    ]
+    ax.set(xticks=_ticks(matrix.shape[1]), ylim=(0, 1.02))
     measure = "Cumulative probability" if cumulative else "Probability"
-    ticks = sorted(
-        {1, *np.linspace(1, len(ranks), min(len(ranks), 7 if len(ranks) < 8 else 5)).round()}
-    )
-    if canvas.is_axes(target):
-        lines = [target.plot(ranks, row, marker=".")[0] for row in matrix.to_numpy()]
-        target.set(xticks=ticks, ylim=(0, 1.02))
-        canvas.label(target, "Rank (1 is best)", measure, title)
-        canvas.legend(target, lines, names)
-        return target
+    canvas.label(ax, "Rank (1 is best)", measure, title)
+    if legend:
+        canvas.legend(ax, lines, list(matrix.index))
+    return ax
+
+
+def _bars(
+    matrix: pd.DataFrame,
+    scores: Sequence[float],
+    cumulative: bool,
+    title: str,
+    col: Any,
+    target: Any,
+) -> "Figure":
+    ranks, names, ticks = matrix.columns, list(matrix.index), _ticks(matrix.shape[1])
+    measure = "Cumulative probability" if cumulative else "Probability"
     columns = math.ceil(math.sqrt(len(names)))
     rows, top = math.ceil(len(names) / columns), math.ceil(5 * matrix.to_numpy().max() - 1e-9) / 5
     figure = canvas.new_figure(target, (1.9 * columns + 0.6, 1.7 * rows + 0.7))
     for index, (name, row) in enumerate(zip(names, matrix.to_numpy(), strict=True)):
         ax = figure.add_subplot(rows, columns, index + 1)
-        ax.bar(ranks, row, color=palette(ax).accent, width=0.85)
+        ax.bar(
+            ranks, row, color=palette(ax).accent if col is None else colour("col", col), width=0.85
+        )
         ax.set(xticks=ticks, ylim=(0, top), yticks=[0, top / 2, top])
         ax.tick_params(labelsize=FONT - 1, labelleft=index % columns == 0)
         canvas.label(ax)
         ax.set_title(
             f"{canvas.wrap(name, 24)}\nSUCRA {scores[index]:.2f}", fontsize=FONT - 1, **PLAIN
         )
-    figure.suptitle(title, fontsize=FONT + 1)
+    figure.suptitle(title, fontsize=FONT + 1, **PLAIN)
     figure.supxlabel("Rank (1 is best)", fontsize=FONT)
     figure.supylabel(measure, fontsize=FONT)
     return figure

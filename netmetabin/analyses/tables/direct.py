@@ -10,7 +10,12 @@ import pandas as pd
 from netmetabin.arrays import Floats, Ints
 from netmetabin.display.columns import percents
 from netmetabin.display.document import Column, Document, Heading, Table, Text
-from netmetabin.display.plots.forest import ForestStyle, Row, SortKey, draw
+from netmetabin.display.plots.forest import ForestStyle, draw
+from netmetabin.display.plots.sheet import (
+    Row,
+    SortKey,
+    heading_row,
+)
 from netmetabin.estimators.two_treatments import edges
 from netmetabin.estimators.two_treatments.twoarm import Tables
 from netmetabin.fits.exclusions import exclusion_table
@@ -110,19 +115,17 @@ class PairwiseFits(Result, Mapping[str, MetaFit]):
         return pd.concat(frames).sort_index(kind="stable").reset_index(drop=True)
 
     @analysis
-    def forest(
-        self, *, sortvar: "SortKey | None" = None, digits: int = 2, **style: Unpack[ForestStyle]
-    ) -> "Axes":
+    def forest(self, *, sortvar: "SortKey | None" = None, **style: Unpack[ForestStyle]) -> "Axes":
         """A forest plot of the studies under each comparison; see `netmetabin.forest`."""
         rows = []
         for name, each in self._fits.items():
-            sheet = forest_sheet(each, sortvar, digits)
-            rows += [Row([" vs ".join(self._sides[name])], kind="heading"), *sheet.rows, Row([])]
-        header = list(sheet.header)
+            sheet = forest_sheet(each, sortvar)
+            rows += [heading_row(" vs ".join(self._sides[name])), *sheet.rows, Row({})]
+        labels = dict(sheet.labels)
         if not self._view.registry.reported:
-            header[1:3] = "First", "Second"
+            labels |= {"counts_e": "First", "counts_c": "Second"}
         heading = f"Direct comparisons ({self._view.method_title})"
-        return draw(sheet._replace(header=header, rows=rows[:-1], title=heading), **style)
+        return draw(sheet._replace(labels=labels, rows=rows[:-1], title=heading), style)
 
     def _document(self) -> Document:
         view, frame, tables = self._view, self.to_frame(), {}

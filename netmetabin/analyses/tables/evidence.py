@@ -2,12 +2,14 @@
 
 import pandas as pd
 
-from netmetabin.analyses.inconsistency.split import netsplit, three_estimates
+from netmetabin.analyses.inconsistency.split import netsplit
+from netmetabin.analyses.inconsistency.split_result import sources_of
 from netmetabin.display.columns import decimals, p_values, with_limits
 from netmetabin.display.document import Column, Document, Heading, Table, Text
 from netmetabin.display.numbers import level_name
 from netmetabin.effects.measures import capitalised_title
 from netmetabin.estimators.method import SplitMethod
+from netmetabin.fits.arguments import Treatment
 from netmetabin.fits.fit import Fit, view_of
 from netmetabin.fits.result import Tabulated
 from netmetabin.fits.tables import by_model
@@ -20,11 +22,17 @@ class EvidenceTable(Tabulated):
 
 
 @analysis
-def nettable(fit: Fit, method: SplitMethod | None = None, *, digits: int = 2) -> EvidenceTable:
+def nettable(
+    fit: Fit,
+    method: SplitMethod | None = None,
+    *,
+    digits: int = 2,
+    reference_group: Treatment | None = None,
+) -> EvidenceTable:
     """Direct, indirect and network estimates of every comparison, as GRADE tables list them.
 
-    ``method`` is that of `netsplit`. ``to_frame()`` has ``k``, ``n``, the three estimates with
-    ``_lower`` and ``_upper``, and the ``pval`` of direct against indirect.
+    ``method`` and ``reference_group`` are those of `netsplit`. ``to_frame()`` has ``k``, ``n``, the
+    three estimates with ``_lower`` and ``_upper``, and the ``pval`` of direct against indirect.
 
     Examples
     --------
@@ -32,7 +40,8 @@ def nettable(fit: Fit, method: SplitMethod | None = None, *, digits: int = 2) ->
     >>> len(netmetabin(load_dataset("Dong2013")).nettable().to_frame())
     15
     """
-    view, split, digits = view_of(fit), netsplit(fit, method), whole("digits", digits)
+    view, digits = view_of(fit), whole("digits", digits)
+    split = netsplit(fit, method, reference_group=reference_group)
     registry, tests = view.registry, split.to_frame()
     patients = view.arms.n[registry.arm]
     n = registry.by_comparison(patients[registry.pairs[0]] + patients[registry.pairs[1]])
@@ -42,7 +51,8 @@ def nettable(fit: Fit, method: SplitMethod | None = None, *, digits: int = 2) ->
         frame = own[["treat1", "treat2", "model", "k"]].assign(n=(n + n.T)[view.pairs()])
         columns: dict[str, Column] = {key: frame[key] for key in ("treat1", "treat2", "k")}
         columns["n"] = decimals(frame["n"], 0)
-        for source, values in three_estimates(split, name).items():
+        for source in ("direct", "indirect", "network"):
+            values = sources_of(split, name).estimates(source)
             frame[[source, f"{source}_lower", f"{source}_upper"]] = values
             columns[source.capitalize()] = with_limits(
                 values[:, 0], values[:, 1], values[:, 2], digits

@@ -1,5 +1,7 @@
 """League tables."""
 
+import os
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple, Unpack
@@ -18,8 +20,8 @@ from netmetabin.fits.arguments import ModelChoice, Order
 from netmetabin.fits.fit import Fit, view_of
 from netmetabin.fits.result import MODEL_NAMES, Result
 from netmetabin.fits.view import FitView
-from netmetabin.io.writing import Target
-from netmetabin.options import ModelName, choose, whole
+from netmetabin.io.writing import FilePath, Target, check_target
+from netmetabin.options import ModelName, choose, flag, whole
 from netmetabin.public import analysis
 
 
@@ -52,6 +54,8 @@ def netleague(
     seq: Order | None = None,
     ci: bool = True,
     direct: bool = False,
+    path: FilePath | None = None,
+    overwrite: bool = False,
     **models: Unpack[ModelChoice],
 ) -> "League":
     """All comparisons in a square: network estimates below the diagonal, direct ones above.
@@ -69,6 +73,10 @@ def netleague(
         The order of the treatments.
     direct : bool
         Direct estimates below the diagonal too.
+    path : str, optional
+        Also write the table to this file: .xlsx, .csv, .md, .tex or .html.
+    overwrite : bool
+        Replace that file if it exists.
     common, random : bool, optional
         The models to show; by default the fit's. R's older spellings work too.
 
@@ -81,16 +89,36 @@ def netleague(
     view = view_of(fit) if seq is None else view_of(fit).reordered(seq)
     style = Style(whole("digits", digits), choose("bracket", bracket, CLOSING), str(separator), ci)
     names = view.chosen_models(models)
-    if y is None:
-        return League(Triangle(view, direct), Triangle(view, True), names, style)
+    above = Triangle(view, True) if y is None else Triangle(_beside(view, y, names), direct)
+    league = League(Triangle(view, direct), above, names, style)
+    if path is not None:
+        _save(league, path, flag("overwrite", overwrite))
+    return league
+
+
+def _beside(view: FitView, y: Fit, names: list[str]) -> FitView:
     other = view_of(y)
     if sorted(other.trts) != sorted(view.trts):
         differ = listing(sorted(set(other.trts) ^ set(view.trts)))
         raise DataError(f"The two fits must have the same treatments, but only one has {differ}.")
     other.chosen_models({"common": "common" in names, "random": "random" in names})
-    return League(
-        Triangle(view, direct), Triangle(other.reordered(view.trts), direct), names, style
-    )
+    return other.reordered(view.trts)
+
+
+def _save(league: "League", path: FilePath, overwrite: bool) -> None:
+    writers: dict[str, Callable[[FilePath], object]] = {
+        ".xlsx": league.to_excel,
+        ".csv": league.to_csv,
+        ".md": league.to_markdown,
+        ".tex": league.to_latex,
+        ".html": league.to_html,
+    }
+    target = check_target(path)
+    if target.suffix.lower() not in writers:
+        raise DataError(f"path={os.fspath(path)!r} must end in one of {listing(writers)}.")
+    if target.exists() and not overwrite:
+        raise DataError(f"{os.fspath(path)!r} exists. Choose another name, or set overwrite=True.")
+    writers[target.suffix.lower()](path)
 
 
 def check_league_fits_excel(treatments: int, models: int) -> None:
@@ -116,6 +144,8 @@ class League(Result):
     def random(self) -> pd.DataFrame:
         """The square of text under random effects."""
         return self.to_frame("random")
+
+    fixed = common  # R's older name
 
     @analysis
     def to_frame(self, model: ModelName | None = None) -> pd.DataFrame:

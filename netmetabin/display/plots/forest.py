@@ -1,16 +1,13 @@
 """Forest plots: aligned columns of text beside one panel of intervals."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias, TypedDict
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypedDict
 
 import numpy as np
-import pandas as pd
-from numpy.typing import ArrayLike
 
-from netmetabin.arrays import Ints
 from netmetabin.display.document import one_line
-from netmetabin.display.numbers import intervals, number
+from netmetabin.display.numbers import Bracket
 from netmetabin.display.plots.canvas import (
     FONT,
     GREY,
@@ -22,141 +19,142 @@ from netmetabin.display.plots.canvas import (
     ratio_ticks,
     width,
 )
+from netmetabin.display.plots.sheet import ColumnNames, Row, Sheet, TextColumn, written
+from netmetabin.display.plots.styles import Colour, colour, positive
 from netmetabin.errors import DataError
-from netmetabin.options import whole
+from netmetabin.options import choose
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-Mark = Literal["square", "diamond", "bar", "heading"]
-SortKey: TypeAlias = (
-    "str | Sequence[str] | Sequence[float] | Mapping[str, float] | pd.Series[float]"
-)
-ROW, GAP, PANEL, MARGIN = 15.0, 12.0, 210.0, 8.0  # points
-
-
-class Row(NamedTuple):
-    """One line. The first ``left`` cells of a plot stand left of the panel, the others right."""
-
-    cells: Sequence[str]
-    estimate: float = math.nan
-    lower: float = math.nan
-    upper: float = math.nan
-    kind: Mark = "square"
-    weight: float = math.nan  # from 0 to 1
-
-
-class Sheet(NamedTuple):
-    header: Sequence[str]
-    rows: Sequence[Row]
-    left: int
-    log: bool
-    title: str
-    xlab: str
+ROW, GAP, PANEL, MARGIN = 15.0, 12.0, 210.0, 8.0  # points, at the usual size of the font
+LAYOUTS = {  # those of journals have all text left of the panel, and squares of their colour
+    "meta": None,
+    "RevMan5": "#2a52be",
+    "JAMA": "#374e55",
+}
 
 
 class ForestStyle(TypedDict, total=False):
     """The arguments that all forest plots take; `netmetabin.forest` explains them."""
 
     ax: Canvas
-    xlim: tuple[float, float] | None
+    xlim: Sequence[float] | None
+    at: Sequence[float] | None
     label_left: str | None
     label_right: str | None
     xlab: str | None
     title: str | None
+    smlab: str | None
+    leftcols: ColumnNames
+    rightcols: ColumnNames
+    leftlabs: Sequence[str | None] | str | None
+    rightlabs: Sequence[str | None] | str | None
+    digits: int | None
+    bracket: Bracket | None
+    separator: str | None
+    layout: Literal["meta", "RevMan5", "JAMA"] | None
+    fontsize: float | None
+    spacing: float | None
+    col_square: Colour | None
+    col_study: Colour | None
+    col_diamond: Colour | None
+    col_predict: Colour | None
+    col_label_left: Colour | None
+    col_label_right: Colour | None
 
 
-def effect_row(
-    left: list[str],
-    values: Iterable[float],
-    digits: int,
-    right: Iterable[str] = (),
-    kind: Mark = "square",
-    weight: float = math.nan,
-) -> Row:
-    """A line with an estimate and its two limits, which are also written between the cells."""
-    estimate, lower, upper = values
-    shown = [number(estimate, whole("digits", digits)), *intervals([lower], [upper], digits)]
-    return Row([*left, *shown, *right], estimate, lower, upper, kind, weight)
+class Captions(NamedTuple):
+    heading: list[str]
+    smlab: list[str]
+    sides: tuple[str, str]
+    xlab: str
 
 
-def sorted_by(sortvar: Any, names: list[str], keys: Mapping[str, ArrayLike]) -> Ints:
-    """Positions in rising order of a named key, falling with a minus; or of one value a name."""
-    if sortvar is None:
-        return np.arange(len(names))
-    if isinstance(sortvar, str) and sortvar.removeprefix("-") in keys:
-        values = np.asarray(keys[sortvar.removeprefix("-")], dtype=float)
-        return np.argsort(-values if sortvar.startswith("-") else values, kind="stable")
-    if isinstance(sortvar, Mapping | pd.Series) and set(names) <= set(sortvar.keys()):
-        sortvar = [sortvar[name] for name in names]
-    if np.shape(sortvar) != (len(names),):
-        raise DataError(
-            f"sortvar must be one of {', '.join(map(repr, keys))}, with a minus to reverse it, "
-            f"or one value for each of the {len(names)} lines."
-        )
-    if all(isinstance(value, str) for value in sortvar) and set(sortvar) == set(names):
-        return np.array([names.index(name) for name in sortvar])
-    return np.argsort(np.asarray(sortvar), kind="stable")
-
-
-def draw(
-    sheet: Sheet,
-    *,
-    ax: Canvas = None,
-    xlim: tuple[float, float] | None = None,
-    label_left: str | None = None,
-    label_right: str | None = None,
-    xlab: str | None = None,
-    title: str | None = None,
-) -> "Axes":
+def draw(sheet: Sheet, style: ForestStyle) -> "Axes":
     """Draw the rows from the top down, at y = 0, 1, 2, and so on."""
-    heading = (sheet.title if title is None else title).splitlines()
-    xlab = sheet.xlab if xlab is None else xlab
-    label_left, label_right = label_left or "", label_right or ""
-    limits = _limits(sheet) if xlim is None else _checked(xlim, sheet.log)
-    panel, offsets, scale = _lay_out(ax, sheet, heading, xlab, (label_left, label_right))
-    null = 1.0 if sheet.log else 0.0
-    panel.set(xscale="log" if sheet.log else "linear", xlim=limits, yticks=[])
-    panel.set_ylim(len(sheet.rows) - 0.4, -0.6)
-    panel.spines[["top", "left", "right"]].set_visible(False)
-    panel.tick_params(labelsize=FONT * scale)
-    if sheet.log:
-        ratio_ticks(panel.xaxis, *limits)
-    else:
-        panel.locator_params(axis="x", nbins=5)
-    panel.axvline(null, color=GREY, linewidth=0.8, zorder=0)
+    given: dict[str, Any] = {name: value for name, value in style.items() if value is not None}
+    journal = LAYOUTS[choose("layout", given.get("layout", "meta"), LAYOUTS)]
+    if journal:
+        sheet = sheet._replace(left=[*sheet.left, *sheet.right], right=[])
+        given.setdefault("col_square", journal)
+    left, right = written(sheet, given)
+    captions = Captions(
+        str(given.get("title", sheet.title)).splitlines(),
+        str(given.get("smlab", "")).splitlines(),
+        (str(given.get("label_left", "")), str(given.get("label_right", ""))),
+        str(given.get("xlab", sheet.xlab)),
+    )
+    limits = _checked(given["xlim"], sheet.log) if "xlim" in given else _limits(sheet)
+    panel, places, scale = _lay_out(given, sheet, left, right, captions)
+    limits = _frame(panel, sheet, limits, given, scale)
 
     def write(
         text: str,
         at: tuple[float, float],
         offset: tuple[float, float],
         coords: Any = "axes fraction",
-        **style: Any,
+        **font: Any,
     ) -> None:
         if text:
-            style |= {"fontsize": FONT * scale, "annotation_clip": False, "va": "center", **PLAIN}
+            font |= {"fontsize": FONT * scale, "annotation_clip": False, "va": "center", **PLAIN}
             shift = (offset[0] * scale, offset[1] * scale)
-            panel.annotate(one_line(text), at, shift, coords, "offset points", **style)
+            panel.annotate(one_line(text), at, shift, coords, "offset points", **font)
 
-    for index, (edge, offset, side) in enumerate(offsets):
-        write(sheet.header[index], (edge, 1), (offset, ROW / 2), ha=side, weight="bold")
-        for y, row in enumerate(sheet.rows):
+    for column, (edge, offset, side) in zip([*left, *right], places, strict=True):
+        for line, text in enumerate(column.header[::-1]):
+            write(text, (edge, 1), (offset, ROW * (line + 0.5)), ha=side, weight="bold")
+        for y, (row, cell) in enumerate(zip(sheet.rows, column.cells, strict=True)):
             bold = "bold" if row.kind in ("heading", "diamond") else "normal"
-            cell = row.cells[index] if index < len(row.cells) else ""
             write(cell, (edge, y), (offset, 0), ("axes fraction", "data"), ha=side, weight=bold)
-    for line, text in enumerate(heading[::-1]):
-        write(text, (0, 1), (offsets[0][1], ROW * (line + 1.8)), ha="left")
+    for line, text in enumerate(captions.smlab[::-1]):
+        write(text, (0.5, 1), (0, ROW * (line + 0.5)), ha="center", weight="bold", gid="smlab")
+    above = _header_lines(left, right, captions)
+    for line, text in enumerate(captions.heading[::-1]):
+        write(text, (0, 1), (places[0][1] if left else -GAP, ROW * (line + above + 0.8)), ha="left")
     below = -2.0 * ROW
-    if label_left or label_right:
+    if any(captions.sides):
         scaled = np.log if sheet.log else np.asarray
-        middle = float(np.interp(scaled(null), scaled(limits), [0, 1]))  # where no effect is
-        write(label_left, (middle, 0), (-GAP / 2, below), ha="right", style="italic")
-        write(label_right, (middle, 0), (GAP / 2, below), ha="left", style="italic")
+        middle = float(np.interp(0, scaled(limits), [0, 1]))  # where no effect is
+        for text, side, sign in zip(captions.sides, ("left", "right"), (-1, 1), strict=True):
+            ink = _colour(given, f"col_label_{side}", palette(panel).ink)
+            anchor = "right" if sign < 0 else "left"
+            write(text, (middle, 0), (sign * GAP / 2, below), ha=anchor, style="italic", color=ink)
         below -= ROW
-    write(xlab, (0.5, 0), (0, below), ha="center")
+    write(captions.xlab, (0.5, 0), (0, below), ha="center")
     for y, row in enumerate(sheet.rows):
-        _interval(panel, y, row, limits, scale)
+        _interval(panel, y, row, limits, scale, given)
     return panel
+
+
+def _colour(style: dict[str, Any], name: str, usual: str) -> Any:
+    return colour(name, style[name]) if name in style else usual
+
+
+def _frame(
+    panel: "Axes", sheet: Sheet, limits: tuple[float, float], style: dict[str, Any], scale: float
+) -> tuple[float, float]:
+    """The axis and the line of no effect. Ticks that were asked for widen the default limits."""
+    if (ticks := style.get("at")) is not None:
+        ticks = np.asarray(ticks, dtype=float).ravel()
+        if not len(ticks) or not np.isfinite(ticks).all() or (sheet.log and ticks.min() <= 0):
+            raise DataError("at must list the places of the ticks, as in (0.5, 1, 2).")
+        if "xlim" not in style:
+            limits = min(limits[0], ticks.min()), max(limits[1], ticks.max())
+    panel.set(xscale="log" if sheet.log else "linear", yticks=[])
+    panel.set_ylim(len(sheet.rows) - 0.4, -0.6)
+    panel.spines[["top", "left", "right"]].set_visible(False)
+    panel.tick_params(labelsize=FONT * scale)
+    if ticks is not None:
+        panel.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
+        panel.set_xticks([], minor=True)
+    elif sheet.log:
+        ratio_ticks(panel.xaxis, *limits)
+    else:
+        panel.locator_params(axis="x", nbins=5)
+    panel.set_xlim(limits)
+    panel.axvline(1.0 if sheet.log else 0.0, color=GREY, linewidth=0.8, zorder=0)
+    return limits
 
 
 def _checked(xlim: Any, log: bool) -> tuple[float, float]:
@@ -180,70 +178,83 @@ def _limits(sheet: Sheet) -> tuple[float, float]:
     return math.exp(-reach), math.exp(reach)
 
 
+def _header_lines(left: list[TextColumn], right: list[TextColumn], captions: Captions) -> int:
+    return max(1, len(captions.smlab), *(len(column.header) for column in (*left, *right)))
+
+
+def _width(column: TextColumn, rows: Sequence[Row]) -> float:
+    cells = list(zip(column.cells, rows, strict=True))
+    plain = width(cell for cell, row in cells if row.kind == "square")
+    bold = width(
+        [*column.header, *(cell for cell, row in cells if row.kind != "square")], bold=True
+    )
+    return max(plain, bold)
+
+
 def _lay_out(
-    target: Any, sheet: Sheet, heading: list[str], xlab: str, labels: tuple[str, str]
+    style: dict[str, Any],
+    sheet: Sheet,
+    left: list[TextColumn],
+    right: list[TextColumn],
+    captions: Captions,
 ) -> tuple["Axes", list[tuple[int, float, str]], float]:
     """Place the panel so that all text fits: the axes, each column's place, and the font scale."""
-    widths = [
-        max(
-            width([name], bold=True),
-            width(r.cells[i] for r in sheet.rows if i < len(r.cells) and r.kind == "square"),
-            width(
-                (r.cells[i] for r in sheet.rows if i < len(r.cells) and r.kind != "square"),
-                bold=True,
-            ),
-        )
-        for i, name in enumerate(sheet.header)
-    ]
-    ends = np.cumsum(np.array(widths) + GAP)
-    left, right = ends[sheet.left - 1], ends[-1] - ends[sheet.left - 1]
-    offsets = [(0, -left, "left")]
-    offsets += [(0, end - left - GAP, "right") for end in ends[1 : sheet.left]]
-    offsets += [(1, end - left, "right") for end in ends[sheet.left :]]
-    under = max(2 * width(labels) + GAP, width([xlab])) - 2 * min(left, right)
-    panel = max(PANEL, width(heading) - left - right, under)
-    top, bottom = ROW * (len(heading) + 1.6), ROW * (3.6 if any(labels) else 2.6)
-    size = (
-        np.array([left + panel + right, top + ROW * (len(sheet.rows) + 0.2) + bottom]) + 2 * MARGIN
+    target, zoom = style.get("ax"), positive("fontsize", style.get("fontsize", FONT)) / FONT
+    left_ends, right_ends = (
+        np.cumsum([0.0, *(_width(column, sheet.rows) + GAP for column in side)])
+        for side in (left, right)
     )
-    ax = axes(target, tuple(size / 72), layout=None)
+    # Beside the panel there is room at least for half of a tick's label.
+    before, after = max(left_ends[-1], GAP), max(right_ends[-1], GAP)
+    places = [(0, end - before - GAP, "right") for end in left_ends[1:]]
+    if left:
+        places[0] = (0, -before, "left")
+    places += [(1, end, "right") for end in right_ends[1:]]
+    under = max(2 * width(captions.sides) + GAP, width([captions.xlab])) - 2 * min(before, after)
+    panel = max(
+        PANEL, width(captions.heading) - before - after, under, width(captions.smlab, bold=True)
+    )
+    top = ROW * (len(captions.heading) + _header_lines(left, right, captions) + 0.6)
+    bottom = ROW * (3.6 if any(captions.sides) else 2.6)
+    rows = ROW * positive("spacing", style.get("spacing", 1)) * (len(sheet.rows) + 0.2)
+    size = np.array([before + panel + after, top + rows + bottom]) + 2 * MARGIN
+    ax = axes(target, tuple(zoom * size / 72), layout=None)
     page = np.array(ax.figure.bbox.size) / ax.figure.dpi * 72
     bounds = np.array(ax.get_position().bounds if is_axes(target) else (0, 0, 1, 1))
     corner, room = bounds[:2], bounds[2:]
-    scale = min(1.0, *(room * page / size))
-    low = np.array([left + MARGIN, bottom + MARGIN]) * scale / page
-    high = np.array([right + MARGIN, top + MARGIN]) * scale / page
+    scale = min(zoom, *(room * page / size))
+    low = np.array([before + MARGIN, bottom + MARGIN]) * scale / page
+    high = np.array([after + MARGIN, top + MARGIN]) * scale / page
     ax.set_position((*(corner + low), *(room - low - high)))
     ax.set_in_layout(True)
-    return ax, offsets, scale
+    return ax, places, scale
 
 
-def _interval(ax: Any, y: int, row: Row, limits: tuple[float, float], scale: float) -> None:
+def _interval(
+    ax: Any, y: int, row: Row, limits: tuple[float, float], scale: float, style: dict[str, Any]
+) -> None:
     low, high = np.clip([row.lower, row.upper], *limits)
     colours = palette(ax)
-    colour = {"diamond": colours.accent, "bar": colours.warm}.get(row.kind, colours.ink)
+    usual = {"diamond": ("col_diamond", colours.accent), "bar": ("col_predict", colours.warm)}
+    line = _colour(style, *usual.get(row.kind, ("col_study", colours.ink)))
     inside = limits[0] <= row.estimate <= limits[1]
     if row.kind == "diamond" and inside and low < high:
         corners = [low, row.estimate, high, row.estimate], y + np.array([0, -0.32, 0, 0.32])
-        ax.fill(*corners, color=colour, linewidth=0.5, gid="diamond")
+        ax.fill(*corners, color=line, linewidth=0.5, gid="diamond")
     else:
         if low < high:
             thickness = (2.5 if row.kind == "bar" else 1.0) * scale
             ax.plot(
-                [low, high],
-                [y, y],
-                color=colour,
-                lw=thickness,
-                solid_capstyle="butt",
-                gid="interval",
+                [low, high], [y, y], color=line, lw=thickness, solid_capstyle="butt", gid="interval"
             )
         if inside:
             size = 5.0 if math.isnan(row.weight) else 2.5 + 7.5 * math.sqrt(row.weight)
-            ax.plot([row.estimate], [y], "s", color=colour, ms=size * scale, gid="estimate")
+            face = _colour(style, "col_square", colours.ink)
+            ax.plot([row.estimate], [y], "s", color=face, ms=size * scale, gid="estimate")
     beyond = (
         np.fmin(row.lower, row.estimate) < limits[0],
         np.fmax(row.upper, row.estimate) > limits[1],
     )
     for clipped, edge, marker in zip(beyond, limits, "<>", strict=True):
         if clipped:
-            ax.plot([edge], [y], marker, color=colour, ms=5 * scale, clip_on=False, gid="arrow")
+            ax.plot([edge], [y], marker, color=line, ms=5 * scale, clip_on=False, gid="arrow")

@@ -35,11 +35,14 @@ class MantelHaenszel(ByDesign):
     regresses_conditionally = True
     for_other_measures = BalancedMantelHaenszel
 
-    def estimate(self, registry: Registry) -> Estimate:
-        """Stage 3: weighted least squares across designs (equations 7 and 8), with Q_inc."""
+    def evidence(self, registry: Registry) -> Evidence:
         registry = self.corrected(registry)
         blocks = list(map(partial(_pool_designs, registry), registry.groups, registry.designs))
-        evidence = Evidence(blocks, registry.size, "design")
+        return Evidence(blocks, registry.size, "design")
+
+    def estimate(self, registry: Registry) -> Estimate:
+        """Stage 3: weighted least squares across designs (equations 7 and 8), with Q_inc."""
+        evidence = self.evidence(registry)
         fit = evidence.regression.solve()
         information = partial(evidence.information, registry.design)
         return Estimate(

@@ -1,0 +1,1 @@
+"""Whether small studies show other effects than large ones."""

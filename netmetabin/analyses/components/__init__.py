@@ -1,0 +1,1 @@
+"""Treatments as sums of components."""

@@ -1,0 +1,114 @@
+"""Meta-regression of two treatments."""
+
+import numpy as np
+import pandas as pd
+
+from netmetabin.analyses.covariates.regression import (
+    MetaRegression,
+    coefficients,
+    covariate_matrix,
+    tests_frame,
+)
+from netmetabin.data.cells import column, refuse
+from netmetabin.display.document import Document, Heading, Text
+from netmetabin.display.numbers import number
+from netmetabin.effects.measures import RATIOS
+from netmetabin.errors import DataError, listing, warn
+from netmetabin.estimators.design import orthonormal
+from netmetabin.estimators.estimate import Effects, Test
+from netmetabin.estimators.inverse_variance.few_studies import for_few_studies
+from netmetabin.estimators.regression import TAU_METHODS, Regression, TauMethod
+from netmetabin.fits.cautions import heterogeneity_warning
+from netmetabin.fits.meta import MetaFit, parts_of
+from netmetabin.fits.result import MODEL_NAMES
+from netmetabin.fits.summary import q_table
+from netmetabin.fits.tables import effect_table
+from netmetabin.options import choose
+from netmetabin.public import analysis
+
+
+@analysis
+def metareg(fit: MetaFit, formula: str, *, method_tau: TauMethod | None = None) -> MetaRegression:
+    """Regress the studies' effects on their covariates, with random effects if the fit has them.
+
+    Parameters
+    ----------
+    fit : MetaFit
+        With rare events, prefer `netmetareg` on a fit by `netmetabin`, which needs no correction.
+    formula : str
+        Such as "~ year + C(region)", of the columns of the fit's data.
+    method_tau : {"REML", "ML", "DL", "PM"}, optional
+        By default the fit's.
+
+    Returns
+    -------
+    MetaRegression
+        As of `netmetareg`. The term "(effect)" is the effect where all covariates are 0.
+
+    Examples
+    --------
+    >>> from netmetabin import metagen
+    >>> trials = {"TE": [0.1, 0.3, 0.5], "seTE": [0.2, 0.2, 0.2], "dose": [10, 20, 30]}
+    >>> metareg(metagen(trials), "~ dose").to_frame()["TE"].round(3).tolist()
+    [-0.1, 0.02]
+    """
+    if not isinstance(fit, MetaFit) or (rows := parts_of(fit).rows) is None:
+        raise DataError(
+            "metareg() takes what metabin() and its kin return. For a network, use netmetareg()."
+        )
+    setting, known = parts_of(fit).setting, fit.seTE.notna().to_numpy()
+    model, (usual, preset) = setting.models[-1], setting.tau_estimator
+    if method_tau is not None and model != "random":
+        raise DataError("This fit has no random effects. Leave out method_tau, or set random=True.")
+    covariates = covariate_matrix(formula, rows, lambda names: _filled(rows[known], names))
+    basis, back, estimable = orthonormal(np.column_stack([np.ones(len(covariates)), covariates]))
+    if basis.shape[1] == 1:
+        raise DataError(
+            f"No slope in {formula!r} is estimable: it does not vary between the studies."
+        )
+    y, v = fit.TE.to_numpy()[known], fit.seTE.to_numpy()[known] ** 2
+    regression, plain = Regression(basis, y, v), Regression(np.ones((len(y), 1)), y, v)
+    method = choose("method_tau", method_tau or usual, TAU_METHODS)
+    tau2, how = regression.tau2(method, regression.solve()), TAU_METHODS[method]
+    if preset is not None and method_tau is None:
+        tau2, how = preset**2, "preset"
+    extra = float(np.nan_to_num(tau2)) if model == "random" else 0.0
+    solution, C = regression.solve(extra), np.pad(back, [(1, 0), (0, 0)])
+    effects = Effects(C @ solution.beta, C @ solution.cov @ C.T)
+    notes = [f"Residual tau^2 = {number(tau2)} ({how})"] if model == "random" else []
+    if setting.hartung_knapp:
+        effects = for_few_studies("HK", regression, extra, C)
+        notes.append("The coefficients have Hartung-Knapp intervals; the joint tests do not.")
+    terms = ["(effect)", *map(str, covariates)]
+    frame = pd.DataFrame(
+        {"treatment": setting.sides[0], "reference": setting.sides[1], "term": terms}
+    )
+    frame = frame.assign(model=model, **coefficients(effects, estimable, setting.level_ma))
+    tests = {"Residual heterogeneity": Test(regression.solve().Q, regression.df)}
+    tests[f"Slopes ({model})"] = Test(plain.solve(extra).Q - solution.Q, plain.df - regression.df)
+    if not estimable.all():
+        notes.append(f"Not estimable: {listing(frame['term'][~estimable])}.")
+    if model == "common" and (
+        caution := heterogeneity_warning(tests["Residual heterogeneity"], "random=True")
+    ):
+        warn(caution)
+        notes.append(caution)
+    scale = f"log {fit.sm}" if fit.sm in RATIOS else fit.sm
+    table = effect_table(frame.assign(estimate=frame["TE"]), ["term"], scale, setting.level_ma)
+    document: Document = [
+        Heading(f"Meta-regression of {len(y)} studies: {formula} ({MODEL_NAMES[model].lower()})"),
+        table._replace(caption=f"{' vs '.join(setting.sides)}; (effect) is at covariates of 0:"),
+        q_table(tests, "Tests:"),
+        Text(notes),
+    ]
+    return MetaRegression(
+        frame, document, tau2 if model == "random" else np.nan, tests_frame(tests)
+    )
+
+
+def _filled(rows: pd.DataFrame, names: list[str]) -> pd.DataFrame:
+    remedy = "Fill it in, or leave the study out with subset=."
+    for name in names:
+        missing = column(rows, name).isna().to_numpy()
+        refuse(missing, f"Column {name!r} is missing", lambda i: f"row {rows.index[i]}", remedy)
+    return rows[names].reset_index(drop=True)
