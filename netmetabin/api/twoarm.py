@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Mapping
 from functools import partial
-from typing import Any, Literal, Unpack
+from typing import Any, Literal, Unpack, cast
 
 import numpy as np
 
@@ -24,6 +24,13 @@ from netmetabin.fits.meta import MetaFit
 from netmetabin.public import public
 
 
+class Default(str):
+    """Tells a default from the same text given by the user."""
+
+
+UNLESS_PAIRWISE = cast(Literal["OR"], Default("OR"))
+
+
 @public
 def metabin(
     data: Table,
@@ -33,7 +40,7 @@ def metabin(
     event_c: Hashable = "event_c",
     n_c: Hashable = "n_c",
     studlab: Names = None,
-    sm: Literal["OR", "RR", "RD"] | None = None,
+    sm: Literal["OR", "RR", "RD"] = UNLESS_PAIRWISE,
     method: Literal["MH", "IV", "Inverse", "Peto"] = "MH",
     incr: float | None = None,
     allstudies: bool | None = None,
@@ -76,7 +83,12 @@ def metabin(
     -2.3702
     """
     names = {"event_e": event_e, "n_e": n_e, "event_c": event_c, "n_c": n_c}
-    choices = {"sm": sm, "method": method, "incr": incr, "allstudies": allstudies}
+    choices = {
+        "sm": None if isinstance(sm, Default) else sm,
+        "method": method,
+        "incr": incr,
+        "allstudies": allstudies,
+    }
     return _counted(
         metabin, ["OR", "RR", "RD"], data, names, choices | {"studlab": studlab}, options
     )

@@ -100,7 +100,7 @@ def test_a_negative_variance_of_one_arm():
 
 def test_the_advice_for_contrasts_against_a_baseline_gives_the_missing_row():
     pairs = nb.pairwise(arms("A10 B20 C15"), reference_group="A")
-    with pytest.raises(nb.DataError, match=r"var\(B-C\) = var\(B-A\) \+ var\(C-A\) - 2 var\(A\)"):
+    with pytest.raises(nb.DataError, match="se_baseline="):
         nb.netmeta(pairs[:2])
     close((pairs["seTE"][:2] ** 2).sum() - 2 * (1 / 10 + 1 / 40), pairs["seTE"][2] ** 2)
 

@@ -22,12 +22,13 @@ def _usual_settings():
     r.settings_meta("reset")
 
 
-def check_pooled(fit, answer, moments=False):
+def check_pooled(fit, answer):
+    """R ends its search for tau^2 early, so what rests on that is checked at R's own value."""
+    close(fit.tau2, answer["tau2"], 1.2e-4)  # the tolerance of R's uniroot()
+    if abs(fit.tau2 - answer["tau2"]) > 1e-9:
+        fit = r.update(fit, tau_preset=answer["tau2"] ** 0.5)
     for name, value in answer.items():
-        # R stops within about 1e-5 (REML) or 1e-4 (PM) of tau^2, which shows in a difference.
-        iterated = not moments and name.endswith(("random", "predict", "tau2"))
-        loose = 5e-4 if fit.sm == "RD" else 1e-5
-        close(getattr(fit, name.replace(".", "_")), value, loose if iterated else 1e-9)
+        close(getattr(fit, name.replace(".", "_")), value, 1e-9)
 
 
 def check_network(fit, answer):
@@ -49,7 +50,7 @@ def check_pairs(pairs, answer):
 def test_metabin(case):
     arguments = {name.replace(".", "_"): x for name, x in dict(case["arguments"]).items()}
     fit = r.metabin("event.e", "n.e", "event.c", "n.c", data=TWO, **arguments)
-    check_pooled(fit, case["answer"], moments=arguments.get("method_tau") == "DL")
+    check_pooled(fit, case["answer"])
 
 
 def test_metainc_from_vectors():
