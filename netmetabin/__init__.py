@@ -33,7 +33,7 @@ from netmetabin.analyses.tables.traditional import traditional
 from netmetabin.api.binary import netmetabin
 from netmetabin.api.continuous import metacont
 from netmetabin.api.disconnected import discomb
-from netmetabin.api.files import read_data
+from netmetabin.api.files import list_outcomes, read_data
 from netmetabin.api.network import NetworkFit
 from netmetabin.api.pairwise import pairwise
 from netmetabin.api.reported import netmeta
@@ -100,6 +100,7 @@ __all__ = [
     "labbe",
     "leave_one_out",
     "list_datasets",
+    "list_outcomes",
     "list_scenarios",
     "load_dataset",
     "load_scenario",

@@ -1,6 +1,7 @@
 """Errors and warnings, and the helpers that word them."""
 
 import importlib
+import json
 import re
 import sys
 import threading
@@ -37,6 +38,14 @@ class DataError(NetmetabinError, ValueError):
     """The data or the arguments cannot be used as given."""
 
 
+class OpenQuestion(DataError):
+    """The user has to choose. ``answer`` holds the arguments of one choice on offer."""
+
+    def __init__(self, message: str, **answer: object) -> None:
+        super().__init__(message)
+        self.answer = answer
+
+
 class DisconnectedNetworkError(DataError):
     """Some treatments are not linked to the others."""
 
@@ -64,6 +73,14 @@ def listing(items: Iterable[object], total: int | None = None, sep: str = ", ") 
 
 def counted(number: int, singular: str, plural: str = "") -> str:
     return f"{number:,} {singular if number == 1 else plural or singular + 's'}"
+
+
+def as_typed(**arguments: object) -> str:
+    """Arguments as a user would type them."""
+    return ", ".join(
+        f"{name}={json.dumps(value, ensure_ascii=False, default=str)}"
+        for name, value in arguments.items()
+    )
 
 
 def warn(message: str) -> None:

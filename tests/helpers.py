@@ -117,10 +117,16 @@ def noted(result, words):
 
 def offered(message):
     """The arguments that a message spells out, as a user would copy them."""
-    value = r'"[^"]*"|\[[^]]*\]|True|False|\d+\.\d+'
-    found = re.findall(rf"\b(method\w*|exact|random|subset|studlab|incr)=({value})", str(message))
+    value = r'"[^"]*"|\[[^]]*\]|\{[^}]*\}|True|False|\d+\.\d+'
+    names = "method\\w*|exact|random|subset|studlab|incr|outcome|treatments|shared_arms|strata"
+    found = re.findall(rf"\b({names})=({value})", str(message))
     assert found, message
     return {name: ast.literal_eval(text) for name, text in found}
+
+
+def counts(frame):
+    """Long data as a set of arms."""
+    return set(frame[["studlab", "treat", "event", "n"]].itertuples(index=False, name=None))
 
 
 def from_text(text, **options):

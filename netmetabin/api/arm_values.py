@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from netmetabin.api.inputs import CARRIED, Frame, Loaded, stacked, table_of
+from netmetabin.api.inputs import CARRIED, Data, Loaded, selected, stacked, table_of
 from netmetabin.arrays import Floats, Ints, Mask
 from netmetabin.data.arms import Arms, Change
 from netmetabin.data.cells import as_whole, refuse
@@ -14,7 +14,6 @@ from netmetabin.data.contrasts import effect_doubts, refuse_impossible
 from netmetabin.data.means import check_means
 from netmetabin.data.mixtures import Context
 from netmetabin.data.spelling import tidy_treatments
-from netmetabin.data.tables import File
 from netmetabin.data.validate import finish
 from netmetabin.effects import means
 from netmetabin.effects.measures import known_measure, named_measure
@@ -38,16 +37,19 @@ def differences(
     return level[first] - level[second], variance[first] + variance[second]
 
 
-def arm_estimates(data: Frame | File, arguments: dict[str, Any]) -> ArmValues:
+def arm_estimates(data: Data, arguments: dict[str, Any]) -> ArmValues:
     centre, spread = ("mean", "sd") if arguments.keys() & {"mean", "sd"} else ("TE", "seTE")
     roles = {"mean", "sd", "TE", "seTE", "event", "time", "duplicate_arms", *CARRIED}
+    roles |= {"treatments", "shared_arms", "strata"}  # they add up counts
     if (given := roles & arguments.keys()) != {centre, spread}:
         extra = "".join(f", and leave out {name}=" for name in sorted(given - {centre, spread}))
         raise DataError(f"Give both {centre}= and {spread}={extra}.")
     # The two columns are stacked in the places of the events and the person-time.
     places = arguments | {"event": arguments[centre], "time": arguments[spread]}
+    places = {name: value for name, value in places.items() if name not in ("TE", "seTE")}
     table = table_of(data, places, counts=("n",) if centre == "mean" else ())
-    arms = tidy_treatments(stacked(table, table.rows))
+    table = selected(table, arguments, None)
+    arms = tidy_treatments(stacked(table, arguments))
     assert arms.time is not None
     values, spreads, key = arms.event, arms.time, arms.key()
     remedy = "Combine those arms, or give them different labels."

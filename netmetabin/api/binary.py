@@ -3,10 +3,9 @@
 from typing import Any, Unpack
 
 from netmetabin.api.build import Prepared, build, given, respell
-from netmetabin.api.inputs import Frame, computed_as, load, measure, name_columns, private
+from netmetabin.api.inputs import Data, computed_as, load, measure, name_columns, private
 from netmetabin.api.network import NetworkFit
 from netmetabin.data.cells import Table
-from netmetabin.data.tables import File
 from netmetabin.estimators.table import MethodName, applicable, method_named
 from netmetabin.fits.arguments import SharedArguments, Source
 from netmetabin.fits.coding import NamedTreatments
@@ -85,8 +84,8 @@ def netmetabin(
         R's names for the columns of two arms a row.
     fixed, comb_fixed, comb_random, level_comb : optional
         R's older spellings.
-    sheet, sep, encoding, decimal : optional
-        For files, as in `read_data`.
+    outcome, treatments, shared_arms, strata, sheet, sep, encoding, decimal : optional
+        Which outcome, which nodes, and how a file is read, as in `read_data`.
     covariance : {"unstructured", "exchangeable", "HOM", "HET"}, DataFrame or fit, optional
         "CD": how the arms' log odds vary between studies.
     adaptive : (str, str), optional
@@ -123,7 +122,7 @@ def _repeat(origin: Origin, changes: dict[str, Any]) -> NetworkFit:
     return netmetabin(**arguments | name_columns(respell(changes)))
 
 
-def prepare_counts(data: Frame | File, arguments: dict[str, Any]) -> Prepared:
+def prepare_counts(data: Data, arguments: dict[str, Any]) -> Prepared:
     name, settings = arguments.get("method", "MH"), arguments
     if told := computed_as(data):  # what pairwise() was told, as far as the method has a use for it
         settings = (
@@ -131,9 +130,9 @@ def prepare_counts(data: Frame | File, arguments: dict[str, Any]) -> Prepared:
         )
     settings = measure(settings)
     method = method_named(name, settings)
-    arms, _, rows, reading = load(data, settings)
+    arms, _, rows, reading, control, outcome = load(data, settings)
     method = method.for_treatments(
         NamedTreatments(arms.treatments, arguments.get("reference_group"))
     )
-    origin = Origin("netmetabin", _repeat, data, arguments, rows, reading)
+    origin = Origin("netmetabin", _repeat, data, arguments, rows, reading, control, outcome)
     return Prepared(arms, Registry.of(arms), method, origin)

@@ -1,24 +1,38 @@
 """From the arguments that describe counts to validated arms."""
 
 import os
+from collections.abc import Iterator
+from contextlib import suppress
 from copy import deepcopy
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
+from netmetabin.data import nodes
 from netmetabin.data.arms import Arms
 from netmetabin.data.cells import as_frame, column, select_rows
-from netmetabin.data.columns import Columns, as_names, find_columns
+from netmetabin.data.columns import Columns, as_names
+from netmetabin.data.file import FILE_OPTIONS, File
 from netmetabin.data.formula import parse_formula
+from netmetabin.data.labels import clean
 from netmetabin.data.layouts import stack
 from netmetabin.data.mixtures import Context
-from netmetabin.data.tables import FILE_OPTIONS, File, Table
+from netmetabin.data.outcomes.choice import chosen_table, one_outcome
+from netmetabin.data.outcomes.finding import Request, find_outcomes
+from netmetabin.data.percentages import refuse_shares
+from netmetabin.data.reviews.record import recorded
+from netmetabin.data.tables import Cells, Kind, Table
 from netmetabin.data.validate import validate
 from netmetabin.effects.measures import KNOWN, named_measure
-from netmetabin.errors import SHOWN, DataError, listing
+from netmetabin.errors import SHOWN, DataError, OpenQuestion, as_typed, in_turn, listing
+from netmetabin.io.writing import protect
+from netmetabin.network.graph import components
+from netmetabin.network.registry import Registry
 
 ROLES = ("studlab", "treat", "event", "n", "time")
 CARRIED = ("incr", "method_incr", "allstudies")  # from pairwise() to later fits
+MOST_QUESTIONS = 4
 
 
 class Loaded(NamedTuple):
@@ -26,6 +40,8 @@ class Loaded(NamedTuple):
     columns: Columns
     rows: pd.DataFrame
     reading: tuple[str, ...]
+    control: str = ""  # of two treatments, if the table says which it is
+    outcome: str = ""
 
 
 def name_columns(arguments: dict[str, Any]) -> dict[str, Any]:
@@ -57,12 +73,20 @@ class Frame(NamedTuple):
     """A DataFrame apart from its attrs, which pandas would copy each time a column is read."""
 
     table: pd.DataFrame
-    attrs: dict[str, Any]
+    attrs: dict[Any, Any]
+
+    def whole(self) -> pd.DataFrame:
+        table = self.table.copy(deep=False)
+        table.attrs = self.attrs
+        return table
 
 
-def private(data: Any) -> Frame | File:
+Data = Frame | File | Table  # a Table is one outcome of a file that has been read already
+
+
+def private(data: Any) -> Data:
     """A copy of the data that later changes cannot reach."""
-    if isinstance(data, Frame | File):
+    if isinstance(data, Frame | File | Table):
         return data
     if isinstance(data, str | os.PathLike) or (
         not isinstance(data, pd.DataFrame) and hasattr(data, "read")
@@ -73,7 +97,7 @@ def private(data: Any) -> Frame | File:
     return Frame(pd.DataFrame(data, copy=deep), deepcopy(data.attrs))
 
 
-def computed_as(data: Frame | File) -> dict[str, Any]:
+def computed_as(data: Data) -> dict[str, Any]:
     """The measure and corrections of a table from `pairwise`."""
     return recorded_settings(data.table, data.attrs) if isinstance(data, Frame) else {}
 
@@ -101,43 +125,92 @@ def recorded_settings(table: pd.DataFrame, attrs: dict[Any, Any], TE: Any = "TE"
     return settings
 
 
-def table_of(
+def request_of(
     data: Frame | File, arguments: dict[str, Any], counts: tuple[str, ...] | None = None
-) -> Table:
-    named = {role: arguments.get(role) for role in ROLES}
-    options = {name: arguments[name] for name in FILE_OPTIONS if name in arguments}
+) -> tuple[File | Cells, Request]:
+    named = {role: arguments[role] for role in (*ROLES, "TE", "seTE") if role in arguments}
     if counts is None:
         counts = ("event", "time" if wants_rates(arguments) else "n")
     if isinstance(data, File):
-        table = data.read(named, counts, arguments)
-    elif options:
+        return data, Request(named, counts, arguments)
+    if options := arguments.keys() & FILE_OPTIONS:
         raise DataError(f"{min(options)}= is for files, not for a DataFrame. Leave it out.")
-    else:
-        # read_data() and pairwise() have settled the columns; others with like names stay aside.
-        for role, names in data.attrs.get("columns", {}).items():
-            if (
-                named[role] is None
-                and role in (*counts, *ROLES[:2])
-                and all(name in data.table for name in as_names(names))
-            ):
-                named[role] = names
-        columns = find_columns(data.table, named, counts)
-        table = Table(data.table, columns, list(data.attrs.get("reading", ())))
-    return table._replace(reading=[*table.reading, f"Columns: {table.columns}"])
+    # read_data() and pairwise() have settled the columns; others with like names stay aside.
+    for role, names in data.attrs.get("columns", {}).items():
+        if role in (*counts, *ROLES[:2]) and all(name in data.table for name in as_names(names)):
+            named.setdefault(role, names)
+    cells = Cells(data.table, named, tuple(data.attrs.get("reading", ())))
+    return cells, Request(named, counts, arguments)
 
 
-def stacked(table: Table, rows: pd.DataFrame) -> Arms:
-    """The arms of some rows of the table, with the warnings of its reading."""
-    arms, notes = stack(rows, table.columns), table.warnings
-    if table.hidden_rows and (hidden := sorted(table.hidden_rows.intersection(rows.index))):
-        remedy = (
-            f'subset="index not in {hidden}"' if len(hidden) <= SHOWN else "a copy without them"
-        )
-        notes += (
-            f"The sheet has hidden rows ({listing(hidden)}), and they were analysed too. To leave "
-            f"them out, delete them, or fit the file with {remedy}.",
-        )
-    return arms._replace(notes=(*notes, *arms.notes))
+@in_turn
+def table_of(data: Data, arguments: dict[str, Any], counts: tuple[str, ...] | None = None) -> Table:
+    """The table of the chosen outcome, or the only one."""
+    if isinstance(data, Table):
+        if named := arguments.keys() & {*ROLES, *FILE_OPTIONS, "outcome"}:
+            raise DataError(f"The columns are settled. For {min(named)}=, fit the file itself.")
+        return data
+    source, request = request_of(data, arguments, counts)
+    table = chosen_table(source, request)
+    if isinstance(data, File):
+        protect(data.path)
+    if "treatments" in arguments:
+        _check_treatments(nodes.mapping_of(arguments["treatments"]), table, source, request)
+    return table
+
+
+def _check_treatments(
+    mapping: dict[str, str], table: Table, source: File | Cells, request: Request
+) -> None:
+    """One mapping serves all outcomes, so a label need only be somewhere in the data."""
+    with suppress(DataError):
+        return nodes.check_known(mapping, treatments_in([table]))
+    tables = [table]
+    for outcome in find_outcomes(source, request, every=True):
+        with suppress(DataError):
+            tables.append(outcome.table())
+    return nodes.check_known(mapping, treatments_in(tables))
+
+
+def treatments_in(tables: list[Table]) -> set[str]:
+    columns = (column(table.rows, name) for table in tables for name in table.columns.treat)
+    return {label for values in columns for label in clean(values.dropna().unique())} - {""}
+
+
+def selected(table: Table, arguments: dict[str, Any], kind: Kind | None) -> Table:
+    """The rows of ``subset=``. They must be of one outcome, of this kind, unless that is None."""
+    rows, subset = subset_of(table.rows, arguments)
+    table = table._replace(rows=rows, reading=[*table.reading, *subset])
+    if kind or table.form == "review":
+        table = one_outcome(table, kind or "binary")
+    return recorded(table) if table.form == "review" else table
+
+
+def stacked(table: Table, arguments: dict[str, Any]) -> Arms:
+    """The arms of the table, with the warnings of its reading."""
+    if "treatments" in arguments:
+        arguments = arguments | {"treatments": nodes.mapping_of(arguments["treatments"])}
+    arms = stack(table, arguments)
+    return arms._replace(notes=(*doubts_of(table), *arms.notes))
+
+
+def doubts_of(table: Table) -> tuple[str, ...]:
+    if not (table.hidden_rows and (hidden := sorted(table.hidden_rows & {*table.rows.index}))):
+        return table.warnings
+    remedy = f'subset="index not in {hidden}"' if len(hidden) <= SHOWN else "a copy without them"
+    return (
+        *table.warnings,
+        f"The sheet has hidden rows ({listing(hidden)}), and they were analysed too. To leave "
+        f"them out, delete them, or fit the file with {remedy}.",
+    )
+
+
+def control_of(table: Table, arms: Arms, arguments: dict[str, Any]) -> str:
+    """Of just two treatments, the one that a table of experimental and control arms has second."""
+    if table.form == "arms" or len(set(arms.treatments)) != 2:
+        return ""
+    second = clean(column(table.rows, table.columns.treat[1]).mode())
+    return nodes.node_names(second, nodes.mapping_of(arguments.get("treatments", {})))[0]
 
 
 def subset_of(data: pd.DataFrame, arguments: dict[str, Any]) -> tuple[pd.DataFrame, list[str]]:
@@ -147,12 +220,51 @@ def subset_of(data: pd.DataFrame, arguments: dict[str, Any]) -> tuple[pd.DataFra
     return rows, [f"subset keeps {len(rows):,} of {len(data):,} rows"]
 
 
-def load(data: Frame | File, arguments: dict[str, Any]) -> Loaded:
-    table = table_of(data, arguments)
-    rows, subset = subset_of(table.rows, arguments)
-    context = Context(rows, table.columns)
-    arms = validate(stacked(table, rows), arguments.get("duplicate_arms", "error"), context)
-    return Loaded(arms, table.columns, rows, (*table.reading, *subset))
+def load(data: Data, arguments: dict[str, Any]) -> Loaded:
+    try:
+        return _load(data, arguments)
+    except OpenQuestion as question:
+        further = "".join(_further_questions(data, arguments, question.answer))
+        raise OpenQuestion(f"{question}{further}", **question.answer) from None
+
+
+def _load(data: Data, arguments: dict[str, Any]) -> Loaded:
+    kind: Kind = "rates" if wants_rates(arguments) else "binary"
+    table = selected(table_of(data, arguments), arguments, kind)
+    rows, columns = table[:2]
+    arms = stacked(table, arguments)
+    if "event" not in arguments and len(columns.n) == 1 and np.fmax.reduce(arms.event) <= 1:
+        refuse_shares(rows, columns.event[0], columns.n[0])
+    # A review's other columns have been dealt with, and would only raise false alarms.
+    context = Context(rows[columns.names] if table.form == "review" else rows, columns)
+    arms = validate(arms, arguments.get("duplicate_arms", "error"), context)
+    control = control_of(table, arms, arguments)
+    if isinstance(data, Frame):
+        control = control or data.attrs.get("control", "")
+    return Loaded(arms, columns, rows, (*table.reading, *arms.reading), control, table.outcome)
+
+
+def _further_questions(
+    data: Data, arguments: dict[str, Any], answer: dict[str, Any]
+) -> Iterator[str]:
+    """What the data would ask next, so that the user learns of all choices at once."""
+    for _ in range(MOST_QUESTIONS):
+        lead = f"\nAfter {as_typed(**answer)}, this remains: "
+        if isinstance(earlier := arguments.get("subset"), str) and "subset" in answer:
+            answer = answer | {"subset": f"({earlier}) and ({answer['subset']})"}
+        arguments = arguments | answer
+        try:
+            arms = _load(data, arguments).arms
+        except OpenQuestion as question:
+            yield lead + str(question)
+            answer = question.answer
+            continue
+        except DataError as error:
+            yield lead + str(error)
+            return
+        if "subnetwork" not in arguments and components(Registry.of(arms).adjacency).max() > 0:
+            yield f'{lead}The network is not connected. subnetwork="largest" fits its largest part.'
+        return
 
 
 def measure(arguments: dict[str, Any]) -> dict[str, Any]:

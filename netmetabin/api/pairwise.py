@@ -8,11 +8,10 @@ import pandas as pd
 
 from netmetabin.api.arm_values import ArmValues, arm_estimates, differences
 from netmetabin.api.build import given
-from netmetabin.api.inputs import CARRIED, Frame, Loaded, load, measure, name_columns, private
+from netmetabin.api.inputs import CARRIED, Data, Loaded, load, measure, name_columns, private
 from netmetabin.arrays import Ints
 from netmetabin.data.cells import Table, as_whole
 from netmetabin.data.labels import encode, match
-from netmetabin.data.tables import File
 from netmetabin.errors import warn as give_warning
 from netmetabin.estimators.inverse_variance.iv import InverseVariance
 from netmetabin.estimators.table import configure
@@ -108,7 +107,7 @@ def pairwise(
     return result
 
 
-def _arm_counts(data: Frame | File, arguments: dict[str, Any]) -> ArmValues:
+def _arm_counts(data: Data, arguments: dict[str, Any]) -> ArmValues:
     arguments = measure(arguments)
     method, loaded = configure(InverseVariance, arguments), load(data, arguments)
     arms, kept = loaded.arms, method.prepare(Registry.of(loaded.arms))

@@ -100,6 +100,7 @@ def from_counts(
     data: pd.DataFrame, names: list[Any], arguments: dict[str, Any], again: Callable[..., MetaFit]
 ) -> MetaFit:
     rows, subset = subset_of(data, arguments)
+    subset += arguments.get("reading", [])
     rates, cells = arguments["sm"] == "IRR", np.array([numbers(rows, name) for name in names])
     event, size = cells[0::2].T.ravel(), cells[1::2].T.ravel()
     n, time = (np.full(len(size), np.nan), size) if rates else (size, None)
@@ -276,7 +277,7 @@ def result(
 ) -> MetaFit:
     made = tuple(change for change in changes if len(change.arms))
     notes, setting = (
-        (*arms.notes, *describe_changes(arms, made)),
+        tuple(dict.fromkeys([*arms.notes, *describe_changes(arms, made)])),
         _setting(arms, arguments, reading),
     )
     if "random" not in setting.models:

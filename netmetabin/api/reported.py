@@ -8,10 +8,11 @@ from typing import Any, Unpack
 import pandas as pd
 
 from netmetabin.api.build import Prepared, build, given, respell
-from netmetabin.api.inputs import name_columns, recorded_settings, subset_of
+from netmetabin.api.effect_tables import effect_table
+from netmetabin.api.inputs import name_columns, private, recorded_settings, subset_of
 from netmetabin.api.network import NetworkFit
 from netmetabin.data.baselines import completed
-from netmetabin.data.cells import Table, as_frame
+from netmetabin.data.cells import Table
 from netmetabin.data.columns import find_columns
 from netmetabin.data.contrasts import read_contrasts
 from netmetabin.effects.measures import KNOWN, RATIOS, named_measure
@@ -19,7 +20,7 @@ from netmetabin.errors import DataError, listing
 from netmetabin.estimators.inverse_variance.iv import InverseVariance
 from netmetabin.estimators.inverse_variance.reported import Tolerances, attach
 from netmetabin.estimators.table import configure
-from netmetabin.fits.arguments import Names, ReportedArguments
+from netmetabin.fits.arguments import Names, ReportedArguments, Source
 from netmetabin.fits.view import Origin
 from netmetabin.options import amount, flag
 from netmetabin.public import public
@@ -31,7 +32,7 @@ DEFAULTS: dict[str, Any] = {name: name for name in ("TE", "seTE", "treat1", "tre
 
 @public
 def netmeta(
-    data: Table,
+    data: Table | Source,
     *,
     TE: Hashable = "TE",
     seTE: Hashable = "seTE",
@@ -46,11 +47,12 @@ def netmeta(
 
     Parameters
     ----------
-    data : DataFrame
+    data : DataFrame or path
         One row a comparison, as from `pairwise`. A multi-arm study needs a row for every two of
         its arms, or else ``se_baseline``.
     TE, seTE, treat1, treat2, studlab : str
-        Column names. TE is treat1 versus treat2, on the log scale for ratios.
+        Column names. TE is treat1 versus treat2, on the log scale for ratios. In a file, usual
+        headers such as logOR and se, or HR with its limits, are found.
     sm : str, optional
         The measure. "OR", "RR", "HR", "IRR", "ROM" and "DOR" are reported as ratios; names such
         as "Odds Ratio" are understood. By default from a column ``sm``.
@@ -80,8 +82,10 @@ def netmeta(
     return build(*prepare_reported(data, arguments))
 
 
-def prepare_reported(data: Any, arguments: dict[str, Any]) -> Prepared:
-    data, TE, seTE = as_frame(data).copy(), arguments["TE"], arguments["seTE"]
+def prepare_reported(source: Any, asked: dict[str, Any]) -> Prepared:
+    source = private(source)
+    data, arguments, found, warnings = effect_table(source, asked)
+    TE, seTE = arguments["TE"], arguments["seTE"]
     sm = measure_of(data, arguments.get("sm"), TE)
     method = replace(configure(InverseVariance, arguments | {"sm": None}), sm=sm)
     named = {role: name_columns(arguments).get(role) for role in ("studlab", "treat", "n", "event")}
@@ -100,11 +104,16 @@ def prepare_reported(data: Any, arguments: dict[str, Any]) -> Prepared:
         flag("details_chkmultiarm", arguments.get("details_chkmultiarm", False)),
     )
     registry, doubts = attach(arms, contrasts, tolerances)
-    arms = arms._replace(notes=(*arms.notes, *doubts, *scale_notes(sm)))
-    reading = [f"Columns: TE = {TE!r}; seTE = {seTE!r}; {columns}", *subset, *scale_details(sm)]
+    arms = arms._replace(notes=(*warnings, *arms.notes, *doubts, *scale_notes(sm)))
+    reading = [
+        *found,
+        f"Columns: TE = {TE!r}; seTE = {seTE!r}; {columns}",
+        *subset,
+        *scale_details(sm),
+    ]
     reading += [f"In pairwise(): {note}" for note in data.attrs.get("notes", ())]
     return Prepared(
-        arms, registry, method, Origin("netmeta", _repeat, data, arguments, rows, tuple(reading))
+        arms, registry, method, Origin("netmeta", _repeat, source, asked, rows, tuple(reading))
     )
 
 

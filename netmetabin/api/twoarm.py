@@ -5,21 +5,23 @@ from functools import partial
 from typing import Any, Literal, Unpack, cast
 
 import numpy as np
+import pandas as pd
 
 from netmetabin.api import pooling
 from netmetabin.api.build import given, respell
-from netmetabin.api.inputs import subset_of
-from netmetabin.api.paired import from_pairwise
+from netmetabin.api.effect_tables import effect_table
+from netmetabin.api.inputs import private, subset_of
 from netmetabin.api.reported import measure_of, scale_details, scale_notes
-from netmetabin.data.cells import Table, as_frame, numbers
+from netmetabin.api.two_sides import two_sides
+from netmetabin.data.cells import Table, numbers
 from netmetabin.data.columns import Columns
 from netmetabin.data.contrasts import effect_doubts, refuse_impossible
 from netmetabin.data.mixtures import Context
 from netmetabin.effects.conversions import Effect
 from netmetabin.effects.measures import known_measure
-from netmetabin.errors import DataError
+from netmetabin.errors import DataError, listing
 from netmetabin.estimators.two_treatments import twoarm
-from netmetabin.fits.arguments import CountRules, MetaArguments, Names
+from netmetabin.fits.arguments import CountRules, EffectArguments, Names, Source
 from netmetabin.fits.meta import MetaFit
 from netmetabin.public import public
 
@@ -33,7 +35,7 @@ UNLESS_PAIRWISE = cast(Literal["OR"], Default("OR"))
 
 @public
 def metabin(
-    data: Table,
+    data: Table | Source,
     *,
     event_e: Hashable = "event_e",
     n_e: Hashable = "n_e",
@@ -50,8 +52,9 @@ def metabin(
 
     Parameters
     ----------
-    data : DataFrame
-        One row a study, or what `pairwise` returns.
+    data : DataFrame or path
+        One row a study, what `pairwise` returns, or anything of two treatments that `read_data`
+        reads, with its ``outcome``, ``treatments`` and other options.
     event_e, n_e, event_c, n_c, studlab : str
         Column names. Without ``studlab``, a column "studlab" or "study", else the index.
     sm : {"OR", "RR", "RD"}
@@ -96,7 +99,7 @@ def metabin(
 
 @public
 def metainc(
-    data: Table,
+    data: Table | Source,
     *,
     event_e: Hashable = "event_e",
     time_e: Hashable = "time_e",
@@ -138,28 +141,28 @@ def _counted(
     choices: Mapping[str, Any],
     options: CountRules,
 ) -> MetaFit:
-    data = as_frame(data)
-    again = partial(again_with, function, data=data.copy(), **names, **choices, **options)
-    data, names, arguments = from_pairwise(data, names, given({**choices, **respell(options)}))
+    data = private(data)
+    again = partial(again_with, function, data=data, **names, **choices, **options)
+    data, names, arguments = two_sides(data, names, given({**choices, **respell(options)}))
     arguments["sm"] = known_measure(arguments.get("sm", measures[0]), measures)
     return pooling.from_counts(data, list(names.values()), arguments, again)
 
 
 @public
 def metagen(
-    data: Table | Effect,
+    data: Table | Source | Effect,
     *,
     TE: Hashable = "TE",
     seTE: Hashable = "seTE",
     studlab: Names = None,
     sm: str | None = None,
-    **options: Unpack[MetaArguments],
+    **options: Unpack[EffectArguments],
 ) -> MetaFit:
     """Pool reported effects by inverse variance.
 
     Parameters
     ----------
-    data : DataFrame, or what a conversion returns
+    data : DataFrame, path, or what a conversion returns
         One row a study.
     TE, seTE, studlab : str
         Column names. Ratios go in on the log scale.
@@ -175,12 +178,16 @@ def metagen(
     >>> metagen(trials, sm="HR").to_frame()["estimate"].round(3).tolist()
     [0.741, 0.741]
     """
-    data = as_frame(data.to_frame() if isinstance(data, Effect) else data)
-    again = partial(
-        again_with, metagen, data=data.copy(), TE=TE, seTE=seTE, studlab=studlab, sm=sm, **options
-    )
-    arguments = given(respell(options)) | {"sm": measure_of(data, sm, TE), "method": "IV"}
-    rows, subset = subset_of(data, arguments)
+    source = private(data.to_frame() if isinstance(data, Effect) else data)
+    asked = given({"TE": TE, "seTE": seTE, "studlab": studlab, "sm": sm, **options})
+    again = partial(again_with, metagen, data=source, **asked)
+    table, arguments, reading, warnings = effect_table(source, respell(asked))
+    TE, seTE, studlab = arguments["TE"], arguments["seTE"], arguments.get("studlab")
+    arguments |= {"sm": measure_of(table, arguments.get("sm"), TE), "method": "IV"}
+    rows, subset = subset_of(table, arguments)
+    if reading:
+        subset += [*reading, f"Columns: TE = {TE!r}; seTE = {seTE!r}"]
+        warnings += _several_comparisons(rows[[arguments["treat1"], arguments["treat2"]]])
     y, se, names = numbers(rows, TE), numbers(rows, seTE), pooling.study_names(rows, studlab)
     refuse_impossible(y, se, lambda i: f"row {rows.index[i]} (study {names[i]!r})")
     missing, blank = np.isnan(y + se), np.full(2 * len(y), np.nan)
@@ -189,7 +196,7 @@ def metagen(
     arms = pooling.two_arms(rows, names, blank, blank, None, arguments)
     context = Context(rows, Columns(pooling.study_column(rows, studlab), (), (TE,), (seTE,)))
     notes = *pooling.repeated_labels(arms, context), *effect_doubts(arms, context)
-    arms = arms._replace(notes=(*notes, *scale_notes(arguments["sm"])))
+    arms = arms._replace(notes=(*warnings, *notes, *scale_notes(arguments["sm"])))
     subset += scale_details(arguments["sm"])
     changes = [
         pooling.both_arms(
@@ -199,4 +206,14 @@ def metagen(
     synthesis = twoarm.inverse_variance(y[~missing], se[~missing] ** 2, *pooling.tau_of(arguments))
     return pooling.result(
         synthesis, arms, np.flatnonzero(~missing), None, changes, arguments, subset, again, rows
+    )
+
+
+def _several_comparisons(treatments: pd.DataFrame) -> tuple[str, ...]:
+    pairs = [f"{first} vs {second}" for first, second in treatments.drop_duplicates().to_numpy()]
+    if len(pairs) < 2:
+        return ()
+    return (
+        f"Different comparisons were pooled as one ({listing(pairs)}). Keep one with subset=, or "
+        "fit a network with netmeta().",
     )

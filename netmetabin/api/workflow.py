@@ -22,6 +22,7 @@ from netmetabin.api.inputs import (
     measure,
     name_columns,
     private,
+    selected,
     stacked,
     table_of,
 )
@@ -119,7 +120,7 @@ def netconnection(
             raise DataError("A fit brings its own columns. Leave the column names out.")
         return data.netconnection()
     table = table_of(private(data), named, counts=())
-    arms = stacked(table, table.rows)
+    arms = stacked(selected(table, {}, None), {})
     ones = np.ones(len(arms.row))
     arms = validate(arms._replace(event=ones, n=ones), "merge")
     return connection.connection(

@@ -6,14 +6,20 @@ from typing import Any
 
 import pandas as pd
 
-from netmetabin.display.document import Document
+from netmetabin.display.document import Document, Table
 from netmetabin.display.files import as_csv, as_workbook
 from netmetabin.display.html import as_html
 from netmetabin.display.latex import as_latex
 from netmetabin.display.plain import as_markdown, as_text
-from netmetabin.fits.result import Result, document_of, sheets_of, table_of
+from netmetabin.fits.result import Result, Tabulated, document_of, sheets_of, table_of
 
 Results = Mapping[str, Result]
+
+
+class OutcomeList(Tabulated):
+    def __init__(self, outcomes: pd.DataFrame) -> None:
+        shown = {name: outcomes[name] for name in ("outcome", "type", "studies", "treatments")}
+        super().__init__(outcomes, [Table.of(shown, labels=2)])
 
 
 def _tables(results: Results) -> dict[str, pd.DataFrame]:

@@ -1,6 +1,7 @@
 """The command's arguments. Those of a fit have the names of netmetabin()'s, with - for _."""
 
 import argparse
+import json
 import os
 from typing import Any, NoReturn, cast
 
@@ -46,8 +47,14 @@ FIT = {
         "--studlab": (SEVERAL, "study; several are joined, as author and year"),
         "--time": (SEVERAL, "person-time, for rate ratios"),
         "--formula": (WORD, "all four, as 'event | n ~ treatment | study'"),
+        "--TE": (WORD, "a reported effect, on the log scale for ratios; in place of counts"),
+        "--seTE": (WORD, "its standard error"),
     },
     "file and data": {
+        "--outcome": (WORD, "one of --list-outcomes, or the number of a review's analysis"),
+        "--treatments": ({"metavar": "FILE"}, "labels and their nodes: two columns, or JSON"),
+        "--shared-arms": (WORD, "an arm in several rows is 'repeated' or 'split'"),
+        "--strata": (WORD, "keep a study's strata 'apart', or 'merge' them"),
         "--sheet": (WORD, "a workbook's sheet, or a data frame in an .rda file"),
         "--sep": (WORD, "the separator of a text file"),
         "--encoding": (WORD, "its encoding, such as cp1250"),
@@ -73,6 +80,7 @@ FIT = {
     },
 }
 OUTPUT = {
+    "--list-outcomes": (FLAG, "only list the outcomes of the file"),
     "--split": (FLAG, "direct against indirect evidence"),
     "--league": (FLAG, "the league table"),
     "--rank": (FLAG, "P-scores"),
@@ -86,6 +94,7 @@ OUTPUT = {
 EXAMPLES = f"""examples:
   netmetabin Dong2013 --league --rank
   netmetabin trials.xlsx --event deaths --method MH LRP --report report.html
+  netmetabin review.rm5 --outcome "Serious adverse events"
 
 bundled data sets:
   {", ".join(SOURCES)}
@@ -107,9 +116,7 @@ def parser() -> argparse.ArgumentParser:
         formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
     )
-    about = (
-        "a file (text, xlsx, xls, ods, rda, rds, dta), - for standard input, or a bundled data set"
-    )
+    about = "a file of trials or a Cochrane review, - for standard input, or a bundled data set"
     result.add_argument("data", nargs="?", metavar="DATA", help=about)
     result.add_argument("--version", action="version", version=f"netmetabin {__version__}")
     for title, options in {**FIT, "output": OUTPUT}.items():
@@ -140,9 +147,15 @@ def parse(argv: list[str] | None) -> tuple[dict[str, Any], argparse.Namespace]:
         raise DataError(f"Give a file, or one of {', '.join(SOURCES)}. See netmetabin --help.")
     if "reference" in fit:
         fit["reference_group"] = fit.pop("reference")
+    if fit.get("treatments", "").startswith("{"):
+        try:
+            fit["treatments"] = json.loads(fit["treatments"])
+        except ValueError as error:
+            raise DataError(f"--treatments is not valid JSON ({error}). Give a file.") from error
     if "turner_prior" in fit:
         if "prior_tau" in fit:
             raise DataError("--turner-prior and --prior-tau both set the prior. Give one of them.")
         fit["prior_tau"] = turner_prior(*fit.pop("turner_prior"))
+    command.method_given = "method" in fit
     command.method = [name for word in fit.pop("method", ["MH"]) for name in word.split(",")]
     return fit, command

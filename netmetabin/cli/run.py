@@ -1,7 +1,6 @@
 """From the command's arguments to its output."""
 
 import os
-import re
 import sys
 import warnings
 from argparse import Namespace
@@ -10,20 +9,28 @@ from typing import Any, TextIO
 
 from netmetabin.analyses.tables.league import check_league_fits_excel
 from netmetabin.api.binary import netmetabin
+from netmetabin.api.files import list_outcomes
+from netmetabin.api.inputs import private, selected, table_of
+from netmetabin.api.reported import netmeta
 from netmetabin.api.workflow import compare_methods
 from netmetabin.cli.interrupt import exit_on_interrupt
-from netmetabin.cli.output import FILES, FORMATS
-from netmetabin.cli.parser import is_dataset, parse, parser
+from netmetabin.cli.messages import tell, with_flags
+from netmetabin.cli.output import FILES, FORMATS, OutcomeList
+from netmetabin.cli.parser import is_dataset, parse
 from netmetabin.data.datasets import load_dataset
+from netmetabin.data.outcomes.choice import ReportedEffects
 from netmetabin.display.document import one_line
 from netmetabin.display.files import check_sheet
 from netmetabin.errors import DataError, NetmetabinError, NetmetabinWarning, listing, warn
 from netmetabin.estimators.table import applicable
+from netmetabin.fits.arguments import ListingArguments
 from netmetabin.fits.fit import view_of
 from netmetabin.fits.result import Result
 from netmetabin.io.writing import check_target, write
 from netmetabin.progress import WANTED
 from netmetabin.simulation.run import simulate
+
+ANALYSES = ("split", "league", "rank", "recommend", "simulate", "report", "method_given")
 
 
 def main(argv: list[str] | None = None) -> int:
@@ -35,12 +42,12 @@ def main(argv: list[str] | None = None) -> int:
     try:
         _run(*parse(argv))
     except NetmetabinError as error:
-        _tell("error", error)
+        tell("error", error)
         return 2
     except BrokenPipeError:  # the reader has all that it wants
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except OSError as error:
-        _tell("error", f"Cannot write the results: {error.strerror}.")
+        tell("error", f"Cannot write the results: {error.strerror}.")
         return 2
     except KeyboardInterrupt:
         return 130
@@ -54,29 +61,6 @@ def _set_encoding(stream: TextIO, utf8: bool) -> None:
     if hasattr(stream, "reconfigure"):
         utf8 |= stream.encoding.lower() in ("ascii", "ansi_x3.4-1968")
         stream.reconfigure(encoding="utf-8" if utf8 else None, errors="backslashreplace")
-
-
-def _with_flags(message: str) -> str:
-    """With the library's arguments spelled as the command's."""
-    flags = parser().format_help()
-
-    def as_flag(found: re.Match[str]) -> str:
-        name = "reference" if found[1] == "reference_group" else found[1].replace("_", "-")
-        if not re.search(rf"--{name}[ ,]", flags):
-            return found[0]
-        if found[2] and found[2].startswith("["):
-            return f"--{name} {found[2][1:-1].replace(', ', ' ')}"
-        return {"True": f"--{name}", "False": f"--no-{name}", None: f"--{name}"}.get(
-            found[2], f"--{name} "
-        )
-
-    text = re.sub(r"\b([a-z_]+)=(True|False|\[.*?\]|(?=[\w\"']))?", as_flag, message)
-    return re.sub(r'(--[\w-]+( "[^"]*")?), (?=--)', r"\1 ", text)
-
-
-def _tell(kind: str, message: object) -> None:
-    lines = _with_flags(str(message)).splitlines()
-    print(f"netmetabin: {kind}:", "\n".join(map(one_line, lines)), file=sys.stderr)
 
 
 def _run(arguments: dict[str, Any], command: Namespace) -> None:
@@ -94,9 +78,9 @@ def _run(arguments: dict[str, Any], command: Namespace) -> None:
             on_screen = FORMATS["text"](results) if printed and one_screen else ""
             for message in dict.fromkeys(str(each.message) for each in caught):
                 if one_line(message.removeprefix("No result from ")) not in on_screen:
-                    _tell("warning", message)
+                    tell("warning", message)
                 elif form == "text":
-                    printed = printed.replace(one_line(message), _with_flags(one_line(message)))
+                    printed = printed.replace(one_line(message), with_flags(one_line(message)))
     if form in ("csv", "json"):  # the printout has them; a bare table does not
         for line in reading:
             print("netmetabin:", one_line(line), file=sys.stderr)
@@ -108,7 +92,9 @@ def _analyse_and_save(
     arguments: dict[str, Any], command: Namespace
 ) -> tuple[dict[str, Result], tuple[str, ...]]:
     data = load_dataset(command.data) if is_dataset(command.data) else command.data
-    results, fit = _analyse(data, arguments, command)
+    if command.list_outcomes:
+        return _listed(data, arguments, command), ()
+    results, fit = _analyse(private(data), arguments, command)
     if command.output:
         content = FILES[Path(command.output).suffix.lower()](results)
     if command.report:
@@ -133,6 +119,45 @@ def _check_files(command: Namespace) -> None:
         raise DataError("--jobs is for --simulate. Give both or neither.")
 
 
+def _listed(data: Any, arguments: dict[str, Any], command: Namespace) -> dict[str, Result]:
+    asked = [name for name in ANALYSES if getattr(command, name)]
+    if unused := [*asked, *arguments.keys() - ListingArguments.__annotations__.keys()]:
+        raise DataError(
+            f"--list-outcomes analyses nothing. Leave out {unused[0].removesuffix('_given')}=."
+        )
+    results: dict[str, Result] = {"outcomes": OutcomeList(list_outcomes(data, **arguments))}
+    if command.output:
+        write(command.output, FILES[Path(command.output).suffix.lower()](results))
+    return results
+
+
+def _fit(data: Any, arguments: dict[str, Any], command: Namespace) -> Result:
+    """Of counts, or of reported effects if the table has those instead."""
+    if not arguments.keys() & {"TE", "seTE"}:
+        try:
+            return netmetabin(data, method=command.method[0], **arguments)
+        except DataError:
+            if not _has_effects(data, arguments):
+                raise
+    if command.method_given and [name.casefold() for name in command.method] not in (
+        ["iv"],
+        ["inverse"],
+    ):
+        raise DataError("Reported effects are pooled by inverse variance. Leave out --method.")
+    own = dict(arguments)
+    if len(treat := own.pop("treat", [])) not in (0, 2):
+        raise DataError("Reported effects are of two treatments. Give --treat two names.")
+    return netmeta(data, **dict(zip(("treat1", "treat2"), treat, strict=False)), **own)
+
+
+def _has_effects(data: Any, arguments: dict[str, Any]) -> bool:
+    try:
+        selected(table_of(data, arguments), arguments, "binary")
+    except DataError as error:
+        return isinstance(error, ReportedEffects)
+    return False
+
+
 def _analyse(
     data: Any, arguments: dict[str, Any], command: Namespace
 ) -> tuple[dict[str, Result], Any]:
@@ -142,8 +167,8 @@ def _analyse(
     if command.simulate is not None and not sampling:  # the seed is the simulation's alone
         arguments.pop("seed", None)
     results: dict[str, Result] = {}
-    if len(command.method) == 1:
-        results["fit"] = netmetabin(data, method=command.method[0], **arguments)
+    if len(command.method) == 1 or arguments.keys() & {"TE", "seTE"}:
+        results["fit"] = _fit(data, arguments, command)
         fits: dict[str, Any] = {"": results["fit"]}
     else:
         quiet: dict[str, Any] = arguments | {"warn": False}

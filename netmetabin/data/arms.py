@@ -31,6 +31,7 @@ class Arms(NamedTuple):
     changes: tuple[Change, ...] = ()
     notes: tuple[str, ...] = ()
     usable: Ints | None = None  # the arms to analyse, by study and treatment
+    reading: tuple[str, ...] = ()  # how they came from the rows, where that leaves no doubt
 
     def take(self, keep: Ints) -> "Arms":
         time = None if self.time is None else self.time[keep]

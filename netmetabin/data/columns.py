@@ -11,8 +11,8 @@ import pandas as pd
 from netmetabin.data import percentages
 from netmetabin.data.cells import coerce, column
 from netmetabin.data.labels import encode
-from netmetabin.errors import DataError, listing
-from netmetabin.io.headers import HEADERS, PLAIN_EVENT, recognise
+from netmetabin.errors import DataError, OpenQuestion, as_typed, listing
+from netmetabin.io.headers import FURTHER, HEADERS, PLAIN_EVENT, recognise
 
 _EVENT_WORD = re.compile(r"(^|[^a-z])(r|events?|responders?|deaths?)([^a-z]|$)")
 _MEANING = {
@@ -33,6 +33,7 @@ class Columns:
     event: tuple[Any, ...] = ()
     n: tuple[Any, ...] = ()
     time: tuple[Any, ...] = ()
+    effect: tuple[Any, ...] = ()  # a reported effect, and its standard error or limits
 
     def __str__(self) -> str:
         roles = {role: names for role, names in vars(self).items() if names}
@@ -41,6 +42,10 @@ class Columns:
     @property
     def names(self) -> list[Any]:
         return [name for names in vars(self).values() for name in names]
+
+    @property
+    def numbers(self) -> list[Any]:
+        return [*self.event, *self.n, *self.time, *self.effect]
 
 
 def find_columns(
@@ -54,6 +59,16 @@ def find_columns(
             column(data, name)
         offers = _offers(data, found)
         arms = _arms_in_a_row(offers, found, needed[:-1])
+        if "n" in missing and not offers["n"] and offers["time"] and offers["event"]:
+            names = listing(repr(name) for arm in offers["time"].values() for name in arm)
+            raise OpenQuestion(
+                f"No column is recognised as the number of patients. Name it with n=; or, if "
+                f"{names} "
+                'is person-time, ask for rate ratios with sm="IRR".',
+                sm="IRR",
+            )
+        if arms != [0] and not any(map(recognise, offers["studlab"].get(0, ()))):
+            offers["studlab"] = {}  # several arms a row need no study, so none is guessed at
         for role in missing:
             found[role] = _recognised(data, role, offers[role], arms)
         if "event" in missing and arms == [0]:
@@ -75,10 +90,28 @@ def _offers(
     """The unclaimed headers, by role and arm."""
     offers: dict[str, dict[int, list[Any]]] = {role: defaultdict(list) for role in HEADERS}
     taken = {name for names in found.values() for name in names}
-    for name in data.columns:
-        if name not in taken and (reading := recognise(name)) and not _is_percentage(name):
+    free = [name for name in data.columns if name not in taken and not _is_percentage(name)]
+    for name in free:
+        if reading := recognise(name):
+            offers[reading[0]][reading[1]].append(name)
+    lacking = {role: FURTHER[role] for role in HEADERS if not offers[role] and role not in found}
+    free.sort(key=lambda name: str(name).casefold().endswith("id"))  # names before codes
+    for name in free if lacking.keys() - {"time"} else ():
+        if (reading := recognise(name, lacking)) and (
+            reading[0] in ("studlab", "treat") or is_numeric(data, name)
+        ):
             offers[reading[0]][reading[1]].append(name)
     return offers
+
+
+def is_numeric(data: pd.DataFrame, name: Any) -> bool:
+    values, text = coerce(column(data, name))
+    return bool(text.sum() < np.isfinite(values).sum())
+
+
+def labelled_by(data: pd.DataFrame, role: str) -> dict[int, list[Any]]:
+    """The headers that could be of the studies or of the treatments, by arm."""
+    return dict(_offers(data, {})[role])
 
 
 def _is_percentage(header: object) -> bool:
@@ -138,9 +171,14 @@ def _only_reading(data: pd.DataFrame, role: str, names: list[Any]) -> Any:
     values = [encode(each)[0] if labels else coerce(each)[0] for each in columns]
     if not all(np.array_equal(values[0], other, equal_nan=True) for other in values):
         how = "group the arms differently" if labels else "differ"
-        raise DataError(
-            f"The columns {listing(map(repr, names))} could each be {_MEANING[role]}, and they "
-            f"{how}. Choose one with {role}=."
+        problem = f"The columns {listing(map(repr, names))} could each be {_MEANING[role]}"
+        if role != "studlab":
+            raise DataError(f"{problem}, and they {how}. Choose one with {role}=.")
+        finest = max(zip(values, names, strict=True), key=lambda each: each[0].max())[1]
+        raise OpenQuestion(
+            f"{problem}, and they {how}. Choose one, as with {as_typed(studlab=finest)}, which "
+            "tells most studies apart.",
+            studlab=finest,
         )
     return max(columns, key=lambda each: coerce(each)[1].any()).name
 
@@ -156,7 +194,7 @@ def _refuse_second_outcome(data: pd.DataFrame, columns: Columns) -> None:
         and not _is_percentage(name)
         and (recognise(name) or ("event",))[0] == "event"
         and (not plain or _EVENT_WORD.search(str(name).casefold()))
-        and _could_be_events(data, name, columns)
+        and could_be_events(data, name, columns)
     ]
     if rivals:
         raise DataError(
@@ -165,12 +203,13 @@ def _refuse_second_outcome(data: pd.DataFrame, columns: Columns) -> None:
         )
 
 
-def _could_be_events(data: pd.DataFrame, name: Any, columns: Columns) -> bool:
+def could_be_events(data: pd.DataFrame, name: Any, columns: Columns) -> bool:
     values, text = coerce(column(data, name))
     known = ~np.isnan(values)
     if text.sum() > known.sum() or not known.any() or (values[known] % 1 != 0).any():
         return False
-    if np.array_equal(values, coerce(column(data, columns.event[0]))[0], equal_nan=True):
+    copies = (coerce(column(data, event))[0] for event in columns.event)
+    if any(np.array_equal(values, other, equal_nan=True) for other in copies):
         return False
     size = coerce(column(data, columns.n[0]))[0] if columns.n else np.inf
     if (values < 0).any() or (values > size).any():

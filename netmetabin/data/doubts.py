@@ -16,31 +16,29 @@ from netmetabin.errors import DataError, listing
 from netmetabin.io.grid import Grid, folded
 
 
-def choose_sheet(grids: dict[str, Grid], sheet: Any, names: set[str]) -> tuple[str, Grid]:
-    """The sheet that was asked for, or the only one that can hold the trials."""
-    filled = [name for name, grid in grids.items() if len(grid.rows) > 1]
-    tables = [name for name in filled if grids[name].header(names)[1][0] >= 3]
+def choose_sheets(grids: dict[str, Grid], sheet: Any, names: set[str]) -> dict[str, Grid]:
+    """The sheet that was asked for, or all that are visible and filled."""
     if sheet is not None:
         found = _named_sheet(grids, sheet)
         own = (f"Sheet {found!r} is hidden in the workbook. Check that it is current.",)
-        return found, replace(grids[found], warnings=own) if grids[found].hidden else grids[found]
-    visible = [name for name in filled if not grids[name].hidden]
-    candidates = [name for name in tables if name in visible] or visible
-    hidden = [name for name in tables if name not in visible]
-    if len(candidates) != 1 or (hidden and candidates[0] not in tables):
-        problem = (
-            "Several sheets could hold the trials"
-            if candidates
-            else "No visible sheet holds a table"
-        )
-        raise DataError(f"{problem}. {_choices(grids)}")
-    [found], warnings = candidates, grids[candidates[0]].warnings
-    if hidden:
-        warnings += (
+        return {found: replace(grids[found], warnings=own) if grids[found].hidden else grids[found]}
+    filled = {name: grid for name, grid in grids.items() if len(grid.rows) > 1}
+    visible = {name: grid for name, grid in filled.items() if not grid.hidden}
+    hidden = [name for name, grid in filled.items() if grid.hidden and is_table(grid, names)]
+    if not visible or (hidden and not any(is_table(grid, names) for grid in visible.values())):
+        raise DataError(f"No visible sheet holds a table. {_choices(grids)}")
+    for name, grid in visible.items() if hidden else ():
+        doubt = (
             f"The hidden sheets {listing(map(repr, hidden))} also look like trials, and were not "
-            f"read. Name the sheet to silence this: sheet={found!r}.",
+            f"read. Name the sheet to silence this: sheet={name!r}."
         )
-    return found, replace(grids[found], warnings=warnings)
+        visible[name] = replace(grid, warnings=(*grid.warnings, doubt))
+    return visible
+
+
+def is_table(grid: Grid, names: set[str]) -> bool:
+    """Whether its header has three of the usual ones."""
+    return grid.header(names)[1][0] >= 3
 
 
 def _named_sheet(grids: dict[str, Grid], sheet: Any) -> str:
@@ -66,8 +64,7 @@ def doubts(
     grid: Grid, at: int, cells: pd.DataFrame, notes: Mask, columns: Columns
 ) -> Iterator[str]:
     """Warnings on the table under the header in row ``at``; ``notes`` marks its rows of remarks."""
-    counts = [*columns.event, *columns.n, *columns.time]
-    for name in counts:
+    for name in columns.numbers:
         errors = cells[name].astype(str).str.fullmatch(ERROR_VALUE).to_numpy(dtype=bool)
         missing = (cells[name] == "#N/A").to_numpy()
         refuse_text(cells[name], errors & ~missing)
@@ -90,7 +87,8 @@ def doubts(
     if titles := _inner_titles(cells, notes):
         yield (
             f"Titles stand between the rows ({listing(map(repr, titles))}), and the rows under all "
-            "of them were pooled. If they are different outcomes or time points, keep one block."
+            "of them were pooled. If they are different outcomes or time points, choose one with "
+            "outcome=."
         )
 
 

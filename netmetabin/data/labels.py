@@ -13,6 +13,10 @@ import pandas as pd
 from netmetabin.arrays import Ints, Mask
 from netmetabin.errors import DataError, listing
 
+CONTROL = re.compile(
+    r"(?i)(placebo|controls?|ctrl|comparator|sham|none|(usual|standard|routine)( of)? care"
+    r"|no (treatment|intervention))([ _](arm|group))?"
+)
 _WHOLE = re.compile(r"^(-?\d+)\.0$")
 
 

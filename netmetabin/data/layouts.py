@@ -1,5 +1,6 @@
 """Long, wide and one-row-a-comparison tables, stacked into arms."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -7,23 +8,49 @@ import pandas as pd
 import scipy
 
 from netmetabin.arrays import Floats, Ints
+from netmetabin.data import nodes
 from netmetabin.data.arms import Arms
 from netmetabin.data.cells import column, numbers, refuse
 from netmetabin.data.columns import Columns
 from netmetabin.data.labels import encode
 from netmetabin.data.mixtures import Context, conflict_remedy
+from netmetabin.data.reviews.folding import ANSWERS, check_answers, fold_pairs
 from netmetabin.data.spelling import tidy_studies
+from netmetabin.data.tables import Table
 from netmetabin.errors import DataError
 from netmetabin.io.source import MAX_ARMS, MAX_TREATMENTS
 
 
-def stack(data: pd.DataFrame, columns: Columns) -> Arms:
+def stack(table: Table, options: Mapping[str, Any]) -> Arms:
     """One entry for each arm of each study, whatever the layout."""
-    arms = tidy_studies(unfolded(data, columns), comparisons=len(columns.treat) > 1)
-    if len(columns.treat) > 1:
+    data, columns, mapping = table.rows, table.columns, options.get("treatments")
+    in_pairs, wide = table.form != "arms", len(columns.treat) > 1
+    arms = tidy_studies(unfolded(data, columns, keep_empty=in_pairs), comparisons=wide)
+    if wide and mapping:
+        arms = nodes.with_synonyms(arms, mapping)
+    check_answers(options)
+    if len(columns.treat) == 2 and (in_pairs or options.keys() & ANSWERS):
+        arms = _folded_pairs(arms, table, options)
+    elif unused := options.keys() & ANSWERS:
+        raise DataError(f"{min(unused)}= is for tables with two arms a row. Leave it out.")
+    elif wide:
         arms = fold(arms, Context(data, columns))
-        check_size(len(arms.row), MAX_ARMS, "arms")
-    return arms
+    check_size(len(arms.row), MAX_ARMS, "arms")
+    return nodes.joined(arms, mapping) if mapping else arms
+
+
+def _folded_pairs(arms: Arms, table: Table, options: Mapping[str, Any]) -> Arms:
+    if len(arms.row) != 2 * len(table.rows):
+        raise DataError("Some rows have one arm only. Fill in the other, or drop them.")
+    if table.form == "sides" and not options.keys() & ANSWERS:
+        again = np.bincount(arms.study)[arms.study] > 2
+        if again.any() and (
+            remedy := conflict_remedy(arms, again, Context(table.rows, table.columns))
+        ):
+            raise DataError(
+                f"Several rows are of {arms.name_studies(np.flatnonzero(again))}. {remedy}"
+            )
+    return fold_pairs(arms, table.rows, options, table.form == "review")
 
 
 def unfolded(data: pd.DataFrame, columns: Columns, keep_empty: bool = False) -> Arms:

@@ -10,13 +10,15 @@ from netmetabin.arrays import Ints, Mask
 from netmetabin.data.arms import Arms
 from netmetabin.data.columns import Columns
 from netmetabin.data.labels import encode
-from netmetabin.errors import DataError, listing
+from netmetabin.errors import DataError, OpenQuestion, as_typed, listing
 
 OUTCOME = re.compile(
     r"(type of )?(outcomes?|end ?points?|adverse events?|ae|side effects?)"
     r"( ?(name|label|type|term|number|no|id|measure))?|event (type|name)|analysis (name|number)"
 )
-TIME = re.compile(r"time( ?points?)?|visits?|weeks?|months?|days?|follow ?up( \w+)?|period")
+TIME = re.compile(
+    r"time( ?(points?|window))?|visits?|weeks?|months?|days?|follow ?up( \w+)?|period"
+)
 TRIAL = re.compile(
     r"(pub\w* ?)?(year|yr|date)( of \w+)?|jahr|pmid|doi|nct ?\w*|registr\w+( \w+)?|ref|reference"
     r"|citation|(study|trial)( ?(id|name|no|number|year))?"
@@ -40,24 +42,27 @@ class Context:
         """Each such column's name, its code for each arm (-1 if empty), and its values."""
         taken = self.columns.names
         for position, name in enumerate(self.rows.columns.tolist()):
-            if name not in taken and (pattern is None or pattern.fullmatch(_words(name))):
+            if name not in taken and (pattern is None or pattern.fullmatch(words(name))):
                 codes, values = encode(self.rows.iloc[:, position])
                 yield name, codes[arms.row], values
 
     def keeping(self, name: Hashable, row: int) -> str:
-        """The subset= of the rows that have this row's value in the column."""
+        return as_typed(subset=self.condition(name, row))
+
+    def condition(self, name: Hashable, row: int) -> str:
+        """The subset of the rows that have this row's value in the column."""
         names: list[Hashable] = list(self.rows.columns)
         value = self.rows.iloc[:, names.index(name)].tolist()[row]
         column = name if str(name).isidentifier() else f"`{name}`"
         shown = repr(value if isinstance(value, int | float) else str(value))
-        return f'subset="{column} == {shown}"'
+        return f"{column} == {shown}"
 
     def splitting(self, name: Hashable) -> str:
         """The studlab= under which the column tells studies apart."""
         return f"studlab={[*self.columns.studlab, name]!r}".replace("'", '"')
 
 
-def _words(header: Hashable) -> str:
+def words(header: Hashable) -> str:
     text = re.sub(r"\(.*\)", "", str(header)).casefold()
     return " ".join(re.findall(r"[^\W_]+", text))
 
@@ -80,7 +85,7 @@ def _separating_column(arms: Arms, context: Context) -> tuple[Hashable, Ints] | 
         divided = _distinct(arms.study, codes) > 1
         if divided.mean() > 0.5 and (_distinct(piece, arms.treat) > 1)[divided].mean() > 0.9:
             repeats = len(piece) - len(np.unique(piece * len(arms.treatments) + arms.treat))
-            known = any(kind.fullmatch(_words(name)) for kind in (OUTCOME, TIME, TRIAL))
+            known = any(kind.fullmatch(words(name)) for kind in (OUTCOME, TIME, TRIAL))
             found.append((not known, repeats, len(found), name, codes))
     return min(found)[3:] if found else None
 
@@ -101,15 +106,18 @@ def explain_repeats(arms: Arms, twins: Ints, context: Context | None, merge: boo
     own = arms.take(np.flatnonzero(np.isin(arms.study, arms.study[twins])))
     same, found = _same_patients(own), context and _separating_column(own, context)
     if context and found:
-        name, words = found[0], _words(found[0])
+        name, header = found[0], words(found[0])
         told = f"{problem} Column {name!r} tells the rows apart."
         one = f"Keep one of its values, as with {context.keeping(name, own.row[0])}"
-        if TRIAL.fullmatch(words) and context.columns.studlab:
+        if TRIAL.fullmatch(header) and context.columns.studlab:
             remedy = f"If they are different trials, give {context.splitting(name)}."
             if same.any():
                 remedy += " If they are reports of the same patients, keep one."
-        elif OUTCOME.fullmatch(words) or TIME.fullmatch(words) or same.mean() > 0.5:
-            raise DataError(f"{told} Adding them up would count patients twice. {one}.")
+        elif OUTCOME.fullmatch(header) or TIME.fullmatch(header) or same.mean() > 0.5:
+            raise OpenQuestion(
+                f"{told} Adding them up would count patients twice. {one}.",
+                subset=context.condition(name, own.row[0]),
+            )
         else:
             remedy = (
                 f"{one}, if they are outcomes or time points; if they are different patients, "
@@ -129,10 +137,11 @@ def explain_repeats(arms: Arms, twins: Ints, context: Context | None, merge: boo
         raise DataError(
             f"{problem} {doubt} If they are different patients, give them different labels."
         )
-    raise DataError(
+    raise OpenQuestion(
         f"{problem} {f'{doubt} ' if same.any() else ''}If they are different patients, as with two "
         'doses, add them up with duplicate_arms="merge", or give the arms or studies different '
-        "labels."
+        "labels.",
+        duplicate_arms="merge",
     )
 
 
@@ -167,7 +176,7 @@ def mixed_rows(arms: Arms, context: Context) -> list[str]:
         for name, codes, values in context.others(arms, kind):
             varies = np.flatnonzero(_distinct(arms.study, codes) > 1)
             # A measured follow-up differs a little between arms; a time point is a round one.
-            measured = any("." in value for value in values) or _words(name) == "time"
+            measured = any("." in value for value in values) or words(name) == "time"
             if not len(varies) or (kind is TIME and measured):
                 continue
             problem = f"Column {name!r} differs between the arms of {arms.name_studies(varies)}."

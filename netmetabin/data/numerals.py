@@ -47,7 +47,7 @@ def _shown(values: dict[str, Floats]) -> set[str]:
 
 def decimal_mark(cells: pd.DataFrame, columns: Columns, sep: str) -> str | None:
     """The mark under which the counts make sense; None if it makes no difference."""
-    counts = cells[[*columns.event, *columns.n, *columns.time]]
+    counts = cells[columns.numbers]
     values = readings(counts)
     doubtful = np.abs(values["."] - values[","]) > 0
     if not doubtful.any():

@@ -3,8 +3,11 @@
 import re
 
 import numpy as np
+import pandas as pd
 
 from netmetabin.data.arms import Arms
+from netmetabin.data.cells import coerce
+from netmetabin.errors import OpenQuestion, as_typed
 
 _PERCENT = re.compile(
     r"[%‰％]|per ?cent|(^|[^a-z])(pct|perc|prop|proportions?|per ?100+)([^a-z]|$)"
@@ -26,6 +29,21 @@ def header_warnings(event: tuple[object, ...], n: tuple[object, ...]) -> list[st
         for name in (*event, *n)
         if names_percentage(name, events=name in event)
     ]
+
+
+def refuse_shares(rows: pd.DataFrame, event: object, n: object) -> None:
+    """A column of shares, where another has their counts."""
+    shares = coerce(rows[event])[0]
+    if not (np.nanmax(shares, initial=0) <= 1 and (shares % 1 > 0).any()):
+        return
+    counts = shares * coerce(rows[n])[0]
+    for name, values in rows.items():
+        if (np.abs(coerce(values)[0] - counts) <= 0.5).mean() > 0.9 and name != event:
+            raise OpenQuestion(
+                f"Column {event!r} holds proportions, and {name!r} their counts. Give "
+                f"{as_typed(event=name)}.",
+                event=name,
+            )
 
 
 def hint(arms: Arms) -> str:

@@ -10,6 +10,7 @@ from netmetabin.arrays import Ints, Mask
 from netmetabin.data.arms import Arms, Change
 from netmetabin.data.cells import ERROR_REMEDY, ERROR_VALUE, refuse
 from netmetabin.data.labels import matching, sort_key
+from netmetabin.data.nodes import look_alikes
 from netmetabin.errors import listing
 
 _MONTH = "(jan|feb|m[aä]r|mrz|apr|ma[iy]|jun|jul|aug|sep|o[ck]t|nov|de[cz])"
@@ -80,13 +81,10 @@ def tidy_treatments(arms: Arms) -> Arms:
         changes += (Change(mine[arms.treat[mine] != kept], "merged", reason),)
         names = [labels[kept] if code in codes else name for code, name in enumerate(names)]
     ordered = sorted(set(names), key=sort_key)
-    for name in (name for name in ordered if name[-1] in ".,;:" and name[:-1] in ordered):
-        notes += (
-            f"{name!r} and {name[:-1]!r} count as two treatments. If they are one, rename it.",
-        )
     position = {name: code for code, name in enumerate(ordered)}
     recode = np.array([position[name] for name in names])
-    return arms._replace(treat=recode[arms.treat], treatments=ordered, changes=changes, notes=notes)
+    tidy = arms._replace(treat=recode[arms.treat], treatments=ordered, changes=changes, notes=notes)
+    return look_alikes(tidy)
 
 
 def tidy_studies(arms: Arms, comparisons: bool) -> Arms:

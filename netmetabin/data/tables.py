@@ -1,26 +1,26 @@
-"""A file's table of trials, made ready for the rules that all data follow."""
+"""A table of trials, made ready for the rules that all data follow."""
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from netmetabin.data import numerals
-from netmetabin.data.cells import column
-from netmetabin.data.columns import Columns, find_columns
-from netmetabin.data.doubts import choose_sheet, doubts
+from netmetabin.data import compound, numerals
+from netmetabin.data.cells import column, numbers
+from netmetabin.data.columns import Columns
+from netmetabin.data.doubts import doubts
+from netmetabin.data.file import Sheet
 from netmetabin.data.labels import clean
-from netmetabin.errors import DataError, in_turn, listing
-from netmetabin.io import formats, source, text
-from netmetabin.io.grid import Grid, folded, is_missing
+from netmetabin.errors import DataError, listing
+from netmetabin.io.grid import folded, is_missing
 from netmetabin.io.headers import recognise
-from netmetabin.io.writing import protect
 from netmetabin.options import choose
 
-FILE_OPTIONS = ("sheet", "sep", "encoding", "decimal")
+Kind = Literal["binary", "rates", "continuous", "reported effects", "other", "not recognised"]
 _NOTE = re.compile(r"#|\*|(notes?|sources?|legend|abbreviations?|key)\b", re.IGNORECASE)
 
 
@@ -32,86 +32,149 @@ class Table(NamedTuple):
     reading: list[str]
     warnings: tuple[str, ...] = ()
     hidden_rows: frozenset[int] = frozenset()
+    # In "sides" and in a "review", a row has the experimental arm first and the control second.
+    form: Literal["arms", "sides", "review"] = "arms"
+    outcome: str = ""  # its name, once it has been chosen among others
 
 
-@dataclass(frozen=True)
-class File:
-    """A file's content, kept so that a fit can be updated whatever happens to the file."""
+class Layout(NamedTuple):
+    """The columns of one outcome."""
 
-    content: source.Content
-    name: str
-    path: Any
+    columns: Columns
+    outcome: str = ""
+    kind: Kind = "binary"
+    sides: tuple[str, ...] = ()  # the treatments of the last arms of a row, which have no column
+    nonevents: bool = False  # whether the columns n hold only the patients without the event
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """The cells under a header, before it is known what the columns hold."""
+
+    frame: pd.DataFrame
+    named: dict[str, Any]  # the columns that the user has named, by role
+    reading: tuple[str, ...] = ()
+    sheet: Sheet | None = None  # None for a DataFrame, whose cells are taken as they are
+    header_row: int = 0
+    skipped: tuple[int, ...] = ()
+    filled: frozenset[Any] = frozenset()  # columns whose names were carried down
+    # The other columns are typed once for all outcomes, by their place, rows and decimal mark.
+    typed: dict[Any, pd.Series] = field(default_factory=dict, init=False)
 
     @classmethod
-    def open(cls, path: Any) -> "File":
-        where = getattr(path, "name", None) if hasattr(path, "read") else path
-        return cls(source.read_content(path), source.name_of(path), where)
+    def of(cls, sheet: Sheet, named: Mapping[str, Any], names: set[str], file: str) -> "Cells":
+        frame, reading = sheet.grid.table(names)
+        spelled = {role: [_spelled(x, frame) for x in group] for role, group in named.items()}
+        frame, skipped = _without_repeated_header(frame)
+        frame, filled = _fill_studies(frame, spelled.get("studlab"))
+        reading, at = [f"Read {file}: {sheet.how}", *reading], sheet.grid.header(names)[0]
+        return cls(frame, spelled, tuple(reading), sheet, at, tuple(skipped), frozenset(filled))
 
-    @in_turn
-    def read(
-        self, given: Mapping[str, Any], counts: tuple[str, ...], options: Mapping[str, Any]
-    ) -> Table:
-        """The table under its own headers."""
-        wanted = {
-            role: np.ravel(names).tolist() for role, names in given.items() if names is not None
-        }
-        names = {folded(name) for group in wanted.values() for name in group}
-        grid, sep, how = self._grid(names, options)
-        cells, reading = grid.table(names)
-        spelled = {
-            role: [_spelled(name, cells) for name in group] for role, group in wanted.items()
-        }
-        cells, skipped = _without_repeated_header(cells)
-        cells, filled = _fill_studies(cells, spelled.get("studlab"))
-        rough = cells.mask(cells.map(is_missing) & _numeric(cells, spelled), "")
-        columns = find_columns(rough[(rough != "").sum(axis=1) > 1], spelled, counts)
+    @cached_property
+    def rough(self) -> pd.DataFrame:
+        """Without titles and signs for 'missing', for telling what the columns hold."""
+        if self.sheet is None:
+            return self.frame
+        rough = self.frame.mask(self.frame.map(is_missing) & _numeric(self.frame, self.named), "")
+        return rough[(rough != "").sum(axis=1) > 1]
+
+    def split(self) -> "Cells":
+        """With a column for each number in cells such as 12/100."""
+        frame, named, reading = compound.split(self.frame, self.named)
+        if not reading:
+            return self
+        return replace(self, frame=frame, named=named, reading=(*self.reading, *reading))
+
+    def table(self, layout: Layout, decimal: str | None = None) -> Table:
+        table = Table(self.frame, layout.columns, list(self.reading))
+        if self.sheet is not None:
+            table = self._without_notes(self.sheet, table, decimal)
+        return _completed(table, layout)
+
+    def _without_notes(self, sheet: Sheet, table: Table, decimal: str | None) -> Table:
+        cells, columns, reading = table[:3]
         for name in columns.names:
             column(cells, name)
         notes = _note_rows(cells, columns)
-        warnings = (*grid.warnings, *doubts(grid, grid.header(names)[0], cells, notes, columns))
+        warnings = *sheet.grid.warnings, *doubts(sheet.grid, self.header_row, cells, notes, columns)
         if notes.all():
-            raise DataError(f"No row of {self.name} has counts ({columns}). Check the columns.")
-        skipped, cells = sorted([*skipped, *cells.index[notes]]), cells[~notes]
-        mark = options.get("decimal")
+            raise DataError(f"No row has counts ({columns}). Check the columns.")
+        skipped, cells = sorted([*self.skipped, *cells.index[notes]]), cells[~notes]
         mark = (
-            choose("decimal", mark, numerals.OTHER)
-            if mark
-            else numerals.decimal_mark(cells, columns, sep)
+            choose("decimal", decimal, numerals.OTHER)
+            if decimal
+            else numerals.decimal_mark(cells, columns, sheet.sep)
         )
         if skipped:
             reading.append(f"Passed over as notes: rows {listing(skipped)}")
-        if filled & {*columns.studlab}:
+        if self.filled & {*columns.studlab}:
             reading.append("Study names were carried down to the arms below")
         if mark:
             reading.append(f"Decimal mark {mark!r}, thousands separator {numerals.OTHER[mark]!r}")
-        protect(self.path)
-        reading = [f"Read {self.name}: {how}", *reading]
-        return Table(_typed(cells, columns, mark), columns, reading, warnings, grid.hidden_rows)
+        rows = self._typed(cells, columns, mark)
+        return Table(rows, columns, reading, warnings, sheet.grid.hidden_rows)
 
-    def _grid(self, names: set[str], options: Mapping[str, Any]) -> tuple[Grid, str, str]:
-        opened = formats.open_content(self.content.data, self.name, options.get("encoding"))
-        unused = {"sheet"}
-        if not isinstance(opened, bytes):
-            unused = {"sep"} if opened[0].has_encoding else {"sep", "encoding"}
-        if unused := unused & options.keys():
-            raise DataError(
-                f"{min(unused)}= does not apply to a file like {self.name}. Leave it out."
-            )
-        if not isinstance(opened, bytes):
-            sheet, grid = choose_sheet(opened[1], options.get("sheet"), names)
-            return grid, "", f"sheet {sheet!r}"
-        content, encoding, guessed = text.decode(
-            opened, options.get("encoding"), self.content.encoding
-        )
-        grid, sep = text.split(content, options.get("sep"), names, "subset" not in options)
-        how = f"{encoding}, separated by {text.SEPARATORS.get(sep, repr(sep))}"
-        return replace(grid, warnings=guessed + grid.warnings), sep, how
+    def _typed(self, cells: pd.DataFrame, columns: Columns, mark: str | None) -> pd.DataFrame:
+        typed, rows = [], cells.index.to_numpy().tobytes()
+        for place, (name, values) in enumerate(cells.items()):
+            if name in (*columns.studlab, *columns.treat):
+                typed.append(_labels(values, cells, columns))
+            elif name in columns.names:
+                typed.append(numerals.as_numbers(values, mark))
+            else:
+                if (place, rows, mark) not in self.typed:
+                    self.typed[place, rows, mark] = _numbers_or_text(values, mark)
+                typed.append(self.typed[place, rows, mark])
+        return pd.concat(typed, axis=1).set_axis(cells.columns, axis=1)
+
+
+def _numbers_or_text(values: pd.Series, mark: str | None) -> pd.Series:
+    found = numerals.as_numbers(values, mark)
+    return values.where(values != "").infer_objects() if found.dtype == object else found
+
+
+def _completed(table: Table, layout: Layout) -> Table:
+    """With columns for the totals and the treatments, where the table has none."""
+    rows, columns, added = table.rows, table.columns, dict[Any, Any]()
+    table.reading.append(f"Columns: {columns}")
+    if layout.nonevents:
+        for event, rest in zip(columns.event, columns.n, strict=True):
+            added[f"{event} + {rest}"] = numbers(rows, event) + numbers(rows, rest)
+        columns = replace(columns, n=tuple(added))
+        table.reading.append("Those of n hold the patients without the event, so events were added")
+    warnings = *table.warnings, *layout.warnings
+    if layout.sides:
+        places = enumerate(layout.sides, len(columns.treat) + 1)
+        sides: dict[str, Any] = {f"arm {place}": side for place, side in places}
+        sides = {f"{name} treatment" if name in rows else name: x for name, x in sides.items()}
+        if len(sides) > 2:  # a study has only some of these treatments
+            for name, event in zip(sides, columns.event, strict=True):
+                sides[name] = np.where(rows[event].notna(), sides[name], "")
+        columns, added = replace(columns, treat=(*columns.treat, *sides)), added | sides
+        counts = (columns.event or columns.effect)[-len(layout.sides) :]
+        owners = (f"{x!r} is of {side!r}" for x, side in zip(counts, layout.sides, strict=True))
+        named = "'Experimental' versus 'Control'" if columns.effect else listing(owners)
+        table.reading.append(f"No column names the treatments: {named}")
+    if added:
+        rows = pd.concat([rows, pd.DataFrame(added, rows.index)], axis=1)
+    warnings += tuple(compound.wrong_percentages(rows, columns))
+    table = table._replace(rows=rows, columns=columns, warnings=warnings)
+    return table._replace(form="sides") if layout.sides and len(columns.treat) == 2 else table
 
 
 def _spelled(name: Any, cells: pd.DataFrame) -> Any:
-    """The header that a name means, in whatever case and with whatever blanks."""
+    """The header that a name means, whatever its case and blanks; or that a number does, from 1."""
     hits = [header for header in cells.columns if folded(header) == folded(name)]
-    return hits[0] if len(hits) == 1 else name
+    if hits or not str(name).isdecimal():
+        return hits[0] if len(hits) == 1 else name
+    if f"column {name}" in cells:
+        return f"column {name}"
+    if not 1 <= int(name) <= len(cells.columns):
+        raise DataError(
+            f"There is no column {name}: they are numbered from 1 to {len(cells.columns)}."
+        )
+    return cells.columns[int(name) - 1]
 
 
 def _numeric(cells: pd.DataFrame, given: dict[str, list[Any]]) -> Any:
@@ -146,13 +209,13 @@ def _fill_studies(cells: pd.DataFrame, named: list[Any] | None) -> tuple[pd.Data
 
 def _note_rows(cells: pd.DataFrame, columns: Columns) -> Any:
     """Rows that are no arms: remarks, totals, and text set apart under the table."""
-    counts = cells[[*columns.event, *columns.n, *columns.time]]
+    counts, labels = cells[columns.numbers], list(columns.treat or columns.studlab)
     blank: Any = ~np.isfinite(np.fmax(*numerals.readings(counts).values())).any(axis=1)
     first = cells.iloc[:, 0].astype(str)
     treated = (cells[list(columns.treat)] != "").any(axis=1).to_numpy()
     alone = ((cells != "").sum(axis=1) == 1).to_numpy()
     bare = alone | (~treated & (counts == "").all(axis=1).to_numpy())
-    treatments = cells[columns.treat[0]]
+    treatments = cells[labels[0]] if labels else first
     trailing = np.logical_and.accumulate(
         (blank & ~treatments.isin(treatments[~blank]).to_numpy())[::-1]
     )[::-1]
@@ -161,28 +224,24 @@ def _note_rows(cells: pd.DataFrame, columns: Columns) -> Any:
     footer = np.logical_or.accumulate(trailing & (apart | marked))
     words = ~counts.map(is_missing).all(axis=1).to_numpy() | (counts == "").all(axis=1).to_numpy()
     total = first.str.fullmatch(r"(?i)(grand )?totals?:?|sum").to_numpy(dtype=bool)
+    units = np.zeros(len(cells), dtype=bool)
+    units[:1] = blank[:1] & words[:1] & cells[labels][:1].map(_is_unit).all(axis=None)
     return (
         (blank & bare)
+        | units
         | (footer & words)
         | (total & (~treated | (cells.columns[0] in columns.treat)))
     )
 
 
-def _typed(cells: pd.DataFrame, columns: Columns, mark: str | None) -> pd.DataFrame:
-    typed = []
-    for name, values in cells.items():
-        if name in (*columns.studlab, *columns.treat):
-            typed.append(_labels(values, cells, columns))
-            continue
-        numbers = numerals.as_numbers(values, mark)
-        words = numbers.dtype == object and name not in columns.names
-        typed.append(values.where(values != "").infer_objects() if words else numbers)
-    return pd.concat(typed, axis=1).set_axis(cells.columns, axis=1)
+def _is_unit(cell: Any) -> bool:
+    """What a row of units has under the header of a label."""
+    return bool(re.fullmatch(r"(?i)|-|[(\[].*[)\]]|units?:?|text|name|label|string", str(cell)))
 
 
 def _labels(values: pd.Series, cells: pd.DataFrame, columns: Columns) -> pd.Series:
     """'NA' is a treatment, except in an unused arm of a wide row."""
-    if values.name in columns.treat[1:]:
+    if values.name in columns.treat[1:] and not columns.effect:
         arm = columns.treat.index(values.name)
         counts = [group[arm] for group in (columns.event, columns.n, columns.time) if group]
         values = values.mask(cells[[values.name, *counts]].map(is_missing).all(axis=1), "")

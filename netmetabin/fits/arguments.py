@@ -29,6 +29,10 @@ Source: TypeAlias = str | os.PathLike[str] | IO[str] | IO[bytes]
 Names: TypeAlias = Hashable | Sequence[Hashable]  # a column's name, or one for each arm of a row
 Treatment: TypeAlias = str | int
 Order: TypeAlias = Sequence[Treatment] | pd.Index | Result  # treatments, or a ranking of them
+# From each label to its node, or from each node to its labels; or a file with two columns.
+Nodes: TypeAlias = Mapping[str, str | Sequence[str]] | Mapping[int, str] | str | os.PathLike[str]
+SharedArms: TypeAlias = Literal["repeated", "split"]
+Strata: TypeAlias = Literal["apart", "merge"]
 
 
 class ColumnArguments(TypedDict, total=False):
@@ -50,11 +54,35 @@ class PairedColumns(TypedDict, total=False):
     time2: Hashable
 
 
-class ReadingArguments(ColumnArguments, PairedColumns, total=False):
+class FileArguments(TypedDict, total=False):
     sheet: str | int | None
     sep: str | None
     encoding: str | None
     decimal: Literal[".", ","] | None
+
+
+class OutcomeArguments(FileArguments, total=False):
+    outcome: str | int | None
+    treatments: Nodes | None
+
+
+class FoldingArguments(TypedDict, total=False):
+    shared_arms: SharedArms | Mapping[str, SharedArms] | None
+    strata: Strata | Mapping[str, Strata] | None
+
+
+class SubsetArgument(TypedDict, total=False):
+    subset: str | ArrayLike | None
+
+
+class ListingArguments(ColumnArguments, PairedColumns, FileArguments, total=False):
+    pass
+
+
+class ReadingArguments(
+    ListingArguments, OutcomeArguments, FoldingArguments, SubsetArgument, total=False
+):
+    pass
 
 
 class CountArguments(TypedDict, total=False):
@@ -62,11 +90,7 @@ class CountArguments(TypedDict, total=False):
     duplicate_arms: Literal["error", "merge"] | None
 
 
-class SubsetArgument(TypedDict, total=False):
-    subset: str | ArrayLike | None
-
-
-class DataArguments(ReadingArguments, CountArguments, SubsetArgument, total=False):
+class DataArguments(ReadingArguments, CountArguments, total=False):
     pass
 
 
@@ -76,7 +100,7 @@ class CorrectionArguments(TypedDict, total=False):
     allstudies: bool | None
 
 
-class PairwiseArguments(ColumnArguments, CorrectionArguments, total=False):
+class PairwiseArguments(ReadingArguments, CorrectionArguments, total=False):
     mean: Names
     sd: Names
     TE: Names
@@ -127,7 +151,7 @@ class MultiArmArguments(TypedDict, total=False):
     se_baseline: Hashable
 
 
-class ReportedArguments(NetworkArguments, MultiArmArguments, total=False):
+class ReportedArguments(NetworkArguments, OutcomeArguments, MultiArmArguments, total=False):
     event1: Hashable
     n1: Hashable
     event2: Hashable
@@ -174,7 +198,11 @@ class MetaArguments(PoolingArguments, total=False):
     label_c: str | None
 
 
-class CountRules(MetaArguments, total=False):
+class EffectArguments(MetaArguments, OutcomeArguments, total=False):
+    pass
+
+
+class CountRules(EffectArguments, FoldingArguments, total=False):
     rules: Literal["metafor", "meta"] | None
     MH_exact: bool | None
     RR_Cochrane: bool | None
@@ -184,7 +212,7 @@ class CountRules(MetaArguments, total=False):
 class MetaChanges(CountRules, total=False):
     """Of a fit by `metabin`, `metainc`, `metacont` or `metagen`."""
 
-    data: Table
+    data: Table | Source
     mean_e: Hashable
     sd_e: Hashable
     mean_c: Hashable

@@ -44,6 +44,8 @@ class Origin(NamedTuple):
     arguments: dict[str, Any]
     rows: pd.DataFrame  # after subset=
     reading: tuple[str, ...]
+    control: str = ""  # of two treatments, if the data say which it is
+    outcome: str = ""  # its name, if it was chosen among others
 
 
 @dataclass(frozen=True, eq=False)
@@ -160,9 +162,11 @@ class FitView:
 
     @cached_property
     def reference(self) -> int:
-        """By default the treatment with most estimates, then most studies, then most patients."""
+        """By default the control, or the treatment with most estimates, studies and patients."""
         if self.chosen_reference is not None:
             return self.chosen_reference
+        if self.origin.control in list(self.labels):
+            return list(self.labels).index(self.origin.control)
         registry, estimates = self.registry, np.isfinite(self.main.seTE).sum(axis=1)
         patients = np.bincount(registry.treat, np.fmax(registry.exposure, 0))
         return int(np.lexsort((-patients, -np.bincount(registry.treat), -estimates))[0])

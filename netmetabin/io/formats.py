@@ -1,19 +1,25 @@
 """The table of file formats: how each is recognised from its content, and what reads it."""
 
-import bz2
-import gzip
 import io
-import lzma
 import re
 import zipfile
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from netmetabin.errors import DataError, NetmetabinError
-from netmetabin.io import rfiles, source, stata, workbooks
+from netmetabin.io import (
+    archives,
+    cochrane,
+    gemtc,
+    revman,
+    rfiles,
+    spss_sas,
+    stata,
+    word,
+    workbooks,
+)
 from netmetabin.io.grid import Grid
 
-PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
 Reader = Callable[[bytes, str | None], dict[str, Grid]]  # from the content and its encoding
 Sign = Callable[[bytes], bool]
 
@@ -23,6 +29,7 @@ class Format(NamedTuple):
     recognise: Sign
     read: Reader | None = None  # None: it is only named, so that the user knows what to convert
     has_encoding: bool = False
+    has_sheets: bool = True
 
 
 def _begins(pattern: bytes) -> Sign:
@@ -31,7 +38,7 @@ def _begins(pattern: bytes) -> Sign:
 
 def _zip_with(member: str) -> Sign:
     def recognise(content: bytes) -> bool:
-        return content.startswith(b"PK\x03\x04") and any(
+        return content.startswith(archives.ZIP) and any(
             re.fullmatch(member, name) for name in zipfile.ZipFile(io.BytesIO(content)).namelist()
         )
 
@@ -45,20 +52,21 @@ def _office_with(stream: str) -> Sign:
 
 
 def _xml(root: bytes) -> Sign:
-    return _begins(rb"(?i)(\xef\xbb\xbf)?\s*(<[?!][^>]*>\s*)*<" + root)
+    return _begins(rb"(?i)(\xef\xbb\xbf)?\s*(<[?!][^>]*>\s*|\]>\s*)*<" + root)
 
 
 FORMATS = [
     Format("an Excel workbook", _zip_with(r"xl/workbook\d*\.xml"), workbooks.read_xlsx),
     Format("a binary Excel workbook (.xlsb)", _zip_with("xl/workbook.bin")),
-    Format("a Word document", _zip_with("word/.*")),
+    Format("a Word document", _zip_with("word/.*"), word.read),
     Format("a PowerPoint presentation", _zip_with("ppt/.*")),
     Format("an Apple Numbers file", _zip_with(r"Index/.*\.iwa")),
     Format("an OpenDocument text", _begins(rb"PK.{28}mimetype.{0,40}opendocument\.text")),
     Format("an OpenDocument spreadsheet", _zip_with("content.xml"), workbooks.read_ods),
+    Format("a Cochrane data package", cochrane.is_package, cochrane.read_package, has_sheets=False),
     Format("a zip archive (unpack it first)", _zip_with(".*")),
     Format("a workbook that is locked by a password", _office_with("EncryptedPackage")),
-    Format("a Word document", _office_with("WordDocument")),
+    Format("a Word document in the old format (.doc)", _office_with("WordDocument")),
     Format("an Excel workbook", _begins(b"\xd0\xcf\x11\xe0"), workbooks.read_xls),
     Format(
         "an R file",
@@ -70,8 +78,13 @@ FORMATS = [
     Format(
         "a Stata file", _begins(rb"<stata_dta>|[\x66-\x73][\x00\x01\x02]\x01"), stata.read, True
     ),
-    Format("an SPSS file", _begins(rb"\$FL[23]")),
-    Format("a SAS file", _begins(rb"\x00{12}\xc2\xea\x81\x60|HEADER RECORD\*{7}")),
+    Format("an SPSS file", _begins(rb"\$FL[23]"), spss_sas.read_spss, True),
+    Format(
+        "a SAS file",
+        _begins(rb"\x00{12}\xc2\xea\x81\x60|HEADER RECORD\*{7}"),
+        spss_sas.read_sas,
+        True,
+    ),
     Format("a Parquet file", _begins(rb"PAR1\x15")),
     Format("a Feather (Arrow) file", _begins(rb"ARROW1\x00|FEA1\x00")),
     Format("an HDF5 file", _begins(rb"\x89HDF")),
@@ -83,7 +96,8 @@ FORMATS = [
     Format("an RTF document", _begins(rb"\{\\rtf")),
     Format("a picture", _begins(rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|II\*\x00|MM\x00\*")),
     Format("an archive (7z, RAR or zstd)", _begins(rb"7z\xbc\xaf|Rar!\x1a|\x28\xb5\x2f\xfd")),
-    Format("a RevMan 5 file (XML)", _xml(rb"COCHRANE_REVIEW")),
+    Format("a RevMan 5 file", _xml(rb"COCHRANE_REVIEW"), revman.read_xml, has_sheets=False),
+    Format("a GeMTC file", _xml(rb"network\b"), gemtc.read, has_sheets=False),
     Format("an HTML page", _xml(rb"(html|table|meta|head|body|div)\b")),
     Format("an XML file", _xml(rb"[\w:]+(\s+[\w:]+=|>\s*<)")),
     Format("a JSON file", _begins(rb'(\xef\xbb\xbf)?\s*(\[\s*)?\{\s*"[^"]*"\s*:|\s*\[\s*\[')),
@@ -96,7 +110,7 @@ def open_content(
     """The format with its sheets or tables; text comes back as unpacked bytes."""
     what = "a packed file"
     try:
-        content = _unpacked(content, name)
+        content = archives.unpacked(content, name)
         found = next((each for each in FORMATS if each.recognise(content)), None)
         if found is None:
             return content
@@ -119,14 +133,3 @@ def open_content(
             f"{name} is {what}, but cannot be read: {cause} ({error}). Save the table of trials "
             "again, as .csv or .xlsx."
         ) from error
-
-
-def _unpacked(content: bytes, name: str) -> bytes:
-    for magic, packer in PACKERS.items():
-        if content.startswith(magic):
-            content = packer.open(io.BytesIO(content)).read(source.LIMIT + 1)
-            source.check_bytes(len(content), name, "unpacks to")
-    if content.startswith(b"PK\x03\x04"):
-        members = zipfile.ZipFile(io.BytesIO(content)).infolist()
-        source.check_bytes(sum(member.file_size for member in members), name, "unpacks to")
-    return content

@@ -10,11 +10,12 @@ from typing import Any, Self
 import pandas as pd
 
 from netmetabin.errors import DataError, listing
-from netmetabin.io.headers import recognise
+from netmetabin.io.headers import FURTHER, recognise
 
 TOP = 60  # the header is among so many filled rows
 MISSING = {"", "na", "n/a", "n.a.", "#n/a", "nr", "n.r.", "nan", "null", "*", "-", "–", "—", "."}
 NO_VALUE = "#FORMULA!"  # stands for a formula that its workbook has not calculated
+_COUNT = re.compile(r"[-−]?\.?\d[\d.,'’ ]*([eE][-+]?\d+|(/|of )[\d., ]+)?(\([\d.,% ]+\))?")
 _INVISIBLE = re.compile("[\u200b\ufeff]")
 
 
@@ -24,6 +25,18 @@ def is_missing(cell: Any) -> bool:
 
 def folded(header: object) -> str:
     return " ".join(str(header).split()).casefold()
+
+
+def is_count(cell: Any) -> bool:
+    """Whether a cell is a number, or a number with its total or percentage."""
+    return not isinstance(cell, str) or bool(_COUNT.fullmatch(cell))
+
+
+def role_of(cell: str, names: set[str]) -> tuple[str, int] | None:
+    """The role and arm of any header that is known; one that the user has named is its own role."""
+    if folded(cell) in names:
+        return folded(cell), 0
+    return recognise(cell) or recognise(cell, FURTHER)
 
 
 def _cell(value: Any) -> Any:
@@ -47,6 +60,7 @@ class Grid:
     hidden_rows: frozenset[int] = frozenset()
     hidden_columns: frozenset[int] = frozenset()  # counted from 0
     warnings: tuple[str, ...] = ()
+    header_row: int | None = None  # if that is settled
 
     @classmethod
     def of(cls, rows: Iterable[tuple[int, Sequence[Any]]]) -> Self:
@@ -69,6 +83,8 @@ class Grid:
             roles = {folded(cell) if folded(cell) in names else recognise(cell) for cell in texts}
             return len(roles - {None}), len(texts)
 
+        if self.header_row is not None:
+            return self.header_row, likeness(self.rows[self.header_row])
         scores = {number: likeness(row) for number, row in islice(self.rows.items(), TOP)}
         best = max(scores, key=lambda number: (scores[number][0], -number), default=0)
         if scores and scores[best][0] < 2:

@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from netmetabin.errors import DataError, ignoring, listing, require
+from netmetabin.io import matrices
 from netmetabin.io.grid import Grid
 from netmetabin.io.source import check_table
 
 
 def read(content: bytes, encoding: str | None) -> dict[str, Grid]:
-    """Every data frame, by its path such as "deaths$data.ab". Other objects are not converted."""
+    """Every data frame, by its path such as "deaths$data.ab"; or else the lists of matrices."""
     rdata, workspace = require("rdata", "files"), content.startswith(b"RD")
     with ignoring("rdata|netmetabin", UserWarning):  # of classes that rdata does not know
         parsed = rdata.parser.parse_data(content, extension=".rda" if workspace else ".rds")
@@ -28,13 +29,36 @@ def read(content: bytes, encoding: str | None) -> dict[str, Grid]:
             for name, value in objects.items()
             for path, found in _data_frames(name, value, workspace)
         }
-    if not frames:
+        grids = {path: Grid.of_frame(frame) for path, frame in frames.items()}
+        grids = grids or _lists(objects, converter, parsed)
+    if not grids:
         kinds = listing(f"{name} ({_kind(value)})" for name, value in objects.items())
         raise DataError(
             f"The R file holds no data frame, but {kinds or 'nothing'}. In R, put the arms into a "
             "data frame and save that."
         )
-    return {path: Grid.of_frame(frame) for path, frame in frames.items()}
+    return grids
+
+
+def _lists(objects: dict[str, Any], converter: Any, parsed: Any) -> dict[str, Grid]:
+    """The lists, or the workspace itself, whose vectors and matrices make a table."""
+    lists = {"workspace": objects} | {
+        name: dict(zip(_attribute(value, "names"), value.value, strict=False))
+        for name, value in objects.items()
+        if value.info.type.name == "VEC"
+    }
+    grids = {}
+    for name, parts in lists.items():
+        arrays: dict[str, Any] = {
+            part: np.ma.filled(
+                np.ma.array(converter.convert(replace(parsed, object=value)), dtype=object), np.nan
+            )
+            for part, value in parts.items()
+            if value.info.type.name in ("INT", "REAL", "STR", "LGL", "ALTREP")
+        }
+        if grid := matrices.as_grid(arrays):
+            grids[name] = grid
+    return grids
 
 
 def _tagged(pairs: Any) -> Iterator[tuple[str, Any]]:

@@ -70,7 +70,7 @@ def _check_size(text: str) -> None:
     check_table(0, max(text.count(sep) for sep in SEPARATORS if sep != " "))
 
 
-def _rows(text: str, sep: str) -> Iterator[tuple[int, list[str]]]:
+def rows_of(text: str, sep: str) -> Iterator[tuple[int, list[str]]]:
     if sep == " ":
         lines = _COMMENT.sub(r"\1", text).replace("\t", " ").split("\n")
         text = "\n".join(line.strip() for line in lines)
@@ -90,12 +90,12 @@ def split(text: str, sep: str | None, names: set[str], whole: bool) -> tuple[Gri
     """The cells, under the separator that gives the best header. ``whole``: no subset follows."""
     top = "\n".join(text.lstrip()[:2_000_000].split("\n", 3 * TOP)[:-1] or [text])
     if sep is None:
-        sep = max(SEPARATORS, key=lambda each: _merit(Grid.of(_rows(top, each)), each, names))
+        sep = max(SEPARATORS, key=lambda each: _merit(Grid.of(rows_of(top, each)), each, names))
     elif len(sep := sep.replace("\\t", "\t")) != 1:
         raise DataError(f"sep={sep!r} must be one character, such as ';'.")
     if text.count("\n") > MAX_ARMS // 100:
-        _check_counts(text, sep, Grid.of(_rows(top, sep)), names, whole)
-    grid = Grid.of(_rows(text, sep))
+        _check_counts(text, sep, Grid.of(rows_of(top, sep)), names, whole)
+    grid = Grid.of(rows_of(text, sep))
     if grid.rows:
         grid = _lined_up(grid, sep, grid.header(names)[0])
     if ROW_NAMES in grid.notes and not re.search(r'^"\d+"', top, re.MULTILINE):  # R quotes them
@@ -117,7 +117,7 @@ def _check_counts(text: str, sep: str, top: Grid, names: set[str], whole: bool) 
         return  # which rows or columns count is not yet known
     study = next((at for at, role in enumerate(roles) if role == ("studlab", 0)), None)
     arms, treatments = set[int](), set[str]()
-    for number, row in _rows(text, sep):
+    for number, row in rows_of(text, sep):
         label = number if study is None else tuple(row[study : study + 1])
         own = [row[at].strip() for at in places if at < len(row) and not is_missing(row[at])]
         treatments.update(own)

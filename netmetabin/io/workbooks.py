@@ -10,26 +10,27 @@ import zipfile
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import IO, Any
-from xml.etree import ElementTree
+from xml.etree.ElementTree import Element
 
 import pandas as pd
 
 from netmetabin.errors import ignoring, require
+from netmetabin.io import xml
 from netmetabin.io.grid import NO_VALUE, Grid
 from netmetabin.io.source import check_table
 
 
-def _tag(element: ElementTree.Element) -> str:
+def _tag(element: Element) -> str:
     return element.tag.rpartition("}")[2]
 
 
-def _attributes(element: ElementTree.Element) -> dict[str, str]:
+def _attributes(element: Element) -> dict[str, str]:
     return {name.rpartition("}")[2]: value for name, value in element.items()}
 
 
-def _elements(stream: IO[bytes], *tags: str) -> Iterator[ElementTree.Element]:
+def _elements(stream: IO[bytes], *tags: str) -> Iterator[Element]:
     """The elements with these tags, each forgotten once it has been seen."""
-    for _, element in ElementTree.iterparse(stream):
+    for element in xml.elements(stream):
         if _tag(element) in tags:
             yield element
             element.clear()
@@ -39,8 +40,8 @@ def read_xlsx(content: bytes, encoding: str | None) -> dict[str, Grid]:
     openpyxl, archive = require("openpyxl", "files"), zipfile.ZipFile(io.BytesIO(content))
     paths, uncalculated = _xlsx_sheets(archive)
     for path in paths.values():
-        xml = archive.read(path)
-        check_table(xml.count(b"</row>") if b"</v>" in xml else 0, xml.count(b"</c>"))
+        raw = archive.read(path)
+        check_table(raw.count(b"</row>") if b"</v>" in raw else 0, raw.count(b"</c>"))
     grids = {}
     with ignoring("openpyxl"):  # of styles and validations, which are not read
         book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
@@ -72,10 +73,10 @@ def _whole(value: Any) -> Any:
 def _xlsx_sheets(archive: zipfile.ZipFile) -> tuple[dict[str, str], bool]:
     """Each sheet's place in the archive, and whether the formulas still wait to be calculated."""
     book = next(name for name in archive.namelist() if re.fullmatch(r"xl/workbook\d*\.xml", name))
-    links = ElementTree.fromstring(archive.read(f"xl/_rels/{book[3:]}.rels"))
+    links = xml.root(archive.open(f"xl/_rels/{book[3:]}.rels"))
     targets = {link.get("Id"): link.get("Target", "") for link in links}
     paths, waiting = {}, False
-    for element in ElementTree.fromstring(archive.read(book)).iter():
+    for element in xml.root(archive.open(book)).iter():
         about = _attributes(element)
         if _tag(element) == "sheet" and (target := targets.get(about.get("id"))):
             paths[about["name"]] = target[1:] if target.startswith("/") else f"xl/{target}"
@@ -182,7 +183,7 @@ def _ods_marks(stream: IO[bytes]) -> Iterator[tuple[str, tuple[Grid, dict[tuple[
             rows, columns, faults, number, width, filled = set(), set(), {}, 1, 0, 0
 
 
-def _ods_cells(row: ElementTree.Element) -> Iterator[tuple[int, str]]:
+def _ods_cells(row: Element) -> Iterator[tuple[int, str]]:
     """The filled cells' columns, each with the error that it shows, if any."""
     column = 0
     for cell in row:

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from netmetabin.data.datasets import load_dataset
-from netmetabin.data.tables import File
+from netmetabin.data.file import File
 from netmetabin.effects.measures import title
 from netmetabin.errors import counted
 from netmetabin.fits.fit import Fit, view_of

@@ -1,6 +1,7 @@
 """Speed and memory as ratios from one run. Name sections to run only those."""
 
 import gc
+import io
 import statistics
 import subprocess
 import sys
@@ -15,7 +16,8 @@ import pandas as pd
 import pimeta
 from tabulate import tabulate
 
-from netmetabin import compare_methods, load_scenario, netmetabin, pairwise, simulate
+from netmetabin import compare_methods, load_scenario, netmetabin, pairwise, read_data, simulate
+from tests.data.reviews import Analysis, rm5
 from tests.helpers import CORPUS, dataset
 
 NAMES = {"event": "event", "n": "n", "treat": "treatment", "studlab": "study"}
@@ -89,6 +91,42 @@ def scaling():
         yield f"{method}: 100,000 over 10,000 studies, time", high / low, "<=", 12, high
         yield f"{method}: the same, peak memory", peaks[1] / peaks[0], "<=", 12, None
         yield f"{method}: peak memory in GB", peaks[1] / 1e9, "<=", 1, None
+
+
+def reading():
+    def long(studies):
+        return network(studies, 20).to_csv(index=False).encode()
+
+    def fractions(studies):
+        data = network(studies, 20)
+        cells = data["event"].astype(str) + "/" + data["n"].astype(str)
+        return data[["study", "treatment"]].assign(Death=cells, Stroke=cells).to_csv().encode()
+
+    def review(studies):
+        pairs = [("A", "P", "3/50 6/51"), ("B", "P", "2/52 6/51"), ("A", "B", "3/50 2/52")]
+        analyses = [
+            Analysis(
+                f"{a} vs {b}",
+                "Death",
+                (a, b),
+                "; ".join(f"S{at} {x}" for at in range(studies // 2)),
+            )
+            for a, b, x in pairs
+        ]
+        return rm5(*analyses).read()
+
+    for name, make, outcome in [
+        ("CSV", long, None),
+        ("12/100", fractions, "Death"),
+        ("RevMan", review, "Death"),
+    ]:
+        contents = [make(studies) for studies in (2_000, 20_000)]
+        jobs = [
+            lambda x=x, o=outcome: read_data(io.BytesIO(x), outcome=o, quiet=True) for x in contents
+        ]
+        peaks, (low, high) = [peak_memory(job) for job in jobs], seconds(*jobs, budget=5)
+        yield f"Reading {name}: ten times the rows, time", high / low, "<=", 12, high
+        yield f"Reading {name}: the same, peak memory", peaks[1] / peaks[0], "<=", 12, None
 
 
 def peak_memory(job):
@@ -209,6 +247,7 @@ def main():
     sections = [
         against_pimeta,
         scaling,
+        reading,
         refits,
         rare_events,
         analyses,

@@ -143,8 +143,6 @@ def test_lists_of_r():
     with pytest.raises(DataError, match=r"'deaths\$data.ab', 'bleeds\$data.ab'"):
         read_data(FILES / "lists.rda")
     assert read_data(FILES / "lists.rda", sheet="bleeds$data.ab")["event"][0] == 32
-    with pytest.raises(DataError, match=r"no data frame, but bugs \(a list of r, n\)"):
-        read_data(FILES / "matrices.rda")
 
 
 def zipped(member):
@@ -156,7 +154,6 @@ def zipped(member):
 @pytest.mark.parametrize(
     ("content", "name"),
     [
-        ((FILES / "spss.sav").read_bytes(), "SPSS"),
         (DATA.to_parquet(), "Parquet"),
         (DATA.to_json(orient="records").encode(), "JSON"),
         (DATA.to_html().encode(), "HTML"),

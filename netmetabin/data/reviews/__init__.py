@@ -1,0 +1,1 @@
+"""The analyses of a Cochrane review, joined into networks."""

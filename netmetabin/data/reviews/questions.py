@@ -1,0 +1,89 @@
+"""What to ask where a trial's rows can be read in several ways."""
+
+from itertools import combinations
+
+import numpy as np
+
+from netmetabin.data.arms import Arms
+from netmetabin.data.reviews.rows import (
+    Row,
+    at_other_times,
+    by_treatment,
+    one_analysis,
+    repeated_comparisons,
+)
+from netmetabin.errors import OpenQuestion, as_typed, listing
+
+STRATA = (
+    'If the rows are of different patients, give strata="apart", or strata="merge" to add them up.'
+)
+SPLIT = 'If the arm was divided among the rows, give shared_arms="split".'
+
+
+def question(kind: str, studies: list[str], rows: list[Row], arms: Arms) -> OpenQuestion:
+    """``rows`` are those of the first study."""
+
+    def shown(row: Row) -> str:
+        counts = (f"{arms.treatments[x.treat]} {x.counts[0]:g}/{x.counts[1]:g}" for x in row.arms)
+        place = ", ".join(filter(None, [f"row {row.label}", row.analysis, row.subgroup]))
+        return f"{' against '.join(counts)} ({place})"
+
+    facts = (
+        f"{listing(map(repr, studies))}. {studies[0]!r} has {listing(map(shown, rows), sep='; ')}."
+    )
+    if kind == "shared":
+        return OpenQuestion(
+            f"One arm has the same counts in several rows of {facts} If each row has the whole "
+            f'arm, give shared_arms="repeated". {SPLIT} The size of the trial tells which; a '
+            "mapping answers study by study.",
+            shared_arms="repeated",
+        )
+    if kind == "conflict":
+        return _conflict(facts, rows)
+    return _unlinked(facts, rows, arms) if kind == "unlinked" else _strata(facts, rows)
+
+
+def _conflict(facts: str, rows: list[Row]) -> OpenQuestion:
+    parts = next(own for own in by_treatment(rows) if len({arm.counts for arm in own}) > 1)
+    subset = f"index != {next(row.label for row in rows if parts[-1] in row.arms)!r}"
+    return OpenQuestion(
+        f"The rows of one study give different counts for one arm, in {facts} If these are the "
+        f"same patients, look up the right counts. Correct them, or leave out the wrong row, as "
+        f"with {as_typed(subset=subset)}. {SPLIT}",
+        subset=subset,
+    )
+
+
+def _unlinked(facts: str, rows: list[Row], arms: Arms) -> OpenQuestion:
+    used, same = np.bincount(arms.treat), {}
+    for pair in combinations((arm for row in rows for arm in row.arms), 2):
+        usual, rare = sorted(pair, key=lambda arm: -used[arm.treat])
+        if usual.counts == rare.counts and usual.treat != rare.treat:
+            same[arms.treatments[rare.treat]] = arms.treatments[usual.treat]
+    problem = f"Rows with one study label share no arm, in {facts}"
+    if not same:
+        rename = "If two of these labels are one treatment, join them with treatments=."
+        return OpenQuestion(f"{problem} {STRATA} {rename}", strata="apart")
+    rename = f"If arms with the same counts are one, give {as_typed(treatments=same)}."
+    return OpenQuestion(f"{problem} {rename} {STRATA}", treatments=same)
+
+
+def _strata(facts: str, rows: list[Row]) -> OpenQuestion:
+    """The likelier answer comes first."""
+    rows = repeated_comparisons(rows)[0]
+    column = "subgroup" if one_analysis(rows) else "analysis"
+    value = getattr(rows[0], column)
+    subset = f"{column} == {value!r}" if value else f"index != {rows[-1].label!r}"
+    keep = (
+        "If the rows are of the same patients, as time points are, keep one, as with "
+        f"{as_typed(subset=subset)}."
+    )
+    problem = f"One comparison stands in several rows of {facts}"
+    same_sizes = len({tuple(arm.counts[1] for arm in row.arms) for row in rows}) == 1
+    if same_sizes and len({row.arms[1].counts for row in rows}) == 1:
+        keep += (
+            ' If they are two treatments against one whole control, give shared_arms="repeated".'
+        )
+    if same_sizes or at_other_times(rows) or column == "analysis":
+        return OpenQuestion(f"{problem} {keep} {STRATA}", subset=subset)
+    return OpenQuestion(f"{problem} {STRATA} {keep}", strata="apart")
