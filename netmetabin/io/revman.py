@@ -6,13 +6,13 @@ Outcomes and subgroups carry counts too, but those are sums: only the studies' r
 import io
 from collections import defaultdict
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import islice, pairwise
 from xml.etree.ElementTree import Element
 
 from netmetabin.errors import DataError
 from netmetabin.io import xml
 from netmetabin.io.cochrane import JUDGEMENT, Record, as_grid, key
-from netmetabin.io.grid import Grid
+from netmetabin.io.grid import TOP, Grid
 
 TYPES = {"DIC": "Dichotomous", "CON": "Continuous", "IV": "Generic inverse variance", "IPD": "O-E"}
 ATTRIBUTES = {
@@ -88,19 +88,26 @@ def _row(data: Element, studies: dict[str, Record]) -> Record:
     return row | {"Footnotes": xml.text(data.find("FOOTNOTE"))}
 
 
-def is_export(grid: Grid) -> bool:
-    header = set(map(key, next(iter(grid.rows.values()), [])))
+def _export_header(grid: Grid) -> int | None:
     marks = {"datatype", "comparisonnumber", "outcomenumber", "statisticalmethod", "effectmeasure"}
-    return {"name", "total1", "total2"} <= header and bool(marks & header)
+    for number, row in islice(grid.rows.items(), TOP):
+        header = set(map(key, row))
+        if {"total1", "total2"} <= header and marks & header and "study" not in header:
+            return number
+    return None
+
+
+def is_export(grid: Grid) -> bool:
+    return _export_header(grid) is not None
 
 
 def from_export(grid: Grid) -> Grid:
     """The export is a tree in rows: comparisons, their outcomes, any subgroups, and the studies."""
-    first, *numbers = grid.rows
-    header = list(map(key, grid.rows[first]))
-    if "datatype" not in header:
+    first = _export_header(grid) or 0
+    header, numbers = list(map(key, grid.rows[first])), [at for at in grid.rows if at > first]
+    if not {"name", "datatype"} <= set(header):
         raise DataError(
-            "Without the column 'Data Type', this export does not show which rows are studies and "
+            "Without 'Name' and 'Data Type', this export does not show which rows are studies and "
             "which are their sums. Export it again with all columns, or give the .rm5 file."
         )
     lines = [defaultdict(str, zip(header, grid.rows[at], strict=False)) for at in numbers]
@@ -108,7 +115,7 @@ def from_export(grid: Grid) -> Grid:
     about: Record = {"Analysis group": 0, "Analysis number": 0}
     for at, line, level in zip(numbers, lines, _levels(lines, header), strict=True):
         if level == "comparison":
-            group = line["comparisonnumber"] or int(about["Analysis group"]) + 1
+            group = line["comparisonnumber"] or int(float(about["Analysis group"])) + 1
             about = {"Analysis group": group, "Analysis number": 0}
             about["Analysis group name"] = line["name"]
         elif level == "outcome":
@@ -131,7 +138,7 @@ def _levels(lines: list[defaultdict[str, str]], header: list[str]) -> list[str]:
         if levels[at] == "comparison" and (line["effectestimate"] or line["se"]) != "":
             levels[at] = "study"  # a reported effect needs no totals
         elif levels[at] == "outcome" and "subgroupnumber" in header:
-            levels[at] = "outcome" if str(line["subgroupnumber"]) in ("0", "") else "subgroup"
+            levels[at] = "subgroup" if str(line["subgroupnumber"]).strip("0.") else "outcome"
     if "subgroupnumber" in header:
         return levels
     # Without numbers: an outcome that has subgroups is followed by one, and not by a study.
@@ -157,7 +164,7 @@ def _levels(lines: list[defaultdict[str, str]], header: list[str]) -> list[str]:
 def _exported_analysis(line: defaultdict[str, str], about: Record) -> Record:
     return {
         "Analysis group": line["comparisonnumber"] or about["Analysis group"],
-        "Analysis number": line["outcomenumber"] or int(about["Analysis number"]) + 1,
+        "Analysis number": line["outcomenumber"] or int(float(about["Analysis number"])) + 1,
         "Analysis name": line["name"],
         "Subgroup": "",
         "Data type": TYPES.get(str(line["datatype"])[:3].upper(), line["datatype"]),

@@ -3,22 +3,27 @@
 import numpy as np
 import scipy
 
-from netmetabin.arrays import Floats, Ints
+from netmetabin.arrays import Floats, Ints, Mask
 from netmetabin.errors import EstimationError
 
 
 def components(adjacency: Floats, directed: bool = False) -> Ints:
     """Each node's part of the graph; with direction, the nodes that reach each other."""
     linked = adjacency != 0
-    if not directed:
-        # Most networks are connected, and a few steps from one node show it faster than scipy.
-        reached = linked[0]
-        for _ in range(6):
-            if np.count_nonzero(reached) == len(linked):
-                return np.zeros(len(linked), dtype=np.intp)
-            reached = reached | linked @ reached
+    if _reach_the_first(linked) and (not directed or _reach_the_first(linked.T)):
+        return np.zeros(len(linked), dtype=np.intp)
     graph = scipy.sparse.csr_array(linked)
     return scipy.sparse.csgraph.connected_components(graph, directed, connection="strong")[1]
+
+
+def _reach_the_first(linked: Mask) -> bool:
+    """Most networks are connected, and a few steps show it faster than scipy."""
+    reached = np.arange(len(linked)) == 0
+    for _ in range(6):
+        reached = reached | linked @ reached
+        if reached.all():
+            return True
+    return False
 
 
 def diagonal(matrices: Floats) -> Floats:

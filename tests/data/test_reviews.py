@@ -25,6 +25,7 @@ FORMS = {
     "rm5": rm5,
     "export": export,
     "bare export": lambda *analyses: export(*analyses, numbers=False, sep=";"),
+    "titled export": lambda *analyses: io.StringIO("Our review\n\n" + export(*analyses).read()),
     "package": package,
 }
 every_form = pytest.mark.parametrize("form", FORMS.values(), ids=FORMS)

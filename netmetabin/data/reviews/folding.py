@@ -155,7 +155,7 @@ def fold_pairs(arms: Arms, table: pd.DataFrame, answers: Mapping[str, Any], revi
 
     trials = [
         Trial(arms.studies[study[own[0]]], list(map(row_at, own)), answers)
-        for own in grouped(several, study.__getitem__)
+        for own in grouped(several.tolist(), study.__getitem__)
     ]
     folded, doubts = dict[str, list[Arm]](), defaultdict(list)
     for trial in trials:
