@@ -2,6 +2,9 @@
 
 from netmetabin.analyses.bias.funnel import funnel
 from netmetabin.analyses.bias.metabias import funnel_test, metabias
+from netmetabin.analyses.certainty.cinema import cinema
+from netmetabin.analyses.certainty.thresholds import thresholds
+from netmetabin.analyses.certainty.transitivity import transitivity
 from netmetabin.analyses.comparison import netbind
 from netmetabin.analyses.components.model import netcomb, netcomparison, netcomplex
 from netmetabin.analyses.contributions.contributions import netcontrib
@@ -15,6 +18,7 @@ from netmetabin.analyses.graph.netgraph import netgraph
 from netmetabin.analyses.inconsistency.decomposition import decomp_design
 from netmetabin.analyses.inconsistency.netheat import netheat
 from netmetabin.analyses.inconsistency.split import netsplit
+from netmetabin.analyses.missing import missing_sensitivity
 from netmetabin.analyses.posterior import (
     between_study_covariance,
     diagnostics,
@@ -37,6 +41,7 @@ from netmetabin.api.files import list_outcomes, read_data
 from netmetabin.api.network import NetworkFit
 from netmetabin.api.pairwise import pairwise
 from netmetabin.api.reported import netmeta
+from netmetabin.api.review import Review, netreview, summary_of_findings
 from netmetabin.api.twoarm import metabin, metagen, metainc
 from netmetabin.api.workflow import compare_methods, forest, netconnection, recommend
 from netmetabin.data.datasets import list_datasets, load_dataset
@@ -61,6 +66,8 @@ from netmetabin.errors import (
 from netmetabin.estimators.turner import turner_prior
 from netmetabin.fits.meta import MetaFit, labbe
 from netmetabin.fits.result import Result
+from netmetabin.review.kilim import kilim
+from netmetabin.review.poset import hasse, netposet
 from netmetabin.review.report import report
 from netmetabin.simulation.published import list_scenarios, load_scenario
 from netmetabin.simulation.run import simulate
@@ -78,10 +85,12 @@ __all__ = [
     "NetmetabinWarning",
     "NetworkFit",
     "Result",
+    "Review",
     "Scenario",
     "__version__",
     "absolute_risks",
     "between_study_covariance",
+    "cinema",
     "compare_methods",
     "condition_outcomes",
     "convert_trials",
@@ -95,8 +104,10 @@ __all__ = [
     "forest",
     "funnel",
     "funnel_test",
+    "hasse",
     "heatplot",
     "joint",
+    "kilim",
     "labbe",
     "leave_one_out",
     "list_datasets",
@@ -111,6 +122,7 @@ __all__ = [
     "metagen",
     "metainc",
     "metareg",
+    "missing_sensitivity",
     "netbind",
     "netcomb",
     "netcomparison",
@@ -126,7 +138,9 @@ __all__ = [
     "netmetabin",
     "netmetareg",
     "netpairwise",
+    "netposet",
     "netrank",
+    "netreview",
     "netsplit",
     "nettable",
     "pairwise",
@@ -142,7 +156,10 @@ __all__ = [
     "simulate",
     "statistic_from_p",
     "subgroup",
+    "summary_of_findings",
+    "thresholds",
     "to_arviz",
     "traditional",
+    "transitivity",
     "turner_prior",
 ]

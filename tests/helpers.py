@@ -42,6 +42,10 @@ def sclerotherapy():
     return data.assign(size=data.groupby("study")["n"].transform("sum") / 100)
 
 
+def published(name):
+    return pd.read_csv(REFERENCE / "published" / f"{name}.csv")
+
+
 @cache
 def stored(path):
     return json.loads((REFERENCE / path).read_text(encoding="utf-8"))

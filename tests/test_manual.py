@@ -23,7 +23,7 @@ def test_examples(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}
     for language, code in BLOCK.findall(TEXTS[page]):
-        assert language in ("python", "pycon", "console", "sh", "bat", "r")
+        assert language in ("python", "pycon", "console", "sh", "bat", "r", "toml")
         if language == "python":
             exec(code, names)
         elif language == "pycon":
@@ -33,6 +33,9 @@ def test_examples(page, tmp_path, monkeypatch):
             )
             assert not runner.run(example, clear_globs=False).failed
             names = example.globs
+        elif language == "toml":
+            (tmp_path / "example.toml").write_text(code, encoding="utf-8")
+            assert status(["example.toml"]) == 0
         elif language == "console":
             assert not any(status(shlex.split(line)[2:]) for line in code.splitlines())
 
@@ -83,7 +86,9 @@ def test_whatever_is_cited_is_in_the_bibliography():
         for authors, year in re.findall(citation, " ".join(text.split()))
     }
     not_citations = {"Boyd (1997)", "Calverly (2003)", "Lee (2001)", "Ng (2010)", "June (2025)"}
-    assert {each for each in cited if f"- {each}. " not in bibliography} <= not_citations
+    assert {
+        each for each in cited if not re.search(rf"-.?{re.escape(each)}\. ", bibliography)
+    } <= not_citations
     for name, where in REFERENCES.items():
         assert re.search(rf"- {name[:-5]} \({name[-4:]}\)\..*{re.escape(where)}", bibliography)
 

@@ -43,6 +43,7 @@ class Comparison(Result, Generic[AnyFit]):
 
     fits: dict[str, AnyFit]
     failures: dict[str, str] = field(default_factory=dict)
+    _heading: str = "Comparison of methods"
 
     def to_frame(self) -> pd.DataFrame:
         """The fits' frames, after a ``method`` column."""
@@ -142,7 +143,7 @@ class Comparison(Result, Generic[AnyFit]):
             f"{capitalised_title(first.sm)} [{level_name(first.level, kinds)}], {first.direction}"
         )
         return [
-            Heading("Comparison of methods"),
+            Heading(self._heading),
             Text([f"{caption}. A dot: no estimate."]),
             *tables,
             Bullets("No result:", [f"{name}: {why}" for name, why in self.failures.items()]),

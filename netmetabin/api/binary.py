@@ -6,6 +6,8 @@ from netmetabin.api.build import Prepared, build, given, respell
 from netmetabin.api.inputs import Data, computed_as, load, measure, name_columns, private
 from netmetabin.api.network import NetworkFit
 from netmetabin.data.cells import Table
+from netmetabin.data.participants import Missingness
+from netmetabin.estimators.inverse_variance.missing import with_missingness
 from netmetabin.estimators.table import MethodName, applicable, method_named
 from netmetabin.fits.arguments import SharedArguments, Source
 from netmetabin.fits.coding import NamedTreatments
@@ -58,6 +60,17 @@ def netmetabin(
         tau, and "IV" has the intervals of Kenward-Roger, of Hartung-Knapp and from t.
     duplicate_arms : {"error", "merge"}
         What to do with one treatment twice in a study.
+    missing : str or list of str, optional
+        The column of participants without an outcome; ``n`` is then the number randomised.
+    imor : float, or a mapping by treatment
+        The odds of the event among the missing over those among the observed. With 1, the default,
+        they are left out; with 0 or infinity they count as non-events or events. Any other value
+        needs "IV".
+    imor_sd, imor_rho : float
+        "IV": the standard deviation of the log of ``imor``, and its correlation between arms.
+    cluster_size, icc, design_effect : optional
+        For cluster trials: the column of mean cluster sizes, with the intracluster correlation as
+        a number or a column; or a column of design effects. Other trials leave them empty.
     subnetwork : "largest" or str, optional
         Fit only that part of a disconnected network.
     subset : str or booleans, optional
@@ -135,4 +148,6 @@ def prepare_counts(data: Data, arguments: dict[str, Any]) -> Prepared:
         NamedTreatments(arms.treatments, arguments.get("reference_group"))
     )
     origin = Origin("netmetabin", _repeat, data, arguments, rows, reading, control, outcome)
+    if (assumed := Missingness.of(settings)).is_informative:
+        return Prepared(arms, with_missingness(method, arms, assumed), method, origin)
     return Prepared(arms, Registry.of(arms), method, origin)

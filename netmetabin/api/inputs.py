@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from netmetabin.data import nodes
+from netmetabin.data import nodes, participants
 from netmetabin.data.arms import Arms
 from netmetabin.data.cells import as_frame, column, select_rows
 from netmetabin.data.columns import Columns, as_names
@@ -231,13 +231,20 @@ def load(data: Data, arguments: dict[str, Any]) -> Loaded:
 def _load(data: Data, arguments: dict[str, Any]) -> Loaded:
     kind: Kind = "rates" if wants_rates(arguments) else "binary"
     table = selected(table_of(data, arguments), arguments, kind)
-    rows, columns = table[:2]
-    arms = stacked(table, arguments)
+    assumed = participants.Missingness.of(arguments)
+    if "missing" in arguments:
+        table = table._replace(
+            columns=participants.with_missing_column(table.columns, arguments["missing"])
+        )
+    rows, columns, arms = table.rows, table.columns, stacked(table, arguments)
+    if "missing" in arguments:
+        arms = participants.observed(arms, assumed)
     if "event" not in arguments and len(columns.n) == 1 and np.fmax.reduce(arms.event) <= 1:
         refuse_shares(rows, columns.event[0], columns.n[0])
     # A review's other columns have been dealt with, and would only raise false alarms.
     context = Context(rows[columns.names] if table.form == "review" else rows, columns)
     arms = validate(arms, arguments.get("duplicate_arms", "error"), context)
+    arms = participants.effective(arms, rows, arguments)
     control = control_of(table, arms, arguments)
     if isinstance(data, Frame):
         control = control or data.attrs.get("control", "")

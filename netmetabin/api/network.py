@@ -5,6 +5,10 @@ from typing import Self, Unpack
 from netmetabin.analyses.advice import recommend
 from netmetabin.analyses.bias.funnel import funnel
 from netmetabin.analyses.bias.metabias import funnel_test, metabias
+from netmetabin.analyses.certainty.cinema import cinema
+from netmetabin.analyses.certainty.findings import summary_of_findings
+from netmetabin.analyses.certainty.thresholds import thresholds
+from netmetabin.analyses.certainty.transitivity import transitivity
 from netmetabin.analyses.comparison import compare_methods, netbind
 from netmetabin.analyses.components.model import netcomb
 from netmetabin.analyses.connection import netconnection
@@ -19,6 +23,7 @@ from netmetabin.analyses.graph.netgraph import netgraph
 from netmetabin.analyses.inconsistency.decomposition import decomp_design
 from netmetabin.analyses.inconsistency.netheat import netheat
 from netmetabin.analyses.inconsistency.split import netsplit
+from netmetabin.analyses.missing import missing_sensitivity
 from netmetabin.analyses.posterior import (
     between_study_covariance,
     diagnostics,
@@ -64,6 +69,7 @@ class NetworkFit(Fit):
 
     absolute_risks = absolute_risks
     between_study_covariance = between_study_covariance
+    cinema = cinema
     compare_methods = compare_methods
     decomp_design = decomp_design
     diagnostics = diagnostics
@@ -75,6 +81,7 @@ class NetworkFit(Fit):
     joint = joint
     leave_one_out = leave_one_out
     metabias = metabias
+    missing_sensitivity = missing_sensitivity
     netbind = netbind
     netcomb = netcomb
     netconnection = netconnection
@@ -95,5 +102,8 @@ class NetworkFit(Fit):
     recommend = recommend
     report = report
     subgroup = subgroup
+    summary_of_findings = summary_of_findings
+    thresholds = thresholds
     to_arviz = to_arviz
     traditional = traditional
+    transitivity = transitivity

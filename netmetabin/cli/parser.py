@@ -3,6 +3,7 @@
 import argparse
 import json
 import os
+from contextlib import suppress
 from typing import Any, NoReturn, cast
 
 from netmetabin.data.datasets import SOURCES
@@ -63,8 +64,20 @@ FIT = {
         "--duplicate-arms": (WORD, "'merge' adds up arms of one treatment in a study"),
         "--subnetwork": (WORD, "'largest', or a treatment: the part of the network to fit"),
     },
+    "participants": {
+        "--missing": (SEVERAL, "the column of those without an outcome; n is those randomised"),
+        "--imor": (WORD, "their odds of the event, over those of the observed (default 1)"),
+        "--imor-sd": (NUMBER, "the standard deviation of its logarithm"),
+        "--imor-rho": (NUMBER, "and its correlation between a study's arms"),
+        "--cluster-size": (WORD, "the column of mean cluster sizes"),
+        "--icc": (WORD, "the intracluster correlation, or its column"),
+        "--design-effect": (WORD, "the column of design effects"),
+    },
     "model": {
-        "--method": (SEVERAL, f"{', '.join(TABLE)} (default MH); several are compared"),
+        "--method": (
+            SEVERAL,
+            f"{', '.join(TABLE)} (default MH); several are compared; a review takes auto",
+        ),
         **dict(
             _flag(each, _owners(each.name)) for each in OPTIONS.values() if each.name != "progress"
         ),
@@ -79,8 +92,24 @@ FIT = {
         **dict(map(_flag, declared(Presentation).values())),
     },
 }
+JUDGED = {
+    "--important": (WORD, "the smallest effect that matters (default 1.2 for ratios)"),
+    "--baseline-risk": (WORD, "the risk under the reference (default pooled)"),
+    "--rob": (WORD, "the column that rates each study's risk of bias (default rob)"),
+    "--indirectness": (WORD, "likewise for indirectness"),
+    "--reporting-bias": (WORD, "your rating: 'no concerns', 'some concerns' or 'major concerns'"),
+    "--rule": (WORD, "how studies' ratings are summed up: average, majority or highest"),
+    "--overrides": ({"metavar": "FILE"}, "the table of --certainty, as you have edited it"),
+    "--covariates": (SEVERAL, "columns for the report's table of transitivity"),
+}
+# These take a number or a word; or JSON, with a value for each outcome or treatment.
+VALUES = ("important", "baseline_risk", "imor", "icc")
+MAPPINGS = ("treatments", "small_values", "important", "baseline_risk", "imor")
 OUTPUT = {
     "--list-outcomes": (FLAG, "only list the outcomes of the file"),
+    "--all-outcomes": (FLAG, "a review of every binary outcome, each by the method that suits it"),
+    "--findings": (FLAG, "the summary of findings"),
+    "--certainty": (FLAG, "the ratings of CINeMA"),
     "--split": (FLAG, "direct against indirect evidence"),
     "--league": (FLAG, "the league table"),
     "--rank": (FLAG, "P-scores"),
@@ -89,12 +118,17 @@ OUTPUT = {
     "--jobs": (COUNT, "processes for --simulate"),
     "--format": ({"choices": ["text", "csv", "json", "markdown"]}, "of standard output (text)"),
     "--output": ({"metavar": "FILE"}, "also save: .xlsx, .csv, .json, .md, .tex, .html or .txt"),
-    "--report": ({"metavar": "FILE"}, "write a self-contained HTML report"),
+    "--report": ({"metavar": "FILE"}, "write the report: .docx for Word, or .html"),
+    "--folder": ({"metavar": "FOLDER"}, "also save the report's figures and tables there"),
+    "--figures": ({"choices": ["svg", "png"]}, "the format of those figures (svg)"),
+    "--save-settings": ({"metavar": "FILE"}, "a .toml file that repeats the review"),
 }
 EXAMPLES = f"""examples:
   netmetabin Dong2013 --league --rank
   netmetabin trials.xlsx --event deaths --method MH LRP --report report.html
   netmetabin review.rm5 --outcome "Serious adverse events"
+  netmetabin review.rm5 --all-outcomes --report review.docx --save-settings review.toml
+  netmetabin review.toml
 
 bundled data sets:
   {", ".join(SOURCES)}
@@ -116,10 +150,12 @@ def parser() -> argparse.ArgumentParser:
         formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
     )
-    about = "a file of trials or a Cochrane review, - for standard input, or a bundled data set"
+    about = (
+        "a file of trials, a Cochrane review, settings (.toml), a bundled data set, or - for input"
+    )
     result.add_argument("data", nargs="?", metavar="DATA", help=about)
     result.add_argument("--version", action="version", version=f"netmetabin {__version__}")
-    for title, options in {**FIT, "output": OUTPUT}.items():
+    for title, options in {**FIT, "certainty and report": JUDGED, "output": OUTPUT}.items():
         group = result.add_argument_group(title)
         for flags, (kind, text) in options.items():
             group.add_argument(*flags.split(), help=text, **kind)
@@ -134,7 +170,9 @@ def parse(argv: list[str] | None) -> tuple[dict[str, Any], argparse.Namespace]:
     """The arguments of the fit, and all the others."""
     command = parser().parse_args(argv)
     names = [
-        flags.split()[0][2:].replace("-", "_") for options in FIT.values() for flags in options
+        flags.split()[0][2:].replace("-", "_")
+        for options in (*FIT.values(), JUDGED)
+        for flags in options
     ]
     fit = {name: value for name in names if (value := getattr(command, name)) is not None}
     for values in (each for each in fit.values() if isinstance(each, list) and len(each) > 1):
@@ -147,11 +185,8 @@ def parse(argv: list[str] | None) -> tuple[dict[str, Any], argparse.Namespace]:
         raise DataError(f"Give a file, or one of {', '.join(SOURCES)}. See netmetabin --help.")
     if "reference" in fit:
         fit["reference_group"] = fit.pop("reference")
-    if fit.get("treatments", "").startswith("{"):
-        try:
-            fit["treatments"] = json.loads(fit["treatments"])
-        except ValueError as error:
-            raise DataError(f"--treatments is not valid JSON ({error}). Give a file.") from error
+    for name in fit.keys() & {*VALUES, *MAPPINGS}:
+        fit[name] = _value(name, fit[name])
     if "turner_prior" in fit:
         if "prior_tau" in fit:
             raise DataError("--turner-prior and --prior-tau both set the prior. Give one of them.")
@@ -159,3 +194,16 @@ def parse(argv: list[str] | None) -> tuple[dict[str, Any], argparse.Namespace]:
     command.method_given = "method" in fit
     command.method = [name for word in fit.pop("method", ["MH"]) for name in word.split(",")]
     return fit, command
+
+
+def _value(name: str, text: str) -> object:
+    if name in MAPPINGS and text.startswith("{"):
+        try:
+            return json.loads(text)
+        except ValueError as error:
+            raise DataError(
+                f'{name}= is not valid JSON ({error}). Write it as \'{{"name": "value"}}\'.'
+            ) from error
+    with suppress(ValueError):
+        return float(text) if name in VALUES else text
+    return text

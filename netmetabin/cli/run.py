@@ -9,10 +9,12 @@ from typing import Any, TextIO
 
 from netmetabin.analyses.tables.league import check_league_fits_excel
 from netmetabin.api.binary import netmetabin
+from netmetabin.api.choices import JUDGEMENTS
 from netmetabin.api.files import list_outcomes
 from netmetabin.api.inputs import private, selected, table_of
 from netmetabin.api.reported import netmeta
 from netmetabin.api.workflow import compare_methods
+from netmetabin.cli import review
 from netmetabin.cli.interrupt import exit_on_interrupt
 from netmetabin.cli.messages import tell, with_flags
 from netmetabin.cli.output import FILES, FORMATS, OutcomeList
@@ -28,9 +30,22 @@ from netmetabin.fits.fit import view_of
 from netmetabin.fits.result import Result
 from netmetabin.io.writing import check_target, write
 from netmetabin.progress import WANTED
+from netmetabin.review.outcome import Outcome
+from netmetabin.review.settings import is_settings
 from netmetabin.simulation.run import simulate
 
-ANALYSES = ("split", "league", "rank", "recommend", "simulate", "report", "method_given")
+ANALYSES = (
+    "split",
+    "league",
+    "rank",
+    "recommend",
+    "simulate",
+    "report",
+    "method_given",
+    "all_outcomes",
+    "findings",
+    "certainty",
+)
 
 
 def main(argv: list[str] | None = None) -> int:
@@ -64,6 +79,7 @@ def _set_encoding(stream: TextIO, utf8: bool) -> None:
 
 
 def _run(arguments: dict[str, Any], command: Namespace) -> None:
+    review.with_stored_outputs(command)
     _check_files(command)
     form, printed = command.format or "text", ""
     _set_encoding(sys.stdout, utf8=form != "text" or not sys.stdout.isatty())
@@ -94,27 +110,61 @@ def _analyse_and_save(
     data = load_dataset(command.data) if is_dataset(command.data) else command.data
     if command.list_outcomes:
         return _listed(data, arguments, command), ()
-    results, fit = _analyse(private(data), arguments, command)
+    options = {"folder": command.folder, "figures": command.figures}
+    if command.all_outcomes or command.stored:
+        results, whole = review.review(data, arguments, command)
+        fit: Any = whole
+        reading = tuple(
+            dict.fromkeys(x for each in whole.fits.values() for x in view_of(each).origin.reading)
+        )
+    else:
+        judged = {name: arguments.pop(name) for name in JUDGEMENTS & arguments.keys()}
+        results, fit = _analyse(private(data), arguments, command)
+        results |= _judged(fit, judged, command)
+        options |= judged | {"simulation": results.get("simulation")}
+        reading = view_of(fit).origin.reading
     if command.output:
         content = FILES[Path(command.output).suffix.lower()](results)
     if command.report:
-        fit.report(command.report, simulation=results.get("simulation"))
+        fit.report(command.report, **options)
+    if command.save_settings:
+        review.save_settings(fit, command)
     if command.output:
         write(command.output, content)
-    return results, view_of(fit).origin.reading
+    return results, reading
+
+
+def _judged(fit: Any, judged: dict[str, Any], command: Namespace) -> dict[str, Result]:
+    if judged and not (command.report or command.findings or command.certainty):
+        raise DataError(f"{min(judged)}= is for --report, --findings or --certainty. Add one.")
+    if not (command.findings or command.certainty):
+        return {}
+    findings = Outcome("", fit, judged).findings
+    results: dict[str, Result] = {"findings": findings, "certainty": findings.certainty}
+    return {name: result for name, result in results.items() if getattr(command, name)}
 
 
 def _check_files(command: Namespace) -> None:
-    targets = [path for path in (command.output, command.report) if path is not None]
+    targets = [
+        path for path in (command.output, command.report, command.save_settings) if path is not None
+    ]
     for path in targets:
         if not path or not check_target(path, command.data).parent.is_dir():
             raise DataError(
                 f"Cannot write {path!r}: its folder does not exist. Choose another place."
             )
     if len({Path(path).resolve() for path in targets}) < len(targets):
-        raise DataError("--output and --report name one file. Give them different names.")
+        raise DataError("Two outputs name one file. Give them different names.")
     if command.output and Path(command.output).suffix.lower() not in FILES:
         raise DataError(f"--output {command.output!r} must end in one of {listing(FILES)}.")
+    if (command.folder or command.figures) and not command.report:
+        raise DataError("--folder and --figures go with --report. Add that.")
+    if command.save_settings and not (
+        is_settings(command.save_settings) and (command.all_outcomes or command.stored)
+    ):
+        raise DataError(
+            "--save-settings takes a name that ends in .toml, and needs --all-outcomes."
+        )
     if command.jobs is not None and command.simulate is None:
         raise DataError("--jobs is for --simulate. Give both or neither.")
 

@@ -1,5 +1,6 @@
 """Validated arms: the one form in which data reach the rest of the package."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,12 +32,18 @@ class Arms(NamedTuple):
     changes: tuple[Change, ...] = ()
     notes: tuple[str, ...] = ()
     usable: Ints | None = None  # the arms to analyse, by study and treatment
+    missing: Floats | None = None  # participants whose outcome is not known
     reading: tuple[str, ...] = ()  # how they came from the rows, where that leaves no doubt
 
     def take(self, keep: Ints) -> "Arms":
-        time = None if self.time is None else self.time[keep]
-        picked = {name: getattr(self, name)[keep] for name in ("row", "study", "treat", "event")}
-        return self._replace(**picked, n=self.n[keep], time=time)
+        picked = self._replace(row=self.row[keep], study=self.study[keep], treat=self.treat[keep])
+        return picked.with_counts(lambda counts: counts[keep])
+
+    def with_counts(self, change: Callable[[Floats], Floats]) -> "Arms":
+        """With the same change to every kind of count that the arms have."""
+        counts = {name: getattr(self, name) for name in ("event", "n", "time", "missing")}
+        changed: dict[str, Any] = {name: change(x) for name, x in counts.items() if x is not None}
+        return self._replace(**changed)
 
     def key(self) -> Ints:
         """A number that arms share if they are of one treatment in one study."""

@@ -33,6 +33,7 @@ class Columns:
     event: tuple[Any, ...] = ()
     n: tuple[Any, ...] = ()
     time: tuple[Any, ...] = ()
+    missing: tuple[Any, ...] = ()
     effect: tuple[Any, ...] = ()  # a reported effect, and its standard error or limits
 
     def __str__(self) -> str:

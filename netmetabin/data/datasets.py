@@ -20,6 +20,10 @@ SOURCES = {
         "Death at 60 days; liver transplantation",
         "Gurusamy et al. 2011, Cochrane Database Syst Rev CD009052",
     ),
+    "Linde2015": (
+        "Response, remission, dropout and adverse events; antidepressants in primary care",
+        "Linde et al. 2015, Ann Fam Med 13:69-79",
+    ),
     "Pagliaro1992": (
         "First bleeding; cirrhosis",
         "Pagliaro et al. 1992, Ann Intern Med 117:59-70",

@@ -70,6 +70,7 @@ def unfolded(data: pd.DataFrame, columns: Columns, keep_empty: bool = False) -> 
         event=_counts(data, columns.event) if columns.event else np.full(len(row), np.nan),
         n=_counts(data, columns.n) if columns.n else np.full(len(row), np.nan),
         time=_counts(data, columns.time) if columns.time else None,
+        missing=_counts(data, columns.missing) if columns.missing else None,
         studies=studies,
         treatments=treatments,
         row_labels=data.index,
@@ -136,7 +137,7 @@ def fold(arms: Arms, context: Context) -> Arms:
     """Keep once each arm that the rows of a multi-arm study repeat, after checking the copies."""
     original = _first_alike(arms.key())
     copy = arms.row != arms.row[original]
-    counts = np.array([arms.event, arms.n, arms.n if arms.time is None else arms.time])
+    counts = np.array([x for x in (arms.event, arms.n, arms.time, arms.missing) if x is not None])
     same = np.isclose(counts, counts[:, original], rtol=1e-12, atol=0, equal_nan=True).all(axis=0)
     if (conflicting := copy & ~same).any():
         refuse(

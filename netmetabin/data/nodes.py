@@ -4,7 +4,7 @@ import difflib
 import os
 import re
 from collections import defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from functools import lru_cache
 from itertools import combinations
 from typing import Any
@@ -68,13 +68,15 @@ def node_names(labels: list[str], mapping: Mapping[str, str]) -> list[str]:
     return [mapping.get(label, loose.get(folded(label), label)) for label in labels]
 
 
-def check_known(mapping: Mapping[str, str], labels: Collection[str]) -> None:
+def check_known(
+    mapping: Iterable[str], labels: Collection[str], argument: str = "treatments"
+) -> None:
     known = {folded(label): label for label in labels}
     if unknown := [label for label in mapping if folded(label) not in known]:
         near = difflib.get_close_matches(folded(unknown[0]), known, n=1)
         hint = f"Did you mean {known[near[0]]!r}? " if near else ""
         raise DataError(
-            f"treatments= names {listing(map(repr, unknown))}, which the data do not have. {hint}"
+            f"{argument}= names {listing(map(repr, unknown))}, which the data do not have. {hint}"
             f"They have {listing(map(repr, sorted(known.values())))}."
         )
 
@@ -121,12 +123,9 @@ def joined(arms: Arms, mapping: Mapping[str, str]) -> Arms:
     if len(first) == len(group):
         return renamed
     change = Change(np.flatnonzero(np.bincount(group) > 1), "merged", "treatments= joins its arms")
-    return renamed.take(first)._replace(
-        event=np.bincount(group, arms.event),
-        n=np.bincount(group, arms.n),
-        time=None if arms.time is None else np.bincount(group, arms.time),
-        changes=(change,),
-    )
+    labels = {name: getattr(renamed, name)[first] for name in ("row", "study", "treat")}
+    summed = renamed.with_counts(lambda counts: np.bincount(group, counts))
+    return summed._replace(**labels, changes=(change,))
 
 
 def look_alikes(arms: Arms) -> Arms:

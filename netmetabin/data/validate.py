@@ -118,5 +118,4 @@ def _merge(arms: Arms, usable: Ints, repeated: Mask) -> Arms:
         result[usable[starts]] = np.add.reduceat(values[usable], starts)
         return result
 
-    time = None if arms.time is None else summed(arms.time)
-    return arms._replace(event=summed(arms.event), n=summed(arms.n), time=time)
+    return arms.with_counts(summed)

@@ -1,7 +1,8 @@
 """One description of a printout or a report, which each renderer turns into its own format."""
 
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from itertools import count
 from typing import TYPE_CHECKING, NamedTuple
 
 from netmetabin.display.columns import Layout, Numbers
@@ -24,6 +25,7 @@ class Heading(NamedTuple):
 
 class Text(NamedTuple):
     lines: Sequence[str]
+    small: bool = False  # notes under a table
 
 
 class Bullets(NamedTuple):
@@ -51,6 +53,8 @@ class Table(NamedTuple):
     columns: Sequence[Column]
     caption: str = ""
     labels: int = 1
+    marked: Collection[tuple[int, int]] = ()  # rows and columns of the cells that stand out
+    stacks: bool = False  # on a phone, each row becomes a list
 
     @classmethod
     def of(cls, columns: Mapping[str, Column], caption: str = "", labels: int = 1) -> "Table":
@@ -67,7 +71,7 @@ class Table(NamedTuple):
 
 Block = Section | Heading | Text | Bullets | Code | Figure | Table
 Document = list[Block]
-_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\ufffe\uffff]")
 
 
 def laid_out(document: Document, layout: Layout) -> Document:
@@ -76,6 +80,20 @@ def laid_out(document: Document, layout: Layout) -> Document:
         return block._replace(columns=columns)
 
     return [table(block) if isinstance(block, Table) else block for block in document]
+
+
+def numbered(document: Document) -> Document:
+    """With "Table 1." and "Figure 1." before the captions."""
+    tables, figures = count(1), count(1)
+
+    def with_number(block: Block) -> Block:
+        if isinstance(block, Table) and block.caption:
+            return block._replace(caption=f"Table {next(tables)}. {block.caption}")
+        if isinstance(block, Figure):
+            return block._replace(description=f"Figure {next(figures)}. {block.description}")
+        return block
+
+    return list(map(with_number, document))
 
 
 def one_line(text: str) -> str:
@@ -93,8 +111,8 @@ class Renderer:
         match block:
             case Section(title) | Heading(title):
                 return self.heading(title)
-            case Text(lines):
-                return self.lines(lines) if lines else ""
+            case Text(lines, small):
+                return (self.notes if small else self.lines)(lines) if lines else ""
             case Bullets(title, items):
                 return self.bullets(title, items) if items else ""
             case Code(text):
@@ -113,8 +131,11 @@ class Renderer:
     def table(self, table: Table, rows: list[tuple[str, ...]]) -> str:
         raise NotImplementedError
 
+    def notes(self, lines: Sequence[str]) -> str:
+        return self.lines(lines)
+
     def bullets(self, title: str, items: Sequence[str]) -> str:
-        return self.lines([title, *(f"- {item}" for item in items)])
+        return self.lines([*filter(None, [title]), *(f"- {item}" for item in items)])
 
     def code(self, text: str) -> str:
         return self.lines([line for line in text.splitlines() if line])

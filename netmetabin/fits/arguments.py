@@ -90,7 +90,17 @@ class CountArguments(TypedDict, total=False):
     duplicate_arms: Literal["error", "merge"] | None
 
 
-class DataArguments(ReadingArguments, CountArguments, total=False):
+class ParticipantArguments(TypedDict, total=False):
+    missing: Names
+    imor: float | Mapping[str, float] | None
+    imor_sd: float | None
+    imor_rho: float | None
+    cluster_size: str | None
+    icc: float | str | None
+    design_effect: str | None
+
+
+class DataArguments(ReadingArguments, CountArguments, ParticipantArguments, total=False):
     pass
 
 
@@ -133,16 +143,23 @@ class PoolingArguments(ModelChoice, SubsetArgument, total=False):
     warn: bool | None
 
 
-class NetworkArguments(PoolingArguments, total=False):
+class DirectionArguments(TypedDict, total=False):
     reference_group: Treatment | None
     ref: Treatment | None
-    baseline_reference: bool | None
     small_values: SmallValues | None
+
+
+class LayoutArguments(PoolingArguments, total=False):
+    baseline_reference: bool | None
     seq: Order | None
     subnetwork: Treatment | None
     sep_trts: str | None
     all_treatments: bool | None
     method_ci: IntervalMethod | None
+
+
+class NetworkArguments(LayoutArguments, DirectionArguments, total=False):
+    pass
 
 
 class MultiArmArguments(TypedDict, total=False):
@@ -158,9 +175,7 @@ class ReportedArguments(NetworkArguments, OutcomeArguments, MultiArmArguments, t
     n2: Hashable
 
 
-class SharedArguments(DataArguments, CorrectionArguments, NetworkArguments, total=False):
-    """Those of `netmetabin` but the method."""
-
+class EstimationArguments(DataArguments, CorrectionArguments, LayoutArguments, total=False):
     cc_pooled: bool | None
     exact: bool | None
     covariance: "Structure | pd.DataFrame | Fit | None"
@@ -174,6 +189,11 @@ class SharedArguments(DataArguments, CorrectionArguments, NetworkArguments, tota
     warmup: int | None
     chains: int | None
     progress: bool | None
+
+
+class SharedArguments(EstimationArguments, DirectionArguments, total=False):
+    """Those of `netmetabin` but the method."""
+
     defaults: Mapping[str, object] | None
 
 

@@ -13,6 +13,7 @@ from netmetabin.display.html import as_html
 from netmetabin.display.latex import as_latex
 from netmetabin.display.numbers import CLOSING, Bracket
 from netmetabin.display.plain import as_markdown, as_text
+from netmetabin.display.word import as_word
 from netmetabin.errors import in_turn
 from netmetabin.io.writing import Target, check_target, write
 from netmetabin.options import choose, whole
@@ -25,7 +26,7 @@ MODEL_NAMES = {"common": "Common effects model", "random": "Random effects model
 class Result:
     """The base of all results.
 
-    CSV and Excel hold the numbers at full precision; Markdown, LaTeX and HTML hold the printout.
+    CSV and Excel hold the numbers at full precision; Markdown, LaTeX, HTML and Word the printout.
     The text exports return their text, and write it too if they are given a path or an open file.
     None replaces a read-only file, or one from which trials were read.
     """
@@ -97,6 +98,11 @@ class Result:
     def to_html(self, path: Target | None = None) -> str:
         """The printout as HTML."""
         return _saved('<meta charset="utf-8">\n' + self._repr_html_(), path)
+
+    @analysis
+    def to_word(self, path: Target) -> None:
+        """Write the printout as a .docx file (extra ``files``)."""
+        write(path, as_word("", self._printout()))
 
     @analysis
     def to_excel(self, path: Target | pd.ExcelWriter) -> None:

@@ -344,8 +344,11 @@ class FitView:
         """The notes that could change a conclusion."""
         return cautions(self.model, self.arms)
 
+    def described_changes(self) -> list[str]:
+        return describe_changes(self.arms, self._changes)
+
     def notes(self) -> list[str]:
-        notes = [*self.arms.notes, *describe_changes(self.arms, self._changes)]
+        notes = [*self.arms.notes, *self.described_changes()]
         for text, treatments in self.estimate.notes:
             notes.append(text.replace("{}", listing(self.labels[list(treatments)])))
         if (

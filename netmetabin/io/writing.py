@@ -79,7 +79,8 @@ def _write_stream(stream: IO[Any], content: str | bytes) -> None:
     text = isinstance(stream, io.TextIOBase) or hasattr(stream, "encoding")
     if text and isinstance(content, bytes):
         raise DataError(
-            'A workbook is not text. Give a path, a BytesIO, or a file opened with "wb".'
+            "A workbook or Word file is not text. Give a path, a BytesIO, or a file opened with "
+            '"wb".'
         )
     try:
         stream.write(content.encode() if isinstance(content, str) and not text else content)

@@ -1,1 +1,1 @@
-"""The report of a whole analysis."""
+"""Several outcomes together, and the report."""

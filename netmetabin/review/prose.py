@@ -2,7 +2,7 @@
 
 import ast
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from netmetabin.data.datasets import load_dataset
@@ -10,9 +10,16 @@ from netmetabin.data.file import File
 from netmetabin.effects.measures import title
 from netmetabin.errors import counted
 from netmetabin.fits.fit import Fit, view_of
-from netmetabin.version import __version__
 
 REFERENCES = {
+    "Dias et al. 2013": "Medical Decision Making 33:657-670",
+    "Hutton et al. 2015": "Annals of Internal Medicine 162:777-784",
+    "Nikolakopoulou et al. 2020": "PLoS Medicine 17:e1003082",
+    "Phillippo et al. 2018": "Journal of the Royal Statistical Society A 181:843-867",
+    "Rücker and Schwarzer 2017": "Research Synthesis Methods 8:526-536",
+    "Seo et al. 2021": "Research Synthesis Methods 12:86-95",
+    "White et al. 2008": "Statistics in Medicine 27:711-727",
+    "Yepes-Nuñez et al. 2019": "Journal of Clinical Epidemiology 115:1-13",
     "Daly et al. 2021": "NICE Guideline Methodology Document 3: meta-analysis of event outcomes",
     "Efthimiou et al. 2019": "Statistics in Medicine 38:2992-3012",
     "Evrenoglou et al. 2022": "Statistics in Medicine 41:5203-5219",
@@ -68,7 +75,7 @@ def methods_paragraph(fit: Fit, split: str | None, ranked: bool, others: Iterabl
         )
     if names := ", ".join(others):
         sentences.append(f"As a sensitivity analysis we also fitted {names}")
-    return ". ".join([*sentences, f"We used netmetabin {__version__}."])
+    return ". ".join(sentences).replace("tau^2", "τ²").replace("I^2", "I²") + "."
 
 
 def _handling(fit: Fit) -> list[str]:
@@ -86,25 +93,31 @@ def _handling(fit: Fit) -> list[str]:
 
 
 def cited(text: str) -> list[str]:
-    return [f"{name}. {where}." for name, where in REFERENCES.items() if name in text]
+    return [f"{name}. {where}." for name, where in sorted(REFERENCES.items()) if name in text]
 
 
-def call(fit: Fit) -> str:
+def call(fit: Fit, judgements: Mapping[str, Any]) -> str:
     """Python that repeats the fit; a bare name stands for an object that the user must supply."""
     origin, data = view_of(fit).origin, view_of(fit).origin.data
     imports, source = origin.function, "data"
     if isinstance(data, File) and isinstance(data.path, str | os.PathLike):
         source = data.name if data.name == repr(os.fspath(data.path)) else source
-    elif name := _bundled_name(data):
+    elif name := bundled_name(data):
         imports, source = f"load_dataset, {imports}", f"load_dataset({name!r})"
     arguments = [
         f"{key}={_literal(key, value)}" for key, value in origin.arguments.items() if key != "warn"
     ]
-    inside = ", ".join([source, *arguments])
-    return f"from netmetabin import {imports}\n\nfit = {origin.function}({inside})"
+    if origin.outcome and not origin.arguments.keys() & {"outcome", "event"}:
+        arguments.append(f"outcome={origin.outcome!r}")
+    text = (
+        f"from netmetabin import {imports}\n\nfit = "
+        f"{origin.function}({', '.join([source, *arguments])})"
+    )
+    further = "".join(f", {key}={_literal(key, value)}" for key, value in judgements.items())
+    return f'{text}\nfit.report("report.html"{further})' if further else text
 
 
-def _bundled_name(data: object) -> str | None:
+def bundled_name(data: object) -> str | None:
     """The name of the bundled data set, if the data are one and are unchanged."""
     name = getattr(data, "attrs", {}).get("name")
     table: Any = getattr(data, "table", data)

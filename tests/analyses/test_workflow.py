@@ -159,7 +159,7 @@ def test_slow_work_shows_progress(capsys, monkeypatch):
 def test_the_bundled_data_sets():
     for name, citation in nb.list_datasets()[["name", "citation"]].to_numpy():
         assert nb.load_dataset(name.upper()).attrs["citation"] == citation
-        assert netmetabin(nb.load_dataset(name)).k > 2
+        assert all(fit.k > 2 for fit in nb.netreview(nb.load_dataset(name)).fits.values())
 
 
 @pytest.mark.parametrize(

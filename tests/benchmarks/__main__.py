@@ -5,6 +5,7 @@ import io
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
 import tracemalloc
 import warnings
@@ -16,7 +17,15 @@ import pandas as pd
 import pimeta
 from tabulate import tabulate
 
-from netmetabin import compare_methods, load_scenario, netmetabin, pairwise, read_data, simulate
+from netmetabin import (
+    compare_methods,
+    load_scenario,
+    netmetabin,
+    netreview,
+    pairwise,
+    read_data,
+    simulate,
+)
 from tests.data.reviews import Analysis, rm5
 from tests.helpers import CORPUS, dataset
 
@@ -222,6 +231,49 @@ def waiting():
         yield "The same: peak memory in GB", peak / 1e9, "<=", 0.5, None
 
 
+def reviews():
+    data = network(100, 10)
+    rng = np.random.default_rng(2)
+    names = [
+        "death",
+        "stroke",
+        "bleeding",
+        "infection",
+        "rash",
+        "nausea",
+        "fracture",
+        "cancer",
+        "headache",
+        "insomnia",
+    ]
+    events = {x: rng.binomial(data["n"], 0.004 * at) for at, x in enumerate(names, 1)}
+    data = data.drop(columns="event")
+    singles, whole = [data.assign(event=x) for x in events.values()], data.assign(**events)
+    each, ten = seconds(lambda: list(map(netreview, singles)), partial(netreview, whole))
+    yield (
+        "100 studies: a review of ten outcomes over the mean of one",
+        10 * ten / each,
+        "<=",
+        11,
+        ten,
+    )
+    start = partial(subprocess.run, [sys.executable, "-c", "import pandas"], check=True)
+
+    def written(method, suffix):
+        with tempfile.TemporaryDirectory() as folder:
+            netreview(whole, method=method).report(f"{folder}/review.{suffix}")
+
+    for method, suffix in (("MH", "html"), ("MH", "docx"), ("auto", "docx")):
+        pandas, taken = seconds(start, partial(written, method, suffix))
+        yield (
+            f"Their report ({method}, {suffix}) over import pandas",
+            taken / pandas,
+            "<=",
+            40,
+            taken,
+        )
+
+
 def simulation():
     data = load_scenario("efthimiou2019-13").draw().set_axis(dataset("Dong2013").columns, axis=1)
     runs = partial(simulate, "efthimiou2019-13", ["MH"], 100, progress=False)
@@ -252,6 +304,7 @@ def main():
         rare_events,
         analyses,
         waiting,
+        reviews,
         simulation,
         start_up,
     ]

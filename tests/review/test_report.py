@@ -4,15 +4,31 @@ import base64
 import html
 import re
 
+import docx
+import numpy as np
+import pandas as pd
 import pytest
 
-from netmetabin import DataError, netmeta, netmetabin, pairwise, simulate
+from netmetabin import DataError, netmeta, netmetabin, netreview, pairwise, simulate
+from netmetabin.cli import main
 from netmetabin.fits.fit import view_of
-from tests.helpers import NETWORK, arms, dataset, every_method, same
+from tests.helpers import (
+    CORPUS,
+    NETWORK,
+    arms,
+    close,
+    dataset,
+    estimates,
+    every_method,
+    needs_corpus,
+    same,
+)
+
+METHODS = "Appendix B. Methods"
 
 
-def sections(fit, folder, **options):
-    page = fit.report(folder / "report.html", **options).read_text(encoding="utf-8")
+def sections(fit, place, **options):
+    page = fit.report(place / "report.html", **options).read_text(encoding="utf-8")
     assert not re.search(r"<script|https?:|(src|href)=\"(?!data:|#)", page)
     found = re.findall(r"<h2>(.*?)</h2>(.*?)</section>", page, re.DOTALL)
     return {name: html.unescape(re.sub("<[^>]*>", "", body)).strip() for name, body in found}
@@ -22,14 +38,16 @@ def sections(fit, folder, **options):
 def test_every_method_has_a_whole_report(options, tmp_path):
     fit = netmetabin(arms(NETWORK).replace("A", "<script>"), **options)
     report = sections(fit, tmp_path)
-    assert len(report) == 11
-    assert not any("Not available" in text for text in report.values())
+    assert len(report) == 12
+    assert list(report)[:2] == ["Findings", "Summary of findings"]
+    assert all(note in report[METHODS] for note in fit.notes)
+    assert not re.search(r"\w=|\bnan\b", report["Findings"] + report["Summary of findings"])
     assert "<script>" in report["League table"]
-    assert view_of(fit).method.sources[0] in report["Methods"]
+    assert view_of(fit).method.sources[0] in report[METHODS]
 
 
 def test_the_methods_paragraph_is_true_for_the_fit(tmp_path):
-    mh = sections(netmetabin(dataset("Gurusamy2011")), tmp_path)["Methods"]
+    mh = sections(netmetabin(dataset("Gurusamy2011")), tmp_path)[METHODS]
     assert all(
         text in mh
         for text in (
@@ -39,9 +57,10 @@ def test_the_methods_paragraph_is_true_for_the_fit(tmp_path):
             "design evidence",
         )
     )
-    assert "random" not in mh
+    assert "with common effects." in mh
+    assert "τ²" not in mh
     star = netmetabin(arms("A0 B6; A4 C7; A2 B5"), method="IV", sm="RR", method_tau="PM", level=0.9)
-    iv = sections(star, tmp_path)["Methods"]
+    iv = sections(star, tmp_path)[METHODS]
     assert all(
         text in iv
         for text in ("risk ratio", "Paule-Mandel", "90%", "0.5 added", "could not be tested")
@@ -53,7 +72,7 @@ def test_the_methods_paragraph_is_true_for_the_fit(tmp_path):
 def test_the_call_repeats_the_fit(tmp_path):
     dataset("Dong2013").to_csv(path := tmp_path / "trials.csv")
     fit = netmetabin(path, method="IV", incr=0.1, subset="study > 3")
-    call, names = sections(fit, tmp_path)["Versions and call"], {}
+    call, names = sections(fit, tmp_path)["Appendix E. Versions and call"], {}
     exec(call[call.index("from netmetabin") :], names)
     same(names["fit"], fit)
     with pytest.raises(DataError, match="is the input"):
@@ -62,9 +81,12 @@ def test_the_call_repeats_the_fit(tmp_path):
 
 def test_reported_effects_and_a_simulation(tmp_path):
     reported = sections(netmeta(pairwise(arms(NETWORK))), tmp_path)
-    assert "Start from counts" in reported["Sensitivity analysis"]
+    assert "no other method" in reported["Sensitivity analyses"]
     fit = netmetabin(arms(NETWORK))
-    assert "coverage" in sections(fit, tmp_path, simulation=simulate(fit, ["MH"], 5))["Simulation"]
+    assert (
+        "coverage"
+        in sections(fit, tmp_path, simulation=simulate(fit, ["MH"], 5))["Sensitivity analyses"]
+    )
 
 
 def test_labels_in_other_scripts_reach_the_plots(tmp_path):
@@ -74,3 +96,94 @@ def test_labels_in_other_scripts_reach_the_plots(tmp_path):
         True,
         True,
     ]
+
+
+def test_the_findings_say_what_the_intervals_show(tmp_path):
+    fit = netmetabin(dataset("Dong2013"))
+    text = sections(fit, tmp_path, baseline_risk=0.05)["Findings"]
+    ratio = estimates(fit).loc["LABA-ICS", "estimate"]
+    fewer = 1000 * (0.05 - ratio * 0.05 / (0.95 + ratio * 0.05))
+    assert "fewer events with LABA-ICS than with Placebo (odds ratio 0.79, 95% CI 0.67 to" in text
+    assert f"0.94): about {fewer:.0f} fewer per 1,000" in text
+    assert "more events with TIO-SMI than with Placebo (odds ratio 1.52" in text
+    assert re.search("For ICS.* the evidence is inconclusive", text)
+    assert "disagree in 1 of" in text
+    assert not re.search("no effect|best|recommend", text.replace("at best", ""))
+    turned = sections(fit.update(baseline_reference=False), tmp_path, baseline_risk=0.05)
+    assert turned["Findings"] == text
+
+
+def test_the_cautions_come_first(tmp_path):
+    varied = sections(netmetabin(dataset("smokingcessation")), tmp_path)["Findings"]
+    assert "too confident" in varied
+    lost = sections(netmetabin(arms("A3 B6; A4 B5; A9 C0")), tmp_path)["Findings"]
+    assert "cannot use the trials of C" in lost
+    assert "For C, the finding depends on the method" in lost
+    data = arms("A10/100 B25/100; A12/100 B22/100").assign(lost=[20, 0, 20, 0], rob="good")
+    text = sections(netmetabin(data, missing="lost"), tmp_path)["Findings"]
+    assert "depends on what happened to the missing" in text
+    assert "Column 'rob' was not used" in text
+
+
+def test_word_has_real_headings_tables_and_captions(tmp_path):
+    fit = netmetabin(dataset("Dong2013").replace("ICS", "<w:b/>&\x07"))
+    file = docx.Document(fit.report(tmp_path / "report.docx"))
+    headings = [x.text for x in file.paragraphs if x.style.name == "Heading 1"]
+    assert headings == list(sections(fit, tmp_path))
+    captions = [x for x in file.paragraphs if x.style.name == "Caption"]
+    assert len(captions) == len(file.tables) + len(file.inline_shapes)
+    [league] = [
+        x for x in file.tables if x.cell(0, 0).text == "" and x.cell(1, 1).text == "Placebo"
+    ]
+    cells = {row.cells[0].text: row.cells[1].text for row in league.rows}
+    assert cells["LABA-ICS"] == "0.79 (0.67 to 0.94)"
+    assert "<w:b/>& " in cells
+
+
+def test_a_large_league_table_has_every_comparison_once(tmp_path):
+    names = [a + b for a in "ABC" for b in "abcd"]
+    fit = netmetabin(arms("; ".join(f"P20 {name}{5 + 2 * at}" for at, name in enumerate(names))))
+    tables = [
+        x for x in docx.Document(fit.report(tmp_path / "r.docx")).tables if not x.cell(0, 0).text
+    ]
+    found = [
+        (row.cells[0].text, header.text, float(cell.text.split()[0]))
+        for table in tables
+        for row in table.rows[1:]
+        for header, cell in zip(table.rows[0].cells, row.cells, strict=True)
+        if "(" in cell.text
+    ]
+    assert len({frozenset(x[:2]) for x in found}) == len(found) == 13 * 12 / 2
+    assert max(len(table.columns) for table in tables) <= 6
+    close([x[2] for x in found], [np.exp(fit.TE_common.loc[a, b]) for a, b, _ in found], 0.005)
+
+
+def test_a_review_with_its_folder(tmp_path):
+    texts = {"Death": NETWORK, "Stroke": "B3 C6; B4 C9", "Rash": "A3 B6; C4 D9"}
+    data = pd.concat([arms(text).assign(outcome=name) for name, text in texts.items()])
+    review = netreview(
+        data.assign(rob="high", age=data["study"].str.len()), ref="A", covariates=["age"]
+    )
+    report = sections(review, tmp_path, folder=tmp_path / "parts", figures="png")
+    assert "Rash: The network is disconnected" in report["Findings"]
+    assert "'A' is not in this outcome's network" in report["Findings"]
+    assert "Major concerns about within-study bias" in report["Summary of findings"]
+    assert len(list((tmp_path / "parts").glob("*.png"))) == len(
+        re.findall(r"Figure \d+\.", " ".join(report.values()))
+    )
+    table = pd.read_excel(tmp_path / "parts" / "tables.xlsx", "summary of findings")
+    close(
+        table.query("outcome == 'Death'")["estimate"], estimates(review.fits["Death"])["estimate"]
+    )
+    with pytest.raises(DataError, match="its own settings"):
+        review.report(tmp_path / "report.html", important=2)
+
+
+@needs_corpus
+@pytest.mark.parametrize(
+    ("name", "outcomes"), [("crohn_CD013210.rm5", 9), ("covid_blood_outcomes.xlsx", 5)]
+)
+def test_a_real_review_in_one_command(tmp_path, name, outcomes):
+    path = tmp_path / "review.docx"
+    assert main([str(CORPUS / "reviews" / name), "--all-outcomes", "--report", str(path)]) == 0
+    assert f"covers {outcomes} outcomes" in docx.Document(path).paragraphs[2].text

@@ -7,6 +7,12 @@ import pandas as pd
 
 from netmetabin.analyses.contributions.flow import conductance
 from netmetabin.analyses.contributions.paths import Edges, random_walk, shortest_paths
+from netmetabin.analyses.contributions.weights import (
+    Circuit,
+    pair_weights,
+    study_information,
+    tau2_of,
+)
 from netmetabin.arrays import Floats
 from netmetabin.fits.arguments import ModelChoice
 from netmetabin.fits.fit import Fit, view_of
@@ -63,21 +69,49 @@ def netcontrib(
         if matrices and np.array_equal(view.effects(name).cov, view.effects("common").cov):
             matrices[name] = matrices["common"]  # there is no heterogeneity
             continue
-        shares = _shares(view, name, edges, sharing, progress)
+        own = Circuit(conductance(view.model, name), view.effects(name).as_weighted().cov, True)
+        shares = shares_of(view, name, own, sharing, progress)
         matrices[name] = pd.DataFrame(shares, index, view.pair_names(edges.first, edges.second))
     key = ["Rows: network estimates. Columns: direct comparisons."]
     return Contributions(*matrix_parts(view, f"Contributions ({sharing})", matrices, key))
 
 
-def _shares(view: FitView, model: str, edges: Edges, sharing: str, progress: bool | None) -> Floats:
-    effects, (source, sink) = view.effects(model).as_weighted(), view.pairs()
-    weights = conductance(view.model, model)[edges.first, edges.second]
+def shares_of(
+    view: FitView,
+    model: str,
+    circuit: Circuit,
+    sharing: str = "shortestpath",
+    progress: bool | None = None,
+) -> Floats:
+    """(all pairs, direct pairs), both in the order of display."""
+    effects, (source, sink) = view.effects(model), view.pairs()
+    edges = Edges(*view.pairs(direct=True), view.size)
+    weights = circuit.weights[edges.first, edges.second]
     shares = np.full((len(source), len(weights)), np.nan)
     known = np.flatnonzero(np.isfinite(effects.seTE[source, sink]))
     size = max(1, BATCH_BYTES // (view.size**2 + 8 * len(weights)))
     chunks = [known[at : at + size] for at in range(0, len(known), size)]
     for rows in track(chunks, len(known), "Contributions", progress, size):
-        potential = effects.cov[source[rows]] - effects.cov[sink[rows]]
+        potential = circuit.cov[source[rows]] - circuit.cov[sink[rows]]
         flow = weights * (potential[:, edges.first] - potential[:, edges.second])
         shares[rows] = SHARINGS[sharing](flow, edges, source[rows], sink[rows])
     return shares
+
+
+def study_shares(view: FitView, model: str, shares: Floats) -> Floats:
+    """(all pairs, studies), from the shares of the direct comparisons.
+
+    Each is divided among its studies by 1 / (v + tau^2), where v is the variance of the study's
+    comparison, adjusted for its other arms (Nikolakopoulou et al. 2020).
+    """
+    registry, edges = view.registry, view.pairs(direct=True)
+    first, second, weight = pair_weights(study_information(view.model, 0.0))
+    edge = np.zeros((view.size, view.size), dtype=np.intp)
+    edge[edges] = edge[edges[::-1]] = np.arange(len(edges[0]))
+    own, weight = (
+        edge[registry.treat[first], registry.treat[second]],
+        1 / (1 / weight + tau2_of(view.model, model)),
+    )
+    division = np.zeros((len(edges[0]), registry.k))
+    division[own, registry.study[first]] = weight / np.bincount(own, weight)[own]
+    return shares @ division

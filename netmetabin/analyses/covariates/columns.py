@@ -11,8 +11,10 @@ from netmetabin.fits.view import FitView
 from netmetabin.network.registry import Registry
 
 
-def study_rows(view: FitView, registry: Registry, names: Sequence[Hashable]) -> pd.DataFrame:
-    """One row a study of the given columns, which must be filled in and agree between its arms."""
+def study_rows(
+    view: FitView, registry: Registry, names: Sequence[Hashable], complete: bool = True
+) -> pd.DataFrame:
+    """One row a study of the given columns, which must agree between its arms."""
     arms, values = view.arms, {}
     rows, starts = arms.row[registry.arm], registry.study.searchsorted(np.arange(registry.k))
     for name in names:
@@ -21,7 +23,10 @@ def study_rows(view: FitView, registry: Registry, names: Sequence[Hashable]) -> 
         # A value given on one arm only, as in many spreadsheets, holds for the study.
         filled = np.lexsort((codes < 0, registry.study))[starts]
         checks = {
-            "is missing": (codes[filled] < 0, "Fill it in, or leave the study out with subset=."),
+            "is missing": (
+                (codes[filled] < 0) & complete,
+                "Fill it in, or leave the study out with subset=.",
+            ),
             "differs between arms": (
                 np.bincount(registry.study, (codes >= 0) & (codes != codes[filled][registry.study]))
                 > 0,

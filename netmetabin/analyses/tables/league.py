@@ -219,9 +219,10 @@ class League(Result):
 
     def _document(self) -> Document:
         document: Document = []
+        diagonal = {(at, at) for at in range(self._below.view.size)}
         for name in self._models:
             document.append(Heading(f"League table ({MODEL_NAMES[name].lower()}):"))
-            document.append(Table([], self._columns(name), labels=0))
+            document.append(Table([], self._columns(name), labels=0, marked=diagonal))
         return [*document, Text(self._key())]
 
 

@@ -3,18 +3,15 @@
 import numpy as np
 import pandas as pd
 
+from netmetabin.analyses.tables.baseline import BaselineRisk, ReferenceRisk
 from netmetabin.display.columns import Numbers, with_limits
 from netmetabin.display.document import Column, Document, Heading, Table, Text
 from netmetabin.display.numbers import MISSING, level_name, number
-from netmetabin.effects.measures import risk_after
-from netmetabin.errors import DataError, listing
 from netmetabin.fits.fit import Fit, view_of
 from netmetabin.fits.result import Tabulated
 from netmetabin.fits.tables import by_model
-from netmetabin.options import proportion
 from netmetabin.public import analysis
 
-OF_RISKS = ("OR", "RR", "RD", "ASD", "HR")
 SUFFIXES = ("", "_lower", "_upper")
 
 
@@ -23,14 +20,15 @@ class AbsoluteRisks(Tabulated):
 
 
 @analysis
-def absolute_risks(fit: Fit, baseline_risk: float) -> AbsoluteRisks:
+def absolute_risks(fit: Fit, baseline_risk: BaselineRisk) -> AbsoluteRisks:
     """Each treatment's risk, risk difference per 1,000 and number needed to treat.
 
     Parameters
     ----------
     fit : NetworkFit
-    baseline_risk : float
-        The risk under the reference treatment, between 0 and 1. It is taken as known.
+    baseline_risk : float or "pooled"
+        The risk under the reference treatment, between 0 and 1, which is taken as known. "pooled"
+        is the typical risk of the reference's arms, and the limits then allow for its uncertainty.
 
     Returns
     -------
@@ -46,12 +44,9 @@ def absolute_risks(fit: Fit, baseline_risk: float) -> AbsoluteRisks:
     >>> print(risks.set_index("treatment").loc["TIO-SMI", "rd_per_1000"].round())
     24.0
     """
-    view, base = view_of(fit), proportion("baseline_risk", baseline_risk)
-    if view.sm not in OF_RISKS:
-        raise DataError(
-            f"sm={view.sm!r} does not turn one risk into another. Use {listing(OF_RISKS)}."
-        )
-    notes = [f"Against {view.reference_name!r}, whose risk of {base:g} is taken as known."]
+    view = view_of(fit)
+    base = ReferenceRisk.of(view, baseline_risk)
+    notes = [f"Against {view.reference_name!r}. {base.source(view.level)}"]
     cell, is_reference = (
         (view.order, np.full(view.size, view.reference)),
         view.order == view.reference,
@@ -60,18 +55,21 @@ def absolute_risks(fit: Fit, baseline_risk: float) -> AbsoluteRisks:
     for name in view.models:
         effects = view.effects(name)
         TE = np.array([effects.TE[cell], *effects.limits(*cell, view.level)])  # with its limits
-        unbounded = risk_after(view.sm, base, TE)
+        unbounded, difference = base.after(view.sm, TE, view.level)
         if ((unbounded < 0) | (unbounded > 1)).any():
             notes.append(f"Under the {name} effects model, risks beyond 0 or 1 were cut there.")
-        risk = np.where(is_reference, base, unbounded.clip(0, 1))
+        risk = np.where(is_reference, base.limits(view.level)[:, None], unbounded.clip(0, 1))
+        difference = np.where(is_reference, 0.0, difference)
         # The limit with most benefit comes first.
-        benefit = base - risk if view.shown.small_values == "desirable" else risk[[0, 2, 1]] - base
+        benefit = (
+            0 - difference if view.shown.small_values == "desirable" else difference[[0, 2, 1]]
+        )
         with np.errstate(divide="ignore"):
             nnt = np.where(is_reference, np.nan, 1 / benefit)
         columns = {"treatment": view.trts, "reference": view.reference_name, "model": name}
         for quantity, values in (
             ("risk", risk),
-            ("rd_per_1000", 1000 * (risk - base)),
+            ("rd_per_1000", 1000 * difference),
             ("nnt", nnt),
         ):
             columns |= {

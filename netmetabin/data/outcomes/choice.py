@@ -21,12 +21,12 @@ def chosen_table(data: File | Cells, request: Request) -> Table:
     wanted = request.options.get("outcome")
     found = find_outcomes(data, request, every=wanted is not None)
     if wanted is not None:
-        return _taken(_named(wanted, found), request.kind)
+        return taken(named_outcome(wanted, found), request.kind)
     if len(found) == 1:
         return _checked(found[0], request.kind)
     usable = [each for each in found if each.kind in (request.kind, "not recognised")]
     if len(usable) == 1:
-        return _taken(usable[0], request.kind, f", the only one that is {request.kind}")
+        return taken(usable[0], request.kind, f", the only one that is {request.kind}")
     raise _which(find_outcomes(data, request, every=True), request.kind)
 
 
@@ -41,7 +41,7 @@ def one_outcome(table: Table, kind: Kind) -> Table:
         return _checked(found[0], kind)
     if len(found) == 1 or (len(usable) == 1 and rows.divides(table, name)):
         why = f", the only one that is {kind}" if len(found) > 1 else ""
-        return _taken((usable or found)[0], kind, why)
+        return taken((usable or found)[0], kind, why)
     if not rows.divides(table, name):
         return table
     if table.form == "review" or not usable:
@@ -67,13 +67,13 @@ def _checked(outcome: Outcome, kind: Kind) -> Table:
     raise DataError(f"The outcome {outcome.name!r} is {outcome.kind}, not {kind}. {remedy}")
 
 
-def _taken(outcome: Outcome, kind: Kind, why: str = "") -> Table:
+def taken(outcome: Outcome, kind: Kind, why: str = "") -> Table:
     table = _checked(outcome, kind)
     reading = [*table.reading, f"Outcome: {outcome.name!r}{why}"]
     return table._replace(reading=reading, outcome=outcome.name)
 
 
-def _named(wanted: Any, found: list[Outcome]) -> Outcome:
+def named_outcome(wanted: Any, found: list[Outcome]) -> Outcome:
     """By its name in any case, by the beginning or a part of its name, or by a review's number."""
     if not isinstance(wanted, str | int):
         raise DataError(f"outcome={wanted!r} must be one name, as text. See list_outcomes().")

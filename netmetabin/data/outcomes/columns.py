@@ -20,7 +20,7 @@ from netmetabin.data.columns import (
 )
 from netmetabin.data.labels import CONTROL, encode
 from netmetabin.data.outcomes.headers import SIDES, Header, parse
-from netmetabin.data.tables import Kind, Layout
+from netmetabin.data.tables import Kind, Layout, Table
 from netmetabin.errors import as_typed
 from netmetabin.io.headers import FURTHER, LEVELS, recognise
 
@@ -290,3 +290,18 @@ def _as_given(found: list[Layout], given: Mapping[str, Any], size: str) -> list[
             if len(each.columns.event) == len(given[size])
         ]
     return found
+
+
+def overlooked(tables: list[Table]) -> list[Any]:
+    """Columns beside the outcomes of long data that could hold events too."""
+    taken = {name for table in tables for name in table.columns.names}
+    return [
+        name
+        for table in tables[:1]
+        if len(table.columns.event) == 1 and table.form == "arms"
+        for name in table.rows.columns.drop_duplicates(keep=False)
+        if name not in taken
+        and not _BASELINE.search(str(name))
+        and parse(name, {}).role in ("", "event")
+        and could_be_events(table.rows, name, replace(table.columns, event=()))
+    ]

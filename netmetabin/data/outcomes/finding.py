@@ -11,7 +11,7 @@ import pandas as pd
 
 from netmetabin.arrays import Ints
 from netmetabin.data.cells import column
-from netmetabin.data.columns import find_columns
+from netmetabin.data.columns import as_names, find_columns
 from netmetabin.data.compound import is_compound
 from netmetabin.data.doubts import is_table
 from netmetabin.data.file import File, Sheet
@@ -144,6 +144,8 @@ def _layouts(cells: Cells, request: Request, every: bool) -> tuple[Cells, list[L
         cells = Cells(cells.frame.set_axis(_joined(cells.frame.columns), axis=1), cells.named)
     cells = cells.split()
     found = side_by_side(cells.rough, cells.named, "time" if request.kind == "rates" else "n")
+    missing = set(as_names(request.options.get("missing", ())))
+    found = [each for each in found if missing.isdisjoint(each.columns.event)]
     others = [each for each in found if each.kind != request.kind]
     if len(found) - len(others) > 1:
         return cells, found

@@ -179,17 +179,16 @@ def check_answers(answers: Mapping[str, Any]) -> None:
 
 def _joined(arms: Arms, untouched: Any, folded: dict[str, list[Arm]]) -> Arms:
     """The first entry of each arm takes the sum of its parts."""
-    event, n, study, kept = arms.event.copy(), arms.n.copy(), arms.study.copy(), list(untouched)
-    time = None if arms.time is None else arms.time.copy()
+    study, kept, owner = arms.study.copy(), list(untouched), np.arange(len(arms.row))
     codes = {name: code for code, name in enumerate(arms.studies)}
     for name, own in folded.items():
         for parts in grouped(own, lambda arm: arm.treat):
-            places = [arm.position for arm in parts]
-            for values in (event, n) if time is None else (event, n, time):
-                values[places[0]] = values[places].sum()
-            study[places[0]] = codes.setdefault(name, len(codes))
-            kept.append(places[0])
-    joined = arms._replace(study=study, event=event, n=n, time=time, studies=list(codes))
+            first = parts[0].position
+            owner[[arm.position for arm in parts]] = first
+            study[first] = codes.setdefault(name, len(codes))
+            kept.append(first)
+    joined = arms.with_counts(lambda counts: np.bincount(owner, counts, len(owner)))
+    joined = joined._replace(study=study, studies=list(codes))
     # A study's arms stand together, at the place of its first.
     kept_at = np.sort(np.array(kept, dtype=int))
     return joined.take(kept_at[np.argsort(pd.factorize(study[kept_at])[0], kind="stable")])

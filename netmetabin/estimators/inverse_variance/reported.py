@@ -22,14 +22,20 @@ class Tolerances(NamedTuple):
     details: bool  # an error then lists the first studies' gaps
 
 
+def blank(registry: Registry, arms: int) -> Reported:
+    """With places for the levels of so many arms, and for the variances of each study."""
+    sizes = np.bincount(registry.study)[registry.study]
+    start, position = np.zeros((2, arms), dtype=np.intp)
+    start[registry.arm] = sizes.cumsum() - sizes
+    position[registry.arm] = np.arange(len(sizes)) - registry.study.searchsorted(registry.study)
+    return Reported(np.zeros(arms), np.zeros(sizes.sum()), start, position)
+
+
 def attach(arms: Arms, contrasts: Contrasts, tolerances: Tolerances) -> tuple[Registry, list[str]]:
     """The registry, and warnings."""
     registry = Registry.of(arms)
-    sizes = np.bincount(registry.study)[registry.study]
-    start, position = np.zeros((2, len(arms.row)), dtype=np.intp)
-    start[registry.arm] = sizes.cumsum() - sizes
-    position[registry.arm] = np.arange(len(sizes)) - registry.study.searchsorted(registry.study)
-    effects, variances = np.zeros((2, sizes.sum()))
+    _, variances, start, position = blank(registry, len(arms.row))
+    effects = np.zeros(len(variances))
     first, second = contrasts.first, contrasts.second
     forward, back = start[first] + position[second], start[second] + position[first]
     effects[forward], effects[back] = contrasts.TE, -contrasts.TE

@@ -1,0 +1,1 @@
+"""How far each estimate can be trusted."""

@@ -1,0 +1,66 @@
+"""What the ratings need of a random effects model, also for a fit that has none."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from netmetabin.analyses.contributions.weights import has_study_weights
+from netmetabin.analyses.inconsistency.designs import Designs, within_designs
+from netmetabin.arrays import Floats
+from netmetabin.estimators.estimate import Test
+from netmetabin.estimators.homogeneity import consistency_test
+from netmetabin.estimators.table import method_named
+from netmetabin.fits.cautions import ALPHA
+from netmetabin.fits.model import Model, fit_parts
+from netmetabin.fits.sparsity import Arguments, random_effects_for, suits_inverse_variance
+from netmetabin.fits.view import FitView
+
+BY_MOMENTS: Arguments = {"method": "IV"}  # as CINeMA fits it
+
+
+class Prediction(NamedTuple):
+    lower: Floats
+    upper: Floats
+    source: str  # empty if it is the fit's own
+
+
+def _refitted(model: Model, arguments: Arguments) -> list[Model]:
+    method = method_named(arguments["method"], arguments | {"sm": model.method.sm})
+    return fit_parts(method, model.available)
+
+
+def prediction(view: FitView) -> Prediction:
+    """For every two treatments; NaN where too few studies show how they vary."""
+    model, size = view.model, view.size
+    parts, source = [model], ""
+    if not (model.method.predicts and "random" in model.estimate.models):
+        suited = random_effects_for(model.available, view.sm)
+        parts = _refitted(model, suited if suited["method"] == "NCH" else BY_MOMENTS)
+        source = parts[0].method.details(parts[0].estimate)[0] if parts else ""
+    limits = np.full((2, size, size), np.nan)
+    for part in (each for each in parts if each.registry.residual_df > 1):
+        _, mine, theirs = np.intersect1d(
+            view.registry.treatments, part.registry.treatments, return_indices=True
+        )
+        own = part.effects("random").prediction(
+            part.estimate.tau2, part.registry.residual_df, view.shown.level_predict
+        )
+        limits[:, mine[:, None], mine] = np.array(own)[:, theirs[:, None], theirs]
+    return Prediction(limits[0], limits[1], source)
+
+
+def design_by_treatment(model: Model) -> Test:
+    """The test of inconsistency that allows for heterogeneity within designs.
+
+    Sparse counts that show no heterogeneity take the test that needs no continuity correction.
+    """
+    if not has_study_weights(model):
+        sparse = not suits_inverse_variance(model.available)
+        if sparse and not model.homogeneity.pval < ALPHA:
+            return consistency_test(model.expected)
+        parts = _refitted(model, BY_MOMENTS)
+        if not parts:
+            return Test()
+        model = max(parts, key=lambda part: part.registry.k)
+    Q = Designs.of(model, within_designs(model)[2]).inconsistency.sum()
+    return Test(Q, model.estimate.between.df)

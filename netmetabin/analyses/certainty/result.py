@@ -1,0 +1,203 @@
+"""The ratings of all comparisons, as a table and a chart."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, ClassVar, Literal
+
+import numpy as np
+import pandas as pd
+
+from netmetabin.analyses.certainty import rules
+from netmetabin.analyses.certainty.rules import NOT_RATED, RATINGS, Judgement
+from netmetabin.analyses.contributions import weights
+from netmetabin.analyses.contributions.contributions import shares_of, study_shares
+from netmetabin.analyses.inconsistency.split_result import NetSplit
+from netmetabin.arrays import Floats, Ints
+from netmetabin.display.document import Bullets, Column, Document, Heading, Table, Text
+from netmetabin.display.plots import canvas
+from netmetabin.display.plots.canvas import PLAIN, Canvas
+from netmetabin.errors import DataError
+from netmetabin.fits.result import Result
+from netmetabin.fits.view import FitView
+from netmetabin.options import choose, flag
+from netmetabin.public import analysis
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+DOMAINS = {
+    "within_study_bias": "Within-study bias",
+    "reporting_bias": "Reporting bias",
+    "indirectness": "Indirectness",
+    "imprecision": "Imprecision",
+    "heterogeneity": "Heterogeneity",
+    "incoherence": "Incoherence",
+}
+SHADES = {"not rated": "#d0d0d0", "low": "#4393c3", "moderate": "#fddb87", "high": "#b2182b"}
+SUGGESTED = (
+    "Overall confidence is a suggestion unless marked as yours: one step down from high for some "
+    'concerns, and two for major ones. Related concerns should not count twice. "At best" means '
+    "that a domain is not rated, and could lower it."
+)
+
+
+@dataclass(frozen=True)
+class Shares:
+    """Each study's share in each estimate. In a large network they take long, so they wait."""
+
+    view: FitView
+    model: str
+
+    @cached_property
+    def circuit(self) -> weights.Circuit:
+        return weights.circuit(self.view.model, self.model)
+
+    @cached_property
+    def by_study(self) -> Floats:
+        return study_shares(self.view, self.model, shares_of(self.view, self.model, self.circuit))
+
+
+@dataclass
+class Rated:
+    """One comparison."""
+
+    domains: dict[str, Judgement]
+    estimable: bool
+    confidence: str | None = None  # the user's
+
+    @property
+    def suggestion(self) -> str:
+        """There is none without a rating of imprecision, which matters most with rare events."""
+        if self.domains["imprecision"].level == NOT_RATED:
+            return RATINGS[NOT_RATED]
+        return rules.suggested_confidence([each.level for each in self.domains.values()])
+
+    def overall(self, two_treatments: bool) -> str:
+        if self.confidence:
+            return f"{self.confidence} (yours)"
+        needed = [name for name in DOMAINS if not (two_treatments and name == "incoherence")]
+        open_ended = any(self.domains[name].level == NOT_RATED for name in needed)
+        if not open_ended or self.suggestion not in rules.CONFIDENCE[:-1]:
+            return self.suggestion
+        # "High at best" would say nothing, and be read as high.
+        return "not fully rated" if self.suggestion == "high" else f"{self.suggestion} at best"
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Cinema(Result):
+    """What `cinema` returns."""
+
+    OTHER_COLUMNS: ClassVar[tuple[str, ...]] = (
+        *("outcome", "treat1", "treat2", "k", "suggested_confidence", "confidence"),
+    )
+
+    view: FitView
+    model: str  #: The model that was rated.
+    threshold: float | None  #: The important effect, on the log scale for ratios.
+    rated: list[Rated]
+    _shares: Shares
+    _levels: dict[str, Ints | None]
+    split: NetSplit  #: The split behind the ratings of incoherence.
+    notes: list[str]
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row a comparison.
+
+        It has the direct studies ``k``, the six ratings, ``suggested_confidence``, ``confidence``
+        (empty until you give it), and a ``_reason`` for each rating.
+        """
+        view, (first, second) = self.view, self.view.pairs()
+        columns: dict[str, object] = {"treat1": view.labels[first], "treat2": view.labels[second]}
+        columns["k"] = view.registry.adjacency[first, second]
+        columns |= {x: [RATINGS[each.domains[x].level] for each in self.rated] for x in DOMAINS}
+        columns["suggested_confidence"] = [each.suggestion for each in self.rated]
+        columns["confidence"] = pd.Series([each.confidence for each in self.rated], dtype=object)
+        columns |= {f"{x}_reason": [each.domains[x].reason for each in self.rated] for x in DOMAINS}
+        return pd.DataFrame(columns)
+
+    @property
+    def contributions(self) -> pd.DataFrame:
+        """Each study's share in each estimate: a row a comparison, which sums to 1."""
+        view, registry = self.view, self.view.registry
+        studies = view.study_names(registry.study.searchsorted(np.arange(registry.k)))
+        return pd.DataFrame(
+            self._shares.by_study,
+            pd.Index(view.pair_names(*view.pairs()), name="comparison"),
+            studies,
+        )
+
+    @analysis
+    def plot(
+        self,
+        domain: Literal["within_study_bias", "indirectness"] = "within_study_bias",
+        *,
+        only_reference: bool = False,
+        ax: Canvas = None,
+    ) -> "Axes":
+        """A bar for each comparison, divided by its studies' risk of bias or indirectness."""
+        view, levels = self.view, self._levels[choose("domain", domain, self._levels)]
+        what = "Risk of bias" if domain == "within_study_bias" else "Indirectness"
+        if levels is None:
+            raise DataError(f"The data do not rate the studies' {what.lower()}. Add that column.")
+        first, second = view.pairs_with_reference_last()
+        shown = np.isfinite(self._shares.by_study[:, 0])
+        if flag("only_reference", only_reference):
+            shown &= (first == view.reference) | (second == view.reference)
+        names = [
+            canvas.wrap(f"{a} vs {b}", 45)
+            for a, b in zip(view.labels[first[shown]], view.labels[second[shown]], strict=True)
+        ]
+        lines = max(name.count("\n") for name in names) + 1
+        panel = canvas.axes(
+            ax, (5 + canvas.width(names) / 72, 1 + (0.08 + 0.14 * lines) * len(names))
+        )
+        left, bars = np.zeros(len(names)), []
+        for level in (1, 2, 3, 0):
+            share = 100 * self._shares.by_study[shown][:, levels == level].sum(axis=1)
+            colour = list(SHADES.values())[level]
+            bars.append(
+                panel.barh(
+                    range(len(names)), share, left=left, color=colour, gid=list(SHADES)[level]
+                )
+            )
+            left = left + share
+        panel.set_yticks(range(len(names)), names, **PLAIN)
+        panel.set(xlim=(0, 100), ylim=(len(names) - 0.5, -0.5))
+        canvas.label(
+            panel, "Share of the evidence (%)", title=f"{what} of the contributing studies"
+        )
+        canvas.legend(panel, bars, ["low", "moderate", "high", "not rated"])
+        return panel
+
+    def _sheets(self) -> dict[str, pd.DataFrame]:
+        return {
+            "ratings": self.to_frame(),
+            "contributions": self.contributions.reset_index(allow_duplicates=True),
+        }
+
+    def _document(self) -> Document:
+        view = self.view
+        columns: dict[str, Column] = {"Comparison": view.pair_names(*view.pairs())}
+        for domain, header in DOMAINS.items():
+            columns[header] = [
+                RATINGS[x.domains[domain].level].removesuffix(" concerns") for x in self.rated
+            ]
+        columns["Confidence"] = [each.overall(view.size == 2) for each in self.rated]
+        return [
+            Heading(f"Concerns about each estimate (CINeMA, {self.model} effects)"),
+            Table.of(columns, labels=len(columns)),
+            Text([*self.notes, SUGGESTED, "to_frame() has the reason for each rating."]),
+            Bullets("Caution:", view.cautions),
+        ]
+
+
+def has_study_ratings(result: Cinema) -> bool:
+    levels = result._levels["within_study_bias"]
+    return levels is not None and bool(levels.any())
+
+
+def against_reference(result: Cinema, treatments: Iterable[str], reference: str) -> list[Rated]:
+    pairs = zip(*(result.view.labels[side] for side in result.view.pairs()), strict=True)
+    by_pair = dict(zip(map(frozenset, pairs), result.rated, strict=True))
+    return [by_pair[frozenset([name, reference])] for name in treatments]

@@ -1,0 +1,130 @@
+"""CINeMA's rules for one comparison.
+
+Effects are on the scale of analysis, and m is the important one.
+
+References
+----------
+Nikolakopoulou et al. (2020). PLoS Medicine 17:e1003082.
+Papakonstantinou et al. (2020). Campbell Systematic Reviews 16:e1080.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from netmetabin.arrays import Floats
+from netmetabin.display.wording import p_value
+from netmetabin.estimators.estimate import Test
+
+Rule = Literal["average", "majority", "highest"]
+Interval = tuple[float, float]
+NOT_RATED, NO, SOME, MAJOR = range(4)
+RATINGS = ("not rated", "no concerns", "some concerns", "major concerns")
+CONFIDENCE = ("high", "moderate", "low", "very low")
+ROUNDING = 1e-9
+
+
+class Judgement(NamedTuple):
+    level: int
+    reason: str
+
+
+def _summarised(shares: Floats, rule: Rule) -> int:
+    """From the shares of the evidence at the three levels."""
+    if rule == "majority":
+        return MAJOR - int(np.argmax(shares[::-1].round(9)))  # a tie goes to the worse
+    if rule == "highest":
+        return int(np.flatnonzero(shares > ROUNDING).max()) + 1
+    return math.floor(shares @ [NO, SOME, MAJOR] + 0.5 + ROUNDING)
+
+
+def of_studies(shares: Floats, rule: Rule, what: str) -> Judgement:
+    """``shares`` are of studies that are not rated, and of those at each level."""
+    unrated, rated = shares[0], shares[1:]
+    levels = zip(rated, ("low", "moderate", "high"), strict=True)
+    parts = [f"{share:.0%} {name}" for share, name in levels]
+    reason = f"By its studies' {what}, the evidence is {', '.join(parts)}"
+    if unrated < ROUNDING:
+        return Judgement(_summarised(rated, rule), f"{reason} ({rule} rule).")
+    best, worst = (_summarised(rated + unrated * np.eye(3)[at], rule) for at in (0, 2))
+    reason += f", and {unrated:.0%} not rated"
+    if best == worst:
+        return Judgement(best, f"{reason}, which cannot change the result ({rule} rule).")
+    return Judgement(NOT_RATED, f"{reason}, which could change the result.")
+
+
+def _limits(TE: float, ci: Interval, m: float) -> Interval:
+    """The two values that would change the conclusion."""
+    if -m < ci[0] and ci[1] < m:
+        return -m, m
+    return 0, (m if TE < 0 else -m)
+
+
+def _crossed(interval: Interval, limits: Interval) -> int:
+    return sum(interval[0] < limit < interval[1] for limit in limits)
+
+
+def imprecision(TE: float, ci: Interval, m: float, shown: Callable[[Interval], str]) -> Judgement:
+    crossed = _crossed(ci, _limits(TE, ci, m))
+    says = [
+        "lies on one side of no effect"
+        if not ci[0] < 0 < ci[1]
+        else "excludes an important effect",
+        "includes no effect",
+        "includes no effect, and an important one on the other side",
+    ]
+    return Judgement(NO + crossed, f"The interval, {shown(ci)}, {says[crossed]}.")
+
+
+def heterogeneity(
+    TE: float, ci: Interval, prediction: Interval, m: float, shown: Callable[[Interval], str]
+) -> Judgement:
+    limits = _limits(TE, ci, m)
+    both = min(ci[0], prediction[0]), max(ci[1], prediction[1])  # they may be of different models
+    more = _crossed(both, limits) - _crossed(ci, limits)
+    says = ["the same conclusion as", "one more conclusion than", "two more conclusions than"]
+    return Judgement(
+        NO + more,
+        f"The prediction interval, {shown(prediction)}, allows {says[more]} the interval.",
+    )
+
+
+def incoherence_of_split(
+    p: float,
+    direct: Interval,
+    indirect: Interval,
+    m: float | None,
+    shown: Callable[[Interval], str],
+) -> Judgement:
+    sources = f"Direct evidence, {shown(direct)}, and indirect evidence, {shown(indirect)},"
+    if p >= 0.1:
+        return Judgement(NO, f"{sources} do not clearly differ ({p_value(p)}).")
+    if m is None:
+        return Judgement(NOT_RATED, f"{sources} differ ({p_value(p)}); no important effect is set.")
+
+    def regions(interval: Interval) -> list[bool]:
+        return [interval[0] < -m, interval[0] < m and interval[1] > -m, interval[1] > m]
+
+    agreeing = sum(a == b for a, b in zip(regions(direct), regions(indirect), strict=True))
+    return Judgement(
+        min(MAJOR, 4 - agreeing),
+        f"{sources} differ ({p_value(p)}), and agree on {agreeing} of the 3 ranges of effect.",
+    )
+
+
+def incoherence_of_network(test: Test) -> Judgement:
+    """For a comparison that has only one kind of evidence."""
+    if not test.df > 0:
+        return Judgement(MAJOR, "It cannot be checked: the network has no loop with enough data.")
+    level = NO if test.pval > 0.1 else SOME if test.pval > 0.05 else MAJOR
+    return Judgement(
+        level,
+        f"It has one kind of evidence; in the whole network the test gives {p_value(test.pval)}.",
+    )
+
+
+def suggested_confidence(levels: list[int]) -> str:
+    """One step down for some concerns and two for major ones. CINeMA itself has no rule."""
+    return CONFIDENCE[min(3, sum(max(0, level - NO) for level in levels))]

@@ -1,0 +1,332 @@
+"""netreview(): every outcome of a review."""
+
+import os
+from collections import Counter
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Literal, TypeAlias, TypeVar, Unpack, overload
+
+from netmetabin.analyses.advice import advise
+from netmetabin.analyses.certainty import findings
+from netmetabin.analyses.certainty.cinema import ModelArguments, threshold_of
+from netmetabin.analyses.certainty.findings import Findings
+from netmetabin.analyses.certainty.result import Cinema
+from netmetabin.analyses.certainty.rules import Rule
+from netmetabin.analyses.tables.baseline import BaselineRisk, ReferenceRisk
+from netmetabin.api.binary import prepare_counts
+from netmetabin.api.build import fitted_view, given
+from netmetabin.api.choices import JUDGEMENTS, OVERLOOKED, Choice, checked, choices
+from netmetabin.api.inputs import Frame, computed_as, load, measure, private
+from netmetabin.api.network import NetworkFit
+from netmetabin.data.arms import Arms
+from netmetabin.data.cells import Table
+from netmetabin.data.datasets import SOURCES, load_dataset
+from netmetabin.data.labels import CONTROL, match, sort_key
+from netmetabin.data.participants import Missingness
+from netmetabin.effects.measures import known_measure
+from netmetabin.errors import DataError, NetmetabinError, listing, warn
+from netmetabin.estimators.table import OPTIONS, MethodName
+from netmetabin.fits.arguments import EstimationArguments, Source, Treatment
+from netmetabin.fits.model import labels
+from netmetabin.io.writing import FilePath, check_target, write
+from netmetabin.network.registry import Registry
+from netmetabin.options import SmallValues, flag
+from netmetabin.progress import track
+from netmetabin.public import analysis, public
+from netmetabin.review import settings
+from netmetabin.review.kilim import kilim
+from netmetabin.review.outcome import Outcome
+from netmetabin.review.outcomes import ByOutcome, Outcomes, settings_of
+from netmetabin.review.poset import netposet
+from netmetabin.review.prose import bundled_name
+from netmetabin.review.report import report
+
+Value = TypeVar("Value")
+PerOutcome: TypeAlias = Value | Mapping[str, Value] | None
+
+
+class ReviewArguments(EstimationArguments, total=False):
+    formula: str | None
+    reference_group: PerOutcome[Treatment]
+    ref: Treatment | None
+    small_values: PerOutcome[SmallValues]
+    baseline_risk: PerOutcome[BaselineRisk]
+    important: PerOutcome[float]
+    rob: Hashable
+    indirectness: Hashable
+    reporting_bias: str | None
+    rule: Rule | None
+    overrides: Table | FilePath | None
+    covariates: Sequence[str] | str | None
+
+
+class Review(Outcomes[NetworkFit]):
+    """What `netreview` returns: a fit for each outcome, and the analyses of them all."""
+
+    kilim = kilim
+    netposet = netposet
+    report = report
+
+    @analysis
+    def to_toml(self, path: FilePath | None = None, *, data: FilePath | None = None) -> str:
+        """The settings that repeat the review. ``data`` names its file, if it was of a table."""
+        chosen = settings_of(self) | given({"data": data})
+        text = settings.as_toml(chosen, "." if path is None else check_target(path).parent)
+        if path is not None:
+            write(path, text)
+        return text
+
+
+@public
+def netreview(
+    data: Table | Source,
+    outcomes: Sequence[str] | Mapping[str, Mapping[str, object]] | None = None,
+    *,
+    method: PerOutcome[MethodName | Literal["auto"]] = None,
+    **options: Unpack[ReviewArguments],
+) -> Review:
+    """Fit every binary outcome of a file or a table, carrying on when one fails.
+
+    Parameters
+    ----------
+    data : table or path
+        As in `netmetabin`; or a settings file that ends in .toml, which the arguments override.
+    outcomes : list of str, or a mapping from each to its own settings, optional
+        By default all of `list_outcomes` that are binary. Settings are any of the arguments below.
+        With ``outcome`` or ``event`` among them, the outcome's name is yours to choose.
+    method : str, optional
+        One of `netmetabin`, by default "MH"; or "auto", which follows `recommend` for each outcome.
+    reference_group : str, optional
+        By default the treatment in most outcomes; of several, a placebo. An outcome without it
+        takes another, and says so.
+    small_values : {"desirable", "undesirable"}
+        The latter is for an event that is good. This, ``method``, ``reference_group``,
+        ``baseline_risk`` and ``important`` may each be a mapping by outcome.
+    baseline_risk, important, rob, indirectness, reporting_bias, rule, overrides : optional
+        As in `summary_of_findings` and `cinema`.
+    covariates : list of str, optional
+        For the report's table of `transitivity`.
+    **options
+        Those of `netmetabin`.
+
+    Examples
+    --------
+    >>> from netmetabin import load_dataset
+    >>> review = netreview(load_dataset("Linde2015"), method="auto", warn=False)
+    >>> list(review.fits)[:3], review.failures
+    (['Response', 'Remission', 'Dropout'], {})
+    """
+    arguments = given({"outcomes": outcomes, "method": method, **options})
+    if not settings.is_settings(data):
+        return review_of(data, arguments)
+    stored = settings.read(data)  # type: ignore[arg-type]
+    return review_of(*from_settings(stored, arguments))
+
+
+def from_settings(stored: dict[str, Any], changes: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+    """The data and the arguments. As in the command, the method is "auto" unless it is given."""
+    rest = {
+        key: x for key, x in stored.items() if key not in ("data", "outcomes", *settings.OUTPUTS)
+    }
+    arguments = given({"outcomes": stored.get("outcomes")}) | checked(rest, "The settings file")
+    name = stored["data"]
+    return load_dataset(name) if name in SOURCES else name, with_usual_method(arguments | changes)
+
+
+def with_usual_method(arguments: dict[str, Any]) -> dict[str, Any]:
+    return arguments if _of_method(arguments) else {"method": "auto"} | arguments
+
+
+def _of_method(arguments: Mapping[str, Any]) -> list[str]:
+    return sorted(arguments.keys() & {*OPTIONS, "prediction"} - {"sm", "progress"})
+
+
+def review_of(source: Any, arguments: dict[str, Any]) -> Review:
+    shared = checked({key: x for key, x in arguments.items() if key != "outcomes"}, "netreview()")
+    data: Any = private(source)
+    chosen, skipped = choices(data, arguments.get("outcomes"), shared)
+    errors = {name: x.data for name, x in chosen.items() if isinstance(x.data, DataError)}
+    failures: dict[str, NetmetabinError] = dict(errors)
+    arms: dict[str, Arms] = {}
+    for name, choice in chosen.items():
+        if not isinstance(choice.data, DataError):
+            try:
+                arms[name] = load(choice.data, measure(choice.arguments)).arms
+            except NetmetabinError as error:
+                failures[name] = error
+    references, fitted = _references(arms, chosen), []
+    for name in track(list(arms), len(arms), "Outcomes", shared.get("progress")):
+        try:
+            outcome = _fitted(name, chosen[name], arms[name], references[name])
+        except NetmetabinError as error:
+            failures[name] = error
+        else:
+            fitted.append(_with_checked_judgements(outcome))
+    reasons = {name: str(failures[name]) for name in chosen if name in failures}
+    if not fitted:
+        first = next(iter(reasons))
+        if len(set(reasons.values())) == 1:
+            raise failures[first]
+        raise DataError(
+            "No outcome could be fitted.\n" + "\n".join(f"{x}: {why}" for x, why in reasons.items())
+        )
+    call = {"data": _name_of(data), "method": "MH"} | arguments
+    review = Review(fitted, reasons, skipped, call, str(shared.get("title", "")))
+    if flag("warn", shared.get("warn", True)):
+        _warn(fitted, reasons | {name: why for name, why in skipped.items() if why == OVERLOOKED})
+    return review
+
+
+def _warn(outcomes: list[Outcome[NetworkFit]], failures: dict[str, str]) -> None:
+    """The routine exclusions get one warning, so that they do not bury the others."""
+    changed = []
+    for each in outcomes:
+        routine = each.view.described_changes()
+        changed += [each.name] if routine else []
+        for note in (x for x in (*each.doubts, *each.fit.notes) if x not in routine):
+            warn(f"{each.name!r}: {note}")
+    for name, why in failures.items():
+        warn(f"No result from {name!r}: {why}")
+    if changed:
+        warn(
+            f"Arms were dropped or corrected in {listing(map(repr, changed))}; the notes name each."
+        )
+
+
+def _name_of(data: Any) -> object:
+    """What a settings file can call the data. It cannot hold a table."""
+    if isinstance(data, Frame):
+        return bundled_name(data) or data.table.head(0)
+    is_path = isinstance(data.path, str | os.PathLike) and data.path != "-"
+    return Path(data.path).expanduser().resolve() if is_path else data
+
+
+def _treatments(arms: Arms) -> list[str]:
+    """That of each arm with data."""
+    return [arms.treatments[code] for code in arms.treat[arms.usable].ravel()]
+
+
+def _references(arms: dict[str, Arms], chosen: dict[str, Choice]) -> dict[str, str]:
+    """The one that was named, or that in most outcomes: a placebo, or else that in most studies."""
+    studies = Counter(name for each in arms.values() for name in _treatments(each))
+    outcomes = Counter(name for each in arms.values() for name in set(_treatments(each)))
+    known = sorted(studies, key=sort_key)
+    references = {}
+    for name in arms:
+        if (wish := chosen[name].arguments.get("reference_group")) is not None:
+            references[name] = known[match(wish, known, "reference_group")]
+        elif len(known) > 2:  # of two treatments, the data may say which is the control
+            references[name] = max(
+                known, key=lambda x: (outcomes[x], bool(CONTROL.fullmatch(x)), studies[x])
+            )
+    return dict.fromkeys(arms, "") | references
+
+
+def _fitted(name: str, choice: Choice, arms: Arms, reference: str) -> Outcome[NetworkFit]:
+    arguments = {
+        key: x for key, x in choice.arguments.items() if key not in {*JUDGEMENTS, "reference_group"}
+    }
+    reason = ""
+    if str(arguments.get("method")).casefold() == "auto":
+        arguments, reason = _advised(choice, arguments, arms, reference)
+
+    def fit(**further: str) -> NetworkFit:
+        assert not isinstance(choice.data, DataError)
+        view = fitted_view(*prepare_counts(choice.data, arguments | {"title": name} | further))
+        return NetworkFit(replace(view, origin=view.origin._replace(outcome=name)))
+
+    judgements, remarks = (
+        {key: choice.arguments[key] for key in JUDGEMENTS & choice.arguments.keys()},
+        [],
+    )
+    try:
+        result = fit(reference_group=reference) if reference in _treatments(arms) else fit()
+    except DataError:  # either the method has lost the reference, or this fails too
+        result = fit()
+    if reference and result.reference_group != reference:
+        remarks.append(
+            f"{reference!r} is not in this outcome's network, so the comparisons are with "
+            f"{result.reference_group!r}."
+        )
+        if judgements.pop("baseline_risk", "pooled") != "pooled":
+            remarks.append(f"The baseline risk that was given for {reference!r} is not used.")
+    return Outcome(name, result, judgements, reason, remarks)
+
+
+def _advised(
+    choice: Choice, arguments: dict[str, Any], arms: Arms, reference: str
+) -> tuple[dict[str, Any], str]:
+    """The arguments that `recommend` gives; and its reason."""
+    if own := _of_method(arguments):
+        raise DataError(f'method="auto" also sets {own[0]}=. Leave that out, or name a method.')
+    if Missingness.of(arguments).is_informative:
+        why = "IV. It is the only method for informative missingness."
+        return arguments | {"method": "IV"}, why
+    assert not isinstance(choice.data, DataError)
+    registry, further = Registry.of(arms), {}
+    if (part := registry.parts()).any():
+        names = labels(arms, registry)
+        wish = arguments.get("subnetwork", reference if reference in names else "largest")
+        further["subnetwork"] = wish
+        if wish != "largest":
+            registry = registry.keep(part[registry.treat] == part[match(wish, names, "subnetwork")])
+    sm = known_measure(measure(arguments).get("sm") or computed_as(choice.data).get("sm", "OR"))
+    advice = advise(arms, registry, sm, {})
+    main = {key: x for key, x in advice.arguments.items() if key != "defaults"}
+    why = f"{advice.method}. {advice.to_frame()['reason'][0]}"
+    return arguments | main | further, why
+
+
+def _with_checked_judgements(outcome: Outcome[NetworkFit]) -> Outcome[NetworkFit]:
+    """They are used later, but a slip in them is to show now."""
+    try:
+        threshold_of(outcome.view, outcome.judgements.get("important"))
+        if outcome.baseline_risk != "pooled":
+            ReferenceRisk.of(outcome.view, outcome.baseline_risk)
+    except DataError as error:
+        raise DataError(f"For the outcome {outcome.name!r}: {error}") from error
+    return outcome
+
+
+@overload
+def summary_of_findings(result: Review) -> ByOutcome[Findings]: ...
+@overload
+def summary_of_findings(
+    result: NetworkFit,
+    baseline_risk: BaselineRisk = "pooled",
+    *,
+    certainty: Cinema | None = None,
+    **options: Unpack[ModelArguments],
+) -> Findings: ...
+@public
+def summary_of_findings(
+    result: NetworkFit | Review,
+    baseline_risk: BaselineRisk = "pooled",
+    *,
+    certainty: Cinema | None = None,
+    **options: Unpack[ModelArguments],
+) -> Findings | ByOutcome[Findings]:
+    """Each treatment against the reference: relative and absolute effects, certainty, and rank.
+
+    Parameters
+    ----------
+    result : NetworkFit, or a review, which brings its own settings
+    baseline_risk : float or "pooled"
+        As in `absolute_risks`. If no risk can be pooled, the table says so.
+    certainty : what `cinema` returns for this fit, optional
+    **options
+        Otherwise, the arguments of `cinema`.
+
+    Examples
+    --------
+    >>> from netmetabin import load_dataset, netmetabin
+    >>> table = summary_of_findings(netmetabin(load_dataset("Dong2013")), 0.05).to_frame()
+    >>> print(table.set_index("treatment").loc["TIO-SMI", "rd_per_1000"].round())
+    24.0
+    """
+    if not isinstance(result, Review):
+        return findings.summary_of_findings(result, baseline_risk, certainty=certainty, **options)
+    if options or certainty or baseline_risk != "pooled":
+        raise DataError("A review brings its own settings. Give them to netreview().")
+    return result.summary_of_findings()

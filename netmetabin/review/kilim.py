@@ -1,0 +1,151 @@
+"""The Kilim plot: treatments by outcomes, with absolute risks and the strength of the evidence.
+
+A cell's colour is z = (TE - TE*) / seTE, cut at 2.5, where TE* is the effect that would make the
+reference's risk worse by the important difference.
+
+References
+----------
+Seo et al. (2021). Research Synthesis Methods 12:86-95.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from netmetabin.analyses.ranking.direction import better, direction_in_doubt
+from netmetabin.analyses.tables.baseline import ReferenceRisk
+from netmetabin.arrays import Floats
+from netmetabin.display import wording
+from netmetabin.display.plots import canvas
+from netmetabin.display.plots.canvas import FONT, PLAIN, Canvas
+from netmetabin.effects.measures import arm_effects, natural, risk_after
+from netmetabin.errors import DataError, NetmetabinError, listing
+from netmetabin.fits.fit import AnyFit
+from netmetabin.options import amount
+from netmetabin.public import analysis
+from netmetabin.review.outcome import Outcome
+from netmetabin.review.outcomes import Outcomes, outcomes_of, treatments_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+CUT = 2.5
+P_VALUES = {-2.326: "0.02", -1.645: "0.1", 0: "1", 1.645: "0.1", 2.326: "0.02"}
+
+
+@analysis
+def kilim(
+    review: Outcomes[AnyFit],
+    difference: float | Mapping[str, float] = 0,
+    *,
+    outcomes: Sequence[str] | None = None,
+    ax: Canvas = None,
+) -> "Axes":
+    """Every treatment's risk of every outcome, coloured by the evidence against the reference.
+
+    Red is worse than the reference and blue is better. The reference's risk is the review's
+    ``baseline_risk``. A dash has no estimate, and grey has no test.
+
+    Parameters
+    ----------
+    review : what `netreview` returns
+    difference : float, or a mapping by outcome
+        A difference in risk that matters, as 0.02 for 2%. Red is then worse than the reference by
+        more than that, and blue is not.
+    outcomes : list of str, optional
+        By default all.
+    ax : matplotlib Axes, optional
+
+    Examples
+    --------
+    >>> from netmetabin import load_dataset, netreview
+    >>> review = netreview(load_dataset("Linde2015"), ["Dropout", "Adverse events"], warn=False)
+    >>> len(review.kilim().get_yticklabels())
+    9
+    """
+    chosen = outcomes_of(review, outcomes)
+    given = (
+        difference if isinstance(difference, Mapping) else dict.fromkeys(review.fits, difference)
+    )
+    if unknown := given.keys() - review.fits.keys():
+        raise DataError(
+            f"difference= names {listing(map(repr, unknown))}. Choose from "
+            f"{listing(map(repr, review.fits))}."
+        )
+    names, gaps = (
+        treatments_of(chosen),
+        [amount("difference", given.get(x.name, 0)) for x in chosen],
+    )
+    texts, z = zip(
+        *(_column(x, names, gap) for x, gap in zip(chosen, gaps, strict=True)), strict=True
+    )
+    headers = [_header(each, gap) for each, gap in zip(chosen, gaps, strict=True)]
+    labels = [canvas.wrap(name, 36) for name in names]
+    row = 8 + 11 * max(label.count("\n") + 1 for label in labels)
+    width = canvas.width(labels) + (canvas.width(headers, FONT - 1) + 10) * len(headers) + 130
+    height = max(row * len(names), 130) + 10 * max(x.count("\n") for x in headers) + 40
+    panel = canvas.axes(ax, (width / 72, height / 72))
+    panel.set_facecolor("#d9d9d9")
+    shown = np.array(z).T.clip(-CUT, CUT)
+    image = panel.imshow(shown, "RdBu_r", vmin=-CUT, vmax=CUT, aspect="auto", interpolation="none")
+    for (y, x), value in np.ndenumerate(shown):
+        ink = "white" if abs(value) > 1.6 else "black"
+        panel.text(x, y, texts[x][y], color=ink, ha="center", va="center", fontsize=FONT)
+    panel.set_xticks(range(len(headers)), headers, fontsize=FONT - 1, **PLAIN)
+    panel.set_yticks(range(len(labels)), labels, **PLAIN)
+    panel.tick_params(length=0, labeltop=True, labelbottom=False)
+    bar = panel.figure.colorbar(image, ax=panel, fraction=25 / width, aspect=14, pad=10 / width)
+    bar.set_ticks(list(P_VALUES), labels=[f"p = {p}" for p in P_VALUES.values()], fontsize=FONT - 1)
+    blue, red = ("not worse by the margin", "worse by more") if any(gaps) else ("better", "worse")
+    bar.set_label(f"Against the reference\nBlue: {blue}\nRed: {red}", fontsize=FONT - 1)
+    return panel
+
+
+def _header(outcome: Outcome[AnyFit], gap: float) -> str:
+    view = outcome.view
+    direction = (
+        "direction not set" if direction_in_doubt(view) else f"{better(view).split()[0]} is better"
+    )
+    lines = [
+        outcome.name,
+        f"vs {view.reference_name}",
+        f"({direction})",
+        f"margin {100 * gap:g}%" if gap else "",
+    ]
+    return "\n".join(canvas.wrap(line, 19) for line in lines if line)
+
+
+def _column(outcome: Outcome[AnyFit], names: list[str], gap: float) -> tuple[list[str], Floats]:
+    """The cells' texts and z, which is positive for harm."""
+    view, effects = outcome.view, outcome.view.effects(outcome.model)
+    TE, seTE = (
+        view.square(x)[view.reference_name].reindex(names).to_numpy()
+        for x in (effects.TE, effects.seTE)
+    )
+    harm, margin = 1 if view.shown.small_values == "desirable" else -1, 0.0
+    try:
+        risk = ReferenceRisk.of(view, outcome.baseline_risk).risk
+    except NetmetabinError:  # rates, or a reference without events
+        if gap:
+            raise
+        texts = [
+            f"{view.sm} {wording.effect(x, view.is_ratio)}" if np.isfinite(x) else ""
+            for x in natural(view.sm, TE)
+        ]
+    else:
+        if not 0 < risk + harm * gap < 1:
+            raise DataError(
+                f"difference={gap} takes the risk of {outcome.name!r} beyond 0 or 1. Lower it."
+            )
+        levels, _ = arm_effects(
+            view.sm, np.array([risk, risk + harm * gap]), np.ones(2), np.zeros(2)
+        )
+        margin = levels[1] - levels[0]
+        texts = [
+            f"{x:.2g}%" if x < 10 else f"{x:.0f}%"
+            for x in 100 * risk_after(view.sm, risk, TE).clip(0, 1)
+        ]
+    tested = (seTE > 0) & (not direction_in_doubt(view))
+    z = harm * (TE - margin) / np.where(tested, seTE, np.nan)
+    return [text if np.isfinite(x) else "\N{EN DASH}" for text, x in zip(texts, TE, strict=True)], z

@@ -1,0 +1,77 @@
+"""One outcome of a review: its fit, the reviewers' choices, and the analyses that follow."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Generic
+
+from netmetabin.analyses.certainty.cinema import CinemaArguments
+from netmetabin.analyses.certainty.findings import Findings, summary_of_findings
+from netmetabin.analyses.certainty.given import study_levels
+from netmetabin.analyses.ranking.direction import direction_in_doubt
+from netmetabin.analyses.tables.baseline import BaselineRisk
+from netmetabin.errors import DataError, as_typed
+from netmetabin.fits.fit import AnyFit, view_of
+from netmetabin.fits.view import FitView
+
+
+class Judgements(CinemaArguments, total=False):
+    """What a report needs to know beside the fit."""
+
+    baseline_risk: BaselineRisk
+    covariates: Sequence[str] | str
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome(Generic[AnyFit]):
+    name: str  # empty in the report of a single fit
+    fit: AnyFit
+    judgements: dict[str, Any] = field(default_factory=dict)
+    reason: str = ""  # for the method, if it was chosen from the data
+    remarks: Sequence[str] = ()
+
+    @property
+    def view(self) -> FitView:
+        return view_of(self.fit)
+
+    @property
+    def model(self) -> str:
+        """Random effects if the fit has them, and any comparison was made twice."""
+        view = self.view
+        return view.models[-1] if view.registry.residual_df else view.models[0]
+
+    @property
+    def baseline_risk(self) -> BaselineRisk:
+        return self.judgements.get("baseline_risk", "pooled")
+
+    @cached_property
+    def unreadable(self) -> dict[str, str]:
+        """The usual columns of ratings that hold something else, each with the reason."""
+        found = {}
+        for name in ("rob", "indirectness"):
+            try:
+                study_levels(self.view, None if name in self.judgements else name, name)
+            except DataError as error:
+                found[name] = f"Column {name!r} was not used to rate the evidence. {error}"
+        return found
+
+    @cached_property
+    def findings(self) -> Findings:
+        options: dict[str, Any] = dict.fromkeys(self.unreadable) | self.judgements
+        options["model"] = self.model
+        options.pop("covariates", None)
+        return summary_of_findings(self.fit, **options)
+
+    @property
+    def doubts(self) -> list[str]:
+        """The notes that are the review's, and not the fit's."""
+        doubts = [*self.remarks, *self.unreadable.values()]
+        if direction_in_doubt(self.view):
+            benefit = {self.name: "undesirable"} if self.name else "undesirable"
+            doubts.append(
+                "The name suggests that the event is good, but its direction is not set, so the "
+                "summary of findings has no ranks. If it is good, give "
+                f"{as_typed(small_values=benefit)}; "
+                'if it is bad, the same with "desirable".'
+            )
+        return doubts

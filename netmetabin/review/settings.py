@@ -1,0 +1,115 @@
+"""A review's choices as a TOML file. Its keys are the arguments of `netreview`."""
+
+import json
+import os
+import re
+import tomllib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from netmetabin.data.datasets import SOURCES
+from netmetabin.errors import DataError
+from netmetabin.io.writing import FilePath, protect
+
+VERSION = 1
+PATHS = ("data", "treatments", "overrides", "report", "folder")  # from the file's own folder
+OUTPUTS = ("report", "folder", "figures")  # which only the command writes
+
+
+def is_settings(path: object) -> bool:
+    return isinstance(path, str | os.PathLike) and Path(path).suffix.lower() == ".toml"
+
+
+def read(path: FilePath) -> dict[str, Any]:
+    name, file = repr(os.fspath(path)), Path(path).expanduser()
+    try:
+        settings = tomllib.loads(file.read_text(encoding="utf-8-sig"))
+    except OSError as error:
+        raise DataError(f"Cannot read {name}: {error.strerror}. Check its name.") from error
+    except ValueError as error:
+        raise DataError(
+            f"{name} is not valid TOML in UTF-8: {error}. Put text in quotes, and write a path "
+            "with / between its folders."
+        ) from error
+    protect(path)
+    if (version := settings.pop("version", VERSION)) != VERSION:
+        raise DataError(
+            f"{name} has version = {version!r}, and this release reads version {VERSION}. Upgrade "
+            "netmetabin."
+        )
+    if not isinstance(settings.get("data"), str):
+        raise DataError(
+            f'{name} names no data. Add a line such as data = "trials.xlsx" at its top.'
+        )
+
+    def placed(key: str, value: str) -> str:
+        place = file.parent / Path(value).expanduser()
+        return value if key == "data" and value in SOURCES and not place.exists() else str(place)
+
+    return _with_paths(settings, placed)
+
+
+def _with_paths(settings: Mapping[str, Any], change: Any) -> dict[str, Any]:
+    result = {
+        key: change(key, value) if key in PATHS and isinstance(value, str | os.PathLike) else value
+        for key, value in settings.items()
+    }
+    if isinstance(outcomes := result.get("outcomes"), Mapping):
+        result["outcomes"] = {
+            name: _with_paths(own, change) if isinstance(own, Mapping) else own
+            for name, own in outcomes.items()
+        }
+    return result
+
+
+def as_toml(settings: Mapping[str, Any], folder: FilePath = ".", strict: bool = True) -> str:
+    """For a file in that folder. Unless ``strict``, a value that TOML cannot hold is a comment."""
+
+    def relative(key: str, value: FilePath) -> str:
+        if key == "data" and value in SOURCES:
+            return str(value)
+        place = Path(value).expanduser()
+        try:
+            return Path(os.path.relpath(place, folder)).as_posix()
+        except ValueError:  # on another drive
+            return place.resolve().as_posix()
+
+    top = _with_paths({"version": VERSION, **settings}, relative)
+    outcomes = top.pop("outcomes") if isinstance(top.get("outcomes"), Mapping) else {}
+    lines = [*_lines(top, strict)]
+    for name, own in outcomes.items():
+        lines += ["", f"[outcomes.{_key(name)}]", *_lines(own or {}, strict)]
+    return "\n".join(lines) + "\n"
+
+
+def _lines(table: Mapping[str, Any], strict: bool) -> Iterator[str]:
+    for key, value in table.items():
+        try:
+            yield f"{key} = {_value(value)}"
+        except TypeError:
+            if strict:
+                raise DataError(
+                    f"A settings file cannot hold {key}= as it was given. Save it in a file, and "
+                    "give the path; or give it as text."
+                ) from None
+            yield f"# {key}: given in Python"
+
+
+def _key(name: object) -> str:
+    return str(name) if re.fullmatch(r"[A-Za-z0-9_-]+", str(name)) else _value(str(name))
+
+
+def _value(value: Any) -> str:
+    value = value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, str | bool):
+        return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+    if isinstance(value, int | float):
+        return str(value)
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_value, value))}]"
+    if isinstance(value, Mapping):
+        return f"{{{', '.join(f'{_key(key)} = {_value(x)}' for key, x in value.items())}}}"
+    raise TypeError(type(value).__name__)

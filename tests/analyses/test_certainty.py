@@ -1,0 +1,157 @@
+"""CINeMA and the summary of findings, against the guide to CINeMA and hand calculations."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import special, stats
+
+from netmetabin import DataError, cinema, netmetabin, summary_of_findings
+from netmetabin.analyses.certainty.rules import RATINGS
+from netmetabin.analyses.contributions.contributions import study_shares
+from netmetabin.fits.fit import view_of
+from tests.helpers import (
+    NETWORK,
+    arms,
+    as_printed,
+    close,
+    dataset,
+    estimates,
+    every_method,
+    published,
+)
+
+DIABETES = netmetabin(published("diabetes"), "r | n ~ t | id", method="IV", allstudies=True)
+RATED = arms(NETWORK).assign(rob=lambda x: x["study"].map(lambda s: "LMH"[int(s[1:]) % 3]))
+
+
+def by_comparison(result):
+    frame = result.to_frame()
+    return frame.set_axis(frame["treat1"] + ":" + frame["treat2"])
+
+
+@pytest.mark.parametrize(
+    ("domain", "column", "rule"),
+    [
+        ("within_study_bias", "within_study_average", "average"),
+        ("within_study_bias", "within_study_highest", "highest"),
+        *((name, name, "average") for name in ("imprecision", "heterogeneity", "incoherence")),
+    ],
+)
+def test_the_published_ratings(domain, column, rule):
+    expected = published("diabetes_ratings").set_index("comparison")[column]
+    found = by_comparison(cinema(DIABETES, important=1.2, rule=rule))[domain]
+    assert len(expected) == 15
+    assert found.to_dict() == expected.map(RATINGS.__getitem__).to_dict()
+
+
+def test_the_published_reasons_and_shares():
+    result = cinema(DIABETES)
+    rows = by_comparison(result)
+    assert "0.61 to 0.83" in rows.loc["ACE:BBlocker", "imprecision_reason"]
+    assert "0.68 to 1.03" in rows.loc["ACE:BBlocker", "incoherence_reason"]
+    assert "0.90 to 1.70" in rows.loc["BBlocker:Placebo", "heterogeneity_reason"]
+    assert "p = 0.11" in rows.loc["ACE:ARB", "incoherence_reason"]
+    assert set(rows["reporting_bias"]) == {"not rated"}
+    close(result.contributions.sum(axis=1), 1)
+    matrix = (
+        published("diabetes_contributions")
+        .set_index("comparison")
+        .loc[["ACE:BBlocker"], DIABETES.comparisons]
+    )
+    shares = pd.Series(
+        study_shares(view_of(DIABETES), "random", matrix.to_numpy())[0],
+        result.contributions.columns,
+    )
+    close(shares[["1", "6", "21"]], [10.33, 24.57, 17.21], 0.01)  # the matrix is rounded too
+
+
+@every_method
+def test_every_method_is_rated(options):
+    result = netmetabin(RATED, **options).cinema()
+    frame = result.to_frame()
+    for domain in ("within_study_bias", "imprecision", "heterogeneity", "incoherence"):
+        assert set(frame[domain]) <= set(RATINGS[1:])
+    assert set(frame["indirectness"]) == {"not rated"}
+    close(result.contributions.sum(axis=1), 1)
+
+
+def test_a_star_divides_by_the_path_and_cannot_be_checked():
+    data = arms("A10 B20; A12 C9").assign(rob=["low", "low", "high", "high"])
+    result = netmetabin(data).cinema()
+    rows = by_comparison(result)
+    assert rows["within_study_bias"].tolist() == ["no concerns", "major concerns", "some concerns"]
+    assert set(rows["incoherence"]) == {"major concerns"}
+    assert set(rows["heterogeneity"]) == {"not rated"}
+    bars = {x.get_gid(): x.get_width() for x in result.plot().patches if x.get_y() > 1}
+    close([bars["low"], bars["moderate"], bars["high"]], [50, 0, 50])
+
+
+def test_a_study_without_a_rating_is_not_taken_for_low_risk():
+    data = arms("A10 B20; A12 B19").assign(rob=["low", "low", None, None])
+    assert netmetabin(data).cinema().to_frame()["within_study_bias"][0] == "not rated"
+    with pytest.raises(DataError, match="'good' in study 's1'"):
+        netmetabin(data.assign(rob="good")).cinema()
+
+
+def test_a_difference_has_no_default_threshold():
+    fit = netmetabin(RATED, sm="RD")
+    assert set(fit.cinema().to_frame()["imprecision"]) == {"not rated"}
+    assert "not rated" not in set(fit.cinema(0.02).to_frame()["imprecision"])
+    with pytest.raises(DataError, match="a difference"):
+        fit.cinema(1.2)
+
+
+@pytest.mark.parametrize("suffix", ["csv", "xlsx"])
+def test_an_edited_table_overrides(tmp_path, suffix):
+    table, path = cinema(DIABETES).to_frame(), tmp_path / f"ratings.{suffix}"
+    table.loc[0, ["reporting_bias", "reporting_bias_reason", "confidence"]] = [
+        "major concerns",
+        "Unpublished trials.",
+        "Very low",
+    ]
+    (table.to_csv if suffix == "csv" else table.to_excel)(path, index=False)
+    result = cinema(DIABETES, overrides=path)
+    edited = result.to_frame()
+    assert edited.loc[0, ["reporting_bias", "confidence"]].tolist() == [
+        "major concerns",
+        "very low",
+    ]
+    assert edited["reporting_bias_reason"][0].endswith("'not rated'. Unpublished trials.")
+    assert edited[1:].equals(cinema(DIABETES).to_frame()[1:])
+    assert "very low (yours)" in repr(result)
+    with pytest.raises(DataError, match="no comparison of this fit"):
+        cinema(DIABETES, overrides=table.replace("ACE", "Aspirin"))
+
+
+def test_the_summary_of_findings_by_hand():
+    fit = netmetabin(dataset("Dong2013"))
+    result = summary_of_findings(fit, 0.05)
+    table, ratio = result.to_frame().set_index("treatment"), estimates(fit)
+    for end, name in (("", "estimate"), ("_lower", "lower"), ("_upper", "upper")):
+        risk = ratio[name] * 0.05 / (0.95 + ratio[name] * 0.05)
+        close(table[f"rd_per_1000{end}"], 1000 * (risk - 0.05))
+    assert table["interpretation"][["LABA-ICS", "TIO-SMI", "ICS"]].tolist() == [
+        "fewer events",
+        "more events",
+        "inconclusive",
+    ]
+    assert table["rank"][["LABA-ICS", "TIO-SMI"]].tolist() == [1, 6]
+    assert "not a recommendation" in repr(result)
+
+
+def test_unrated_domains_and_few_events_never_read_as_high_certainty():
+    result = netmetabin(arms("A20 B2")).summary_of_findings()
+    assert result.to_frame()["certainty"].tolist() == ["not fully rated"]
+    assert "fewer than 100 events" in repr(result)
+
+
+def test_the_pooled_risk_and_its_uncertainty():
+    """Maximum likelihood on the controls of the beta blocker trials: -2.2116 (0.1171)."""
+    data = published("tsd_blocker")
+    fit = netmetabin(data, "r | n ~ trtc | studyn", method="IV", random=False, ref="Control")
+    risks = fit.absolute_risks("pooled").to_frame().set_index("treatment")
+    mean, upper = special.logit(risks.loc["Control", ["risk", "risk_upper"]].astype(float))
+    as_printed([mean, (upper - mean) / stats.norm.ppf(0.975)], [-2.2116, 0.1171], 4)
+    TE, seTE = estimates(fit).iloc[0][["TE", "seTE"]]
+    expected = special.expit(stats.norm.interval(0.95, -2.2116 + TE, np.hypot(0.1171, seTE)))
+    close(risks.drop("Control").iloc[0][["risk_lower", "risk_upper"]], expected, 2e-4)  # a grid
