@@ -29,7 +29,7 @@ def docs(session: nox.Session) -> None:
 
 @nox.session
 def oldest(session: nox.Session) -> None:
-    """Run the tests on the oldest supported dependencies, in two steps: JAX needs newer ones."""
+    """Run the tests on the oldest supported dependencies, in two steps: ArviZ needs newer ones."""
     project = nox.project.load_toml("pyproject.toml")["project"]
     extras = project["optional-dependencies"]
 
@@ -39,14 +39,9 @@ def oldest(session: nox.Session) -> None:
     core = pinned(project["dependencies"], extras["plot"], extras["files"], extras["sim"])
     pytest = ["pytest", "-q", "-n", "auto", "-W", "ignore::DeprecationWarning"]
     session.install("-e", ".", *core, *TESTING, "pyarrow<18")  # later ones need numpy 2
-    without = [
-        "--ignore=tests/estimators/test_bayes.py",
-        "--ignore=netmetabin/estimators/bayes/sampler.py",
-    ]
-    without += ["-k", "not bayes and not posterior and not heterogeneity.md and not typed"]
-    session.run(*pytest, *without, env=HEADLESS)
+    session.run(*pytest, "-k", "not arviz and not heterogeneity.md and not typed", env=HEADLESS)
     session.install(*pinned(extras["bayes"]))
-    session.run(*pytest, "tests/estimators/test_bayes.py", env=HEADLESS)
+    session.run(*pytest, "-k", "arviz or heterogeneity.md", env=HEADLESS)
 
 
 @nox.session
@@ -67,5 +62,5 @@ def benchmark(session: nox.Session) -> None:
 @nox.session
 def studies(session: nox.Session) -> None:
     """Repeat the published simulation studies in full."""
-    session.install("-e", ".[sim,bayes]", "pytest")
+    session.install("-e", ".[sim]", "pytest")
     session.run("python", "-m", "tests.studies", *session.posargs)

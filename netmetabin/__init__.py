@@ -5,6 +5,8 @@ from netmetabin.analyses.bias.metabias import funnel_test, metabias
 from netmetabin.analyses.certainty.cinema import cinema
 from netmetabin.analyses.certainty.thresholds import thresholds
 from netmetabin.analyses.certainty.transitivity import transitivity
+from netmetabin.analyses.checking.model_fit import model_fit
+from netmetabin.analyses.checking.scales import compare_scales
 from netmetabin.analyses.comparison import netbind
 from netmetabin.analyses.components.model import netcomb, netcomparison, netcomplex
 from netmetabin.analyses.contributions.contributions import netcontrib
@@ -13,6 +15,7 @@ from netmetabin.analyses.contributions.studies import leave_one_out, netimpact
 from netmetabin.analyses.covariates.regression import netmetareg
 from netmetabin.analyses.covariates.subgroups import subgroup
 from netmetabin.analyses.covariates.two_treatments import metareg
+from netmetabin.analyses.decision.risk_draws import risk_draws
 from netmetabin.analyses.distribution import distribution, joint
 from netmetabin.analyses.graph.netgraph import netgraph
 from netmetabin.analyses.inconsistency.decomposition import decomp_design
@@ -38,6 +41,7 @@ from netmetabin.api.binary import netmetabin
 from netmetabin.api.continuous import metacont
 from netmetabin.api.disconnected import discomb
 from netmetabin.api.files import list_outcomes, read_data
+from netmetabin.api.multinomial import CompetingRisks, OrderedFit, netmetacomp, netmetaord
 from netmetabin.api.network import NetworkFit
 from netmetabin.api.pairwise import pairwise
 from netmetabin.api.reported import netmeta
@@ -75,6 +79,7 @@ from netmetabin.simulation.scenario import Scenario
 from netmetabin.version import __version__
 
 __all__ = [
+    "CompetingRisks",
     "DataError",
     "DisconnectedNetworkError",
     "Effect",
@@ -84,6 +89,7 @@ __all__ = [
     "NetmetabinError",
     "NetmetabinWarning",
     "NetworkFit",
+    "OrderedFit",
     "Result",
     "Review",
     "Scenario",
@@ -92,6 +98,7 @@ __all__ = [
     "between_study_covariance",
     "cinema",
     "compare_methods",
+    "compare_scales",
     "condition_outcomes",
     "convert_trials",
     "decomp_design",
@@ -123,6 +130,7 @@ __all__ = [
     "metainc",
     "metareg",
     "missing_sensitivity",
+    "model_fit",
     "netbind",
     "netcomb",
     "netcomparison",
@@ -136,6 +144,8 @@ __all__ = [
     "netmeasures",
     "netmeta",
     "netmetabin",
+    "netmetacomp",
+    "netmetaord",
     "netmetareg",
     "netpairwise",
     "netposet",
@@ -150,6 +160,7 @@ __all__ = [
     "read_data",
     "recommend",
     "report",
+    "risk_draws",
     "se_from_ci",
     "se_from_p",
     "se_from_statistic",

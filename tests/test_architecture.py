@@ -49,5 +49,5 @@ def test_a_plain_fit_loads_no_heavy_package():
     loaded = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     )
-    heavy = {"statsmodels", "formulaic", "scipy.stats", "matplotlib", "jax", "joblib", "tabulate"}
+    heavy = {"statsmodels", "formulaic", "scipy.stats", "matplotlib", "arviz", "joblib", "tabulate"}
     assert not heavy & set(loaded.stdout.split())

@@ -79,7 +79,7 @@ def test_the_windows_commands_are_the_same_commands():
 def test_whatever_is_cited_is_in_the_bibliography():
     bibliography = TEXTS[ROOT / "vignettes" / "bibliography.md"]
     sources = [path.read_text(encoding="utf-8") for path in ROOT.glob("netmetabin/**/*.py")]
-    citation = r"([A-Z]\w+(?: and [A-Z]\w+| et al\.)?)(?:'s)? \(?((?:19|20)\d\d)\b"
+    citation = r"([A-Z]\w+(?: and [A-Z]\w+| et al\.)?)(?:'s)? \(?((?:19|20)\d\d[a-d]?)\b"
     cited = {
         f"{authors} ({year})"
         for text in [*sources, *TEXTS.values()]
@@ -90,7 +90,8 @@ def test_whatever_is_cited_is_in_the_bibliography():
         each for each in cited if not re.search(rf"-.?{re.escape(each)}\. ", bibliography)
     } <= not_citations
     for name, where in REFERENCES.items():
-        assert re.search(rf"- {name[:-5]} \({name[-4:]}\)\..*{re.escape(where)}", bibliography)
+        authors, year = name.rsplit(" ", 1)
+        assert re.search(rf"- {authors} \({year}\)\..*{re.escape(where)}", bibliography)
 
 
 def test_the_citation_file_has_this_version():

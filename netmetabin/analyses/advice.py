@@ -1,12 +1,15 @@
 """Which method the literature points to for a network, and why."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from copy import deepcopy
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from netmetabin.analyses.advice_for_models import DISAGREE, RANDOM_ONLY, Choice, for_observations
+from netmetabin.analyses.checking import scales
 from netmetabin.data.arms import Arms
 from netmetabin.data.validate import fractional
 from netmetabin.display.document import Bullets, Document, Heading, Table, Text
@@ -32,12 +35,14 @@ from netmetabin.public import analysis
 NICE, EFTHIMIOU = "Daly et al. 2021, recommendation", "Efthimiou et al. 2019"
 MEASURE = [
     f"If event rates change over time, pool hazard ratios ({NICE} 1); the counts cannot show this.",
-    f"If they do not, prefer odds ratios, unless risk ratios are less heterogeneous ({NICE} 2).",
-    f"Pool reported hazard ratios, with netmeta(), if hazards are proportional ({NICE} 3).",
+    f"If they do not, prefer odds ratios, unless risk ratios are less heterogeneous ({NICE} 2); "
+    "compare_scales() tells.",
+    f"Pool reported hazard ratios, with netmeta(), if hazards are proportional ({NICE} 3); "
+    'method="Bayes" takes them beside counts.',
+    "Ordered categories go to netmetaord(), and competing risks to netmetacomp(), rather than one "
+    "by one (Daly et al. 2021, section 3.4).",
 ]
-DISAGREE = "The studies show heterogeneity, so the main model has random effects."
 AVERAGED = "Its intervals average over tau, which few events leave uncertain."
-RANDOM_ONLY: Arguments = {"common": False, "random": True}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -55,15 +60,13 @@ class Advice(Tabulated):
 
     @property
     def arguments(self) -> dict[str, Any]:
-        """With these, ``netmetabin(data, **arguments)`` is the main fit."""
+        """With these, ``netmetabin(data, **arguments)`` is the main fit; for ordered categories or
+        competing risks, `netmetaord` or `netmetacomp` is."""
         return deepcopy(self._arguments)
 
 
-class Choice(NamedTuple):
-    role: str
-    method: str
-    reason: str
-    options: Arguments | None = None  # beside the method's name
+def _said(test: Test) -> str:
+    return cautions.describe_test(test) if test.df else "not testable"
 
 
 def _table(facts: Sparsity, test: Test) -> Table:
@@ -76,7 +79,7 @@ def _table(facts: Sparsity, test: Test) -> Table:
         "Studies with no events, or only events": f"{facts.empty:,}",
         "Most of one treatment's events in studies with a zero cell": percent(facts.zero_weight),
         "Largest ratio of two arms' sizes": f"{facts.imbalance:.1f}",
-        "Test of heterogeneity": cautions.describe_test(test) if test.df else "not testable",
+        "Test of heterogeneity": _said(test),
     }
     return Table([], [list(rows), list(rows.values())])
 
@@ -91,8 +94,17 @@ def _for_other_measures(
 ) -> list[Choice]:
     options = sparsity.INVERSE_VARIANCE | (RANDOM_ONLY if heterogeneous else {})
     bias = f"Its continuity correction can bias it on data this sparse ({NICE} 5)."
+    if sm == "HR" and not facts.few_zeros:
+        why = f"Some cells are zero, and its binomial likelihood needs no correction ({NICE} 5)."
+        main = Choice("main", "Bayes", why)
+        if heterogeneous:
+            main = Choice("main", "Bayes", f"{DISAGREE} {why}", RANDOM_ONLY)
+        check = Choice("check", "MH", 'With sm="OR": it needs no prior.')
+        return [main, check, Choice("avoid", "IV", bias)]
     if sm not in balanced.BalancedMantelHaenszel.measures:
         why = f"It is the only method here for the {title(sm)}."
+        if sm == "HR":
+            why = f"Few cells are zero, if any: weight by inverse variance ({NICE} 4)."
         check = Choice("check", "MH", 'With sm="OR": it needs no continuity correction.')
     else:
         check = Choice("check", "MH-balanced", "It needs no continuity correction.")
@@ -178,8 +190,8 @@ def _for_sparse_rates(registry: Registry, heterogeneous: bool) -> list[Choice]:
     arguments = sparsity.conditional_random_effects(registry)
     if arguments and _fits(registry, arguments):
         return [Choice("main", "NCH", f"{DISAGREE} {why} {AVERAGED}", arguments | RANDOM_ONLY)]
-    why = f"{DISAGREE} The exact likelihood cannot estimate them here."
-    return [Choice("main", "IV", why, sparsity.INVERSE_VARIANCE | RANDOM_ONLY)]
+    why = f"{DISAGREE} NCH cannot estimate them here, and this needs no correction ({NICE} 5)."
+    return [Choice("main", "Bayes", why, RANDOM_ONLY)]
 
 
 def _for_sparse_counts(
@@ -265,9 +277,16 @@ def _choices(arms: Arms, registry: Registry, sm: str, facts: Sparsity, test: Tes
     return choices
 
 
-def advise(arms: Arms, registry: Registry, sm: str, given: Mapping[str, object]) -> Advice:
-    """``given`` holds the arguments that describe the data, which the advice passes on."""
-    if registry.reported:
+def advise(
+    arms: Arms,
+    registry: Registry,
+    sm: str,
+    given: Mapping[str, object],
+    causes: Sequence[Registry] = (),
+) -> Advice:
+    """``given`` holds the arguments that describe the data, which the advice passes on. Competing
+    risks also give the registry of each of their ``causes``."""
+    if registry.reported and not registry.observed:
         raise DataError(
             "Reported effects can only be pooled by inverse variance. Start from counts."
         )
@@ -279,23 +298,37 @@ def advise(arms: Arms, registry: Registry, sm: str, given: Mapping[str, object])
         )
         defaults["subnetwork"] = "largest"
         registry = registry.keep(part[registry.treat] == largest_part(registry, part))
-    facts, test = Sparsity.of(registry), homogeneity_test(expected_events(registry, sm))
-    choices = _choices(arms, registry, sm, facts, test)
+    if registry.observed:
+        each = [own.keep(np.isin(own.arm, registry.arm)) for own in causes] or [registry]
+        choices, test = for_observations(each, sm)
+        table = Table([], [["Studies", "Test of heterogeneity"], [f"{registry.k:,}", _said(test)]])
+    else:
+        facts, test = Sparsity.of(registry), homogeneity_test(expected_events(registry, sm))
+        choices, table = _choices(arms, registry, sm, facts, test), _table(facts, test)
+        remarks += _on_the_scale(registry, sm, test)
     main = choices[0]
     settings: Arguments = {"method": main.method, **(main.options or {})}
     lines = [f"{role.capitalize()}: {method}. {why}" for role, method, why, _ in choices]
+    is_binary = registry.kind == "events"
     document: Document = [
         Heading("Choice of method"),
-        _table(facts, test),
+        table,
         Text(remarks),
         Bullets("Methods:", lines),
         Text([f"Arguments of the main fit: {spelled(settings)}"]),
-        Bullets("Measure:", MEASURE),
+        Bullets("Measure:", MEASURE if is_binary else []),
     ]
     checks = [choice.method for choice in choices if choice.role == "check"]
-    arguments = {**settings, "defaults": defaults} if defaults else dict(settings)
+    arguments = {**settings, **({"defaults": defaults} if defaults and is_binary else defaults)}
     frame = pd.DataFrame([choice[:3] for choice in choices], columns=["role", "method", "reason"])
     return Advice(frame, document, main.method, checks, arguments)
+
+
+def _on_the_scale(registry: Registry, sm: str, test: Test) -> list[str]:
+    if sm != "OR" or not test.pval < cautions.ALPHA:
+        return []
+    tests = scales.scale_tests(registry)
+    return [] if scales.preferred_scale(tests) == "OR" else [scales.verdict(tests)]
 
 
 @analysis
@@ -303,6 +336,6 @@ def recommend(fit: Fit) -> Advice:
     """The advice for the fit's data; see `netmetabin.recommend`."""
     view, of_method = view_of(fit), {*OPTIONS, "method", "prediction", "seq", "warn"}
     given = {name: x for name, x in view.origin.arguments.items() if name not in of_method}
-    if view.sm != "OR":
+    if view.sm != "OR" and view.registry.kind == "events":
         given["sm"] = view.sm
     return advise(view.arms, view.model.available, view.sm, given)

@@ -268,15 +268,37 @@ def compare_methods(
     return compare_fit(fit, methods, warn)
 
 
+def _as_plain_counts(view: FitView) -> dict[str, Any]:
+    """The changes with which the methods other than Bayes can take the data."""
+    registry = view.registry
+    changes: dict[str, Any] = {}
+    if registry.observed is None:
+        return changes
+    if any(change.action == "kept apart" for change in view.arms.changes):
+        changes["duplicate_arms"] = "merge"
+    elif "duplicate_arms" in view.origin.arguments:
+        changes["duplicate_arms"] = None
+    used = registry.observed.owner >= 0
+    lengths = pd.Series(registry.observed.followup[used]).groupby(view.arms.study[used])
+    if lengths.nunique().max() > 1:
+        raise DataError(
+            "No other method allows for a follow-up that differs between a study's arms."
+        )
+    return changes | {"followup": None}  # it cancels from the hazard ratios
+
+
 def compare_fit(
     fit: AnyFit, methods: Sequence[str] | None, warn: bool | None
 ) -> Comparison[AnyFit]:
     view = view_of(fit)
+    if view.registry.reported and view.registry.observed:
+        raise DataError("The other methods need one count of events in every arm.")
     if view.registry.reported:
         raise DataError(
             "Only the inverse variance method fits reported effects. Start from counts."
         )
-    cleared = dict.fromkeys([*OPTIONS, "prediction", "seq"])
+    cleared: dict[str, Any] = dict.fromkeys([*OPTIONS, "prediction", "seq"])
+    cleared |= _as_plain_counts(view)
     arguments: dict[str, Any] = {"reference_group": view.reference_name, "sm": view.sm}
     arguments["warn"] = view.shown.warn if warn is None else warn
     return compare(lambda **changes: refit(fit, cleared | changes), arguments, methods)

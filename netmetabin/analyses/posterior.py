@@ -12,7 +12,7 @@ from netmetabin.display.columns import decimals
 from netmetabin.display.document import Column, Document, Heading, Table, Text
 from netmetabin.errors import DataError, require
 from netmetabin.estimators.estimate import ESS, RHAT, Run
-from netmetabin.fits.fit import AnyFit, Fit, refit, view_of
+from netmetabin.fits.fit import AnyFit, Fit, refit, view_of, view_of_any
 from netmetabin.fits.result import Tabulated
 from netmetabin.fits.view import FitView
 from netmetabin.options import ModelName
@@ -58,14 +58,11 @@ def diagnostics(fit: Fit) -> Diagnostics:
     >>> list(fit.diagnostics().to_frame())
     ['parameter', 'model', 'rhat', 'ess', 'divergences']
     """
-    view, frames = view_of(fit), []
+    view, frames = view_of_any(fit), []
     for model, run in _runs(view).items():
-        against = view.labels[run.anchor]
-        names = [f"{name} vs {against}" for name in np.delete(view.labels, run.anchor)]
-        if (taus := len(run.rhat) - len(names)) == 1:
-            names.append("tau")
-        elif taus:
-            names += [f"tau of {name}" for name in names]
+        names = [f"{a} vs {b}" for a, b in view.labels[run.compared].T]
+        several = run.further.count("tau") > 1
+        names += [f"tau of {name}" for name in names] if several else run.further
         columns = {"rhat": run.rhat, "ess": run.ess, "divergences": run.divergences}
         frames.append(pd.DataFrame({"parameter": names, "model": model, **columns}))
     frame = pd.concat(frames, ignore_index=True)
@@ -84,7 +81,8 @@ def posterior(fit: Fit, model: ModelName | None = None) -> dict[str, NDArray[np.
     """A Bayesian fit's draws, each (chains, draws, ...).
 
     ``TE`` has each of ``trts`` versus the reference; random effects add ``tau``, for HET one for
-    each other treatment in the order of `diagnostics`.
+    each other treatment in the order of `diagnostics`. Ordered categories add each ``cutpoint``
+    after the first.
 
     Examples
     --------

@@ -2,17 +2,17 @@
 
 from typing import Any, Unpack
 
-from netmetabin.api.build import Prepared, build, given, respell
+from netmetabin.api.build import Prepared, build, given, named_treatments, respell
 from netmetabin.api.inputs import Data, computed_as, load, measure, name_columns, private
 from netmetabin.api.network import NetworkFit
+from netmetabin.api.observations import asking_for_observations, observations
 from netmetabin.data.cells import Table
 from netmetabin.data.participants import Missingness
+from netmetabin.errors import DataError
 from netmetabin.estimators.inverse_variance.missing import with_missingness
 from netmetabin.estimators.table import MethodName, applicable, method_named
 from netmetabin.fits.arguments import SharedArguments, Source
-from netmetabin.fits.coding import NamedTreatments
 from netmetabin.fits.view import Origin
-from netmetabin.network.registry import Registry
 from netmetabin.public import public
 
 
@@ -36,12 +36,13 @@ def netmetabin(
     event, n, treat, studlab : str or list of str, optional
         Column names; lists mean several arms a row. By default found from the usual headers.
     time : str or list of str, optional
-        Person-time, for rate ratios by "MH-balanced", "NCH" or "IV".
+        Person-time, for rate ratios by "MH-balanced", "NCH", "IV" or "Bayes".
     method : {"MH", "MH-balanced", "NCH", "IV", "MH2025", "LRP", "Peto", "CD", "Bayes"}
         "Inverse" means "IV", and "NCH-exact" means "NCH" with ``exact=True``. For a measure other
         than the odds ratio, "MH" means "MH-balanced".
     sm : {"OR", "RR", "RD", "ASD", "HR", "IRR"}
-        All for "IV"; OR, RR, RD and IRR for "MH-balanced"; OR and IRR for "NCH"; else OR.
+        All for "IV"; OR, RR, RD and IRR for "MH-balanced"; OR and IRR for "NCH"; OR, HR and IRR
+        for "Bayes"; else OR.
     reference_group, ref : str, optional
         A name or an unambiguous prefix. By default the treatment in most studies.
     common, random : bool, optional
@@ -58,8 +59,13 @@ def netmetabin(
     method_ci : {"Wald", "profile", "averaged", "KR", "HK", "t"}
         "profile" is for "LRP" and exact "NCH". For random effects, "NCH" can be "averaged" over
         tau, and "IV" has the intervals of Kenward-Roger, of Hartung-Knapp and from t.
-    duplicate_arms : {"error", "merge"}
-        What to do with one treatment twice in a study.
+    duplicate_arms : {"error", "merge", "apart"}
+        What to do with one treatment twice in a study. "Bayes" can keep such arms apart.
+    followup : str, optional
+        "Bayes" with ``sm="HR"``: the column of follow-up times.
+    reported : table or path, optional
+        "Bayes": further studies that give only an effect, in the columns that `netmeta` takes by
+        default. They share the effects and tau with the counts.
     missing : str or list of str, optional
         The column of participants without an outcome; ``n`` is then the number randomised.
     imor : float, or a mapping by treatment
@@ -105,6 +111,8 @@ def netmetabin(
         "CD": adaptive weights for the comparison of these two treatments.
     heterogeneity : {"HOM", "HET"}, optional
         "Bayes": a model of Lu and Ades (2004).
+    inconsistency : {"UME"}, optional
+        "Bayes": unrelated mean effects, to check the consistency model by `model_fit`.
     prior_effect, prior_baseline, prior_tau : str
         "Bayes": by default "normal(0, 10)" for the first two, and "halfnormal(1)". The last is
         also for averaged "NCH"; see `turner_prior`.
@@ -127,6 +135,8 @@ def netmetabin(
     arguments = name_columns(respell(given({"formula": formula, "method": method, **options})))
     if defaults := arguments.pop("defaults", None):
         return netmetabin(data, **{**name_columns(respell(defaults)), **arguments})
+    if "reported" in arguments:
+        arguments["reported"] = private(arguments["reported"])
     return build(*prepare_counts(private(data), arguments))
 
 
@@ -143,11 +153,15 @@ def prepare_counts(data: Data, arguments: dict[str, Any]) -> Prepared:
         )
     settings = measure(settings)
     method = method_named(name, settings)
-    arms, _, rows, reading, control, outcome = load(data, settings)
-    method = method.for_treatments(
-        NamedTreatments(arms.treatments, arguments.get("reference_group"))
-    )
-    origin = Origin("netmetabin", _repeat, data, arguments, rows, reading, control, outcome)
+    if (asked := asking_for_observations(settings)) and not method.takes_observations:
+        raise DataError(
+            f'method={method.name!r} cannot honour {asked[0]}. Leave it out, or use method="Bayes".'
+        )
+    loaded, registry = observations(load(data, settings), settings, method.sm)
+    arms = loaded.arms
+    method = method.for_treatments(named_treatments(arms, arguments))
+    read = loaded.rows, loaded.reading, loaded.control, loaded.outcome
+    origin = Origin("netmetabin", _repeat, data, arguments, *read)
     if (assumed := Missingness.of(settings)).is_informative:
-        return Prepared(arms, with_missingness(method, arms, assumed), method, origin)
-    return Prepared(arms, Registry.of(arms), method, origin)
+        registry = with_missingness(method, arms, assumed)
+    return Prepared(arms, registry, method, origin)

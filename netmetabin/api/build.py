@@ -9,6 +9,7 @@ from netmetabin.api.network import NetworkFit
 from netmetabin.data.arms import Arms
 from netmetabin.errors import DataError, listing
 from netmetabin.estimators.method import Method
+from netmetabin.fits.coding import NamedTreatments
 from netmetabin.fits.fit import announced
 from netmetabin.fits.model import Model, find_treatment, fit_model, labels
 from netmetabin.fits.presentation import Presentation
@@ -38,6 +39,10 @@ def given(arguments: Mapping[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in arguments.items() if value is not None}
 
 
+def named_treatments(arms: Arms, arguments: Mapping[str, Any]) -> NamedTreatments:
+    return NamedTreatments(arms.treatments, arguments.get("reference_group"), arguments.get("seq"))
+
+
 class Prepared(NamedTuple):
     arms: Arms
     registry: Registry
@@ -51,7 +56,7 @@ def build(arms: Arms, registry: Registry, method: Method, origin: Origin) -> Net
 
 def fitted_view(arms: Arms, registry: Registry, method: Method, origin: Origin) -> FitView:
     arguments, shown = origin.arguments, Presentation.of(origin.arguments)
-    if shown.prediction and not (method.random and method.predicts):
+    if shown.prediction and not (method.random and method.predicts and method.assumes_consistency):
         raise DataError(
             "Prediction intervals need random effects with one between-study variance. Leave "
             'out prediction=True, or use method="IV" with random=True.'
@@ -70,9 +75,9 @@ def _reference(arms: Arms, model: Model, name: object) -> int | None:
     registry = model.registry
     reference = find_treatment(arms, registry, name, "reference_group")
     estimates = np.isfinite(model.effects(model.method.models[0]).TE).sum(axis=1)
-    if estimates[reference] == 1:
+    if estimates[reference] == 1 and model.method.assumes_consistency:
         names = np.array(labels(arms, registry))
-        remedy = "LRP" if model.method.sm == "OR" else "IV"
+        remedy = "Bayes" if registry.observed else "LRP" if model.method.sm == "OR" else "IV"
         raise DataError(
             f"reference_group={str(names[reference])!r} is excluded from every comparison: its "
             f"zero cells leave no finite estimate. Choose from {listing(names[estimates > 1])}, or "

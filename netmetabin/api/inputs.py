@@ -42,6 +42,7 @@ class Loaded(NamedTuple):
     reading: tuple[str, ...]
     control: str = ""  # of two treatments, if the table says which it is
     outcome: str = ""
+    apart: Arms | None = None  # with the counts that repeated arms had before they were added up
 
 
 def name_columns(arguments: dict[str, Any]) -> dict[str, Any]:
@@ -243,12 +244,18 @@ def _load(data: Data, arguments: dict[str, Any]) -> Loaded:
         refuse_shares(rows, columns.event[0], columns.n[0])
     # A review's other columns have been dealt with, and would only raise false alarms.
     context = Context(rows[columns.names] if table.form == "review" else rows, columns)
+    apart = participants.effective(arms, rows, arguments) if keeps_apart(arguments) else None
     arms = validate(arms, arguments.get("duplicate_arms", "error"), context)
     arms = participants.effective(arms, rows, arguments)
     control = control_of(table, arms, arguments)
     if isinstance(data, Frame):
         control = control or data.attrs.get("control", "")
-    return Loaded(arms, columns, rows, (*table.reading, *arms.reading), control, table.outcome)
+    reading = (*table.reading, *arms.reading)
+    return Loaded(arms, columns, rows, reading, control, table.outcome, apart)
+
+
+def keeps_apart(arguments: dict[str, Any]) -> bool:
+    return str(arguments.get("duplicate_arms")).casefold() == "apart"
 
 
 def _further_questions(

@@ -9,6 +9,8 @@ from netmetabin.analyses.certainty.cinema import cinema
 from netmetabin.analyses.certainty.findings import summary_of_findings
 from netmetabin.analyses.certainty.thresholds import thresholds
 from netmetabin.analyses.certainty.transitivity import transitivity
+from netmetabin.analyses.checking.model_fit import model_fit
+from netmetabin.analyses.checking.scales import compare_scales
 from netmetabin.analyses.comparison import compare_methods, netbind
 from netmetabin.analyses.components.model import netcomb
 from netmetabin.analyses.connection import netconnection
@@ -17,6 +19,7 @@ from netmetabin.analyses.contributions.measures import netmeasures
 from netmetabin.analyses.contributions.studies import leave_one_out, netimpact
 from netmetabin.analyses.covariates.regression import netmetareg
 from netmetabin.analyses.covariates.subgroups import subgroup
+from netmetabin.analyses.decision.risk_draws import risk_draws
 from netmetabin.analyses.distribution import distribution, joint
 from netmetabin.analyses.forest import forest
 from netmetabin.analyses.graph.netgraph import netgraph
@@ -71,6 +74,7 @@ class NetworkFit(Fit):
     between_study_covariance = between_study_covariance
     cinema = cinema
     compare_methods = compare_methods
+    compare_scales = compare_scales
     decomp_design = decomp_design
     diagnostics = diagnostics
     distribution = distribution
@@ -82,6 +86,7 @@ class NetworkFit(Fit):
     leave_one_out = leave_one_out
     metabias = metabias
     missing_sensitivity = missing_sensitivity
+    model_fit = model_fit
     netbind = netbind
     netcomb = netcomb
     netconnection = netconnection
@@ -101,6 +106,7 @@ class NetworkFit(Fit):
     rankogram = rankogram
     recommend = recommend
     report = report
+    risk_draws = risk_draws
     subgroup = subgroup
     summary_of_findings = summary_of_findings
     thresholds = thresholds

@@ -8,10 +8,20 @@ import pandas as pd
 
 from netmetabin.api.arm_values import ArmValues, arm_estimates, differences
 from netmetabin.api.build import given
-from netmetabin.api.inputs import CARRIED, Data, Loaded, load, measure, name_columns, private
+from netmetabin.api.inputs import (
+    CARRIED,
+    Data,
+    Loaded,
+    keeps_apart,
+    load,
+    measure,
+    name_columns,
+    private,
+)
 from netmetabin.arrays import Ints
 from netmetabin.data.cells import Table, as_whole
 from netmetabin.data.labels import encode, match
+from netmetabin.errors import DataError
 from netmetabin.errors import warn as give_warning
 from netmetabin.estimators.inverse_variance.iv import InverseVariance
 from netmetabin.estimators.table import configure
@@ -109,6 +119,8 @@ def pairwise(
 
 def _arm_counts(data: Data, arguments: dict[str, Any]) -> ArmValues:
     arguments = measure(arguments)
+    if keeps_apart(arguments):
+        raise DataError('Contrasts cannot keep repeated arms apart. Use duplicate_arms="merge".')
     method, loaded = configure(InverseVariance, arguments), load(data, arguments)
     arms, kept = loaded.arms, method.prepare(Registry.of(loaded.arms))
     level, variance, added = np.full((3, len(arms.row)), np.nan)

@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Hashable
 from dataclasses import replace
-from typing import Any, Unpack
+from typing import Any, NamedTuple, Unpack
 
 import pandas as pd
 
@@ -11,10 +11,11 @@ from netmetabin.api.build import Prepared, build, given, respell
 from netmetabin.api.effect_tables import effect_table
 from netmetabin.api.inputs import name_columns, private, recorded_settings, subset_of
 from netmetabin.api.network import NetworkFit
+from netmetabin.data.arms import Arms
 from netmetabin.data.baselines import completed
 from netmetabin.data.cells import Table
 from netmetabin.data.columns import find_columns
-from netmetabin.data.contrasts import read_contrasts
+from netmetabin.data.contrasts import Contrasts, read_contrasts
 from netmetabin.effects.measures import KNOWN, RATIOS, named_measure
 from netmetabin.errors import DataError, listing
 from netmetabin.estimators.inverse_variance.iv import InverseVariance
@@ -82,12 +83,18 @@ def netmeta(
     return build(*prepare_reported(data, arguments))
 
 
-def prepare_reported(source: Any, asked: dict[str, Any]) -> Prepared:
-    source = private(source)
-    data, arguments, found, warnings = effect_table(source, asked)
+class ReportedTable(NamedTuple):
+    arms: Arms
+    contrasts: Contrasts
+    sm: str
+    rows: pd.DataFrame
+    reading: tuple[str, ...]
+
+
+def read_reported(source: Any, asked: dict[str, Any]) -> ReportedTable:
+    data, arguments, found, warnings = effect_table(private(source), asked)
     TE, seTE = arguments["TE"], arguments["seTE"]
     sm = measure_of(data, arguments.get("sm"), TE)
-    method = replace(configure(InverseVariance, arguments | {"sm": None}), sm=sm)
     named = {role: name_columns(arguments).get(role) for role in ("studlab", "treat", "n", "event")}
     if named["n"] is None and {"n1", "n2"} <= set(data.columns):
         named["n"] = ["n1", "n2"]
@@ -98,23 +105,31 @@ def prepare_reported(source: Any, asked: dict[str, Any]) -> Prepared:
     if "se_baseline" in arguments:
         rows = completed(rows, columns, TE, seTE, arguments["se_baseline"])
     arms, contrasts = read_contrasts(rows, columns, TE, seTE)
+    reading = (
+        *found,
+        f"Columns: TE = {TE!r}; seTE = {seTE!r}; {columns}",
+        *subset,
+        *scale_details(sm),
+        *(f"In pairwise(): {note}" for note in data.attrs.get("notes", ())),
+    )
+    return ReportedTable(
+        arms._replace(notes=(*warnings, *arms.notes)), contrasts, sm, rows, reading
+    )
+
+
+def prepare_reported(source: Any, arguments: dict[str, Any]) -> Prepared:
+    source = private(source)
+    method = configure(InverseVariance, arguments | {"sm": None})
+    arms, contrasts, sm, rows, reading = read_reported(source, arguments)
     tolerances = Tolerances(
         amount("tol_multiarm", arguments["tol_multiarm"]),
         amount("tol_multiarm_se", arguments.get("tol_multiarm_se", sys.float_info.max)),
         flag("details_chkmultiarm", arguments.get("details_chkmultiarm", False)),
     )
     registry, doubts = attach(arms, contrasts, tolerances)
-    arms = arms._replace(notes=(*warnings, *arms.notes, *doubts, *scale_notes(sm)))
-    reading = [
-        *found,
-        f"Columns: TE = {TE!r}; seTE = {seTE!r}; {columns}",
-        *subset,
-        *scale_details(sm),
-    ]
-    reading += [f"In pairwise(): {note}" for note in data.attrs.get("notes", ())]
-    return Prepared(
-        arms, registry, method, Origin("netmeta", _repeat, source, asked, rows, tuple(reading))
-    )
+    arms = arms._replace(notes=(*arms.notes, *doubts, *scale_notes(sm)))
+    origin = Origin("netmeta", _repeat, source, arguments, rows, reading)
+    return Prepared(arms, registry, replace(method, sm=sm), origin)
 
 
 def _repeat(origin: Origin, changes: dict[str, Any]) -> NetworkFit:

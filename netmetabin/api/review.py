@@ -19,6 +19,7 @@ from netmetabin.api.build import fitted_view, given
 from netmetabin.api.choices import JUDGEMENTS, OVERLOOKED, Choice, checked, choices
 from netmetabin.api.inputs import Frame, computed_as, load, measure, private
 from netmetabin.api.network import NetworkFit
+from netmetabin.api.observations import asking_for_observations, observations
 from netmetabin.data.arms import Arms
 from netmetabin.data.cells import Table
 from netmetabin.data.datasets import SOURCES, load_dataset
@@ -146,6 +147,14 @@ def review_of(source: Any, arguments: dict[str, Any]) -> Review:
     shared = checked({key: x for key, x in arguments.items() if key != "outcomes"}, "netreview()")
     data: Any = private(source)
     chosen, skipped = choices(data, arguments.get("outcomes"), shared)
+    if "reported" in shared and len(chosen) > 1:
+        raise DataError(
+            "reported= holds the effects on one outcome. Put it among that one's settings."
+        )
+    if any("inconsistency" in each.arguments for each in chosen.values()):
+        raise DataError(
+            'inconsistency= is a check of one fit. Use its model_fit(inconsistency="UME").'
+        )
     errors = {name: x.data for name, x in chosen.items() if isinstance(x.data, DataError)}
     failures: dict[str, NetmetabinError] = dict(errors)
     arms: dict[str, Arms] = {}
@@ -264,14 +273,17 @@ def _advised(
         why = "IV. It is the only method for informative missingness."
         return arguments | {"method": "IV"}, why
     assert not isinstance(choice.data, DataError)
+    sm = known_measure(measure(arguments).get("sm") or computed_as(choice.data).get("sm", "OR"))
     registry, further = Registry.of(arms), {}
+    if asking_for_observations(arguments):
+        loaded, registry = observations(load(choice.data, measure(arguments)), arguments, sm)
+        arms = loaded.arms
     if (part := registry.parts()).any():
         names = labels(arms, registry)
         wish = arguments.get("subnetwork", reference if reference in names else "largest")
         further["subnetwork"] = wish
         if wish != "largest":
             registry = registry.keep(part[registry.treat] == part[match(wish, names, "subnetwork")])
-    sm = known_measure(measure(arguments).get("sm") or computed_as(choice.data).get("sm", "OR"))
     advice = advise(arms, registry, sm, {})
     main = {key: x for key, x in advice.arguments.items() if key != "defaults"}
     why = f"{advice.method}. {advice.to_frame()['reason'][0]}"

@@ -26,7 +26,9 @@ from netmetabin.api.inputs import (
     stacked,
     table_of,
 )
+from netmetabin.api.multinomial import multinomial_advice
 from netmetabin.api.network import NetworkFit
+from netmetabin.api.observations import observations
 from netmetabin.data.cells import Table
 from netmetabin.data.validate import validate
 from netmetabin.display.plots.forest import ForestStyle
@@ -35,6 +37,7 @@ from netmetabin.display.plots.sheet import (
 )
 from netmetabin.effects.measures import known_measure
 from netmetabin.errors import DataError, warn
+from netmetabin.estimators.glmm.likelihoods import Link
 from netmetabin.estimators.table import MethodName
 from netmetabin.fits.arguments import DataArguments, Names, SharedArguments, Source, Treatment
 from netmetabin.fits.exclusions import describe_changes
@@ -128,9 +131,18 @@ def netconnection(
     )
 
 
+class AdviceArguments(DataArguments, total=False):
+    categories: Sequence[Hashable]
+    cumulative: bool | None
+    link: Link
+    causes: Sequence[Hashable]
+
+
 @analysis
 def recommend(
-    data: Table | Source | NetworkFit, formula: str | None = None, **columns: Unpack[DataArguments]
+    data: Table | Source | NetworkFit,
+    formula: str | None = None,
+    **columns: Unpack[AdviceArguments],
 ) -> Advice:
     """Which method suits the data, which to run as a check, and why.
 
@@ -143,7 +155,7 @@ def recommend(
     data : DataFrame, path or NetworkFit
     formula : str, optional
     **columns
-        The arguments of `netmetabin` that describe the data.
+        The arguments of `netmetabin`, `netmetaord` or `netmetacomp` that describe the data.
 
     Returns
     -------
@@ -165,11 +177,15 @@ def recommend(
             raise DataError(f"A fit brings its own data. Leave out {min(arguments)}=.")
         return data.recommend()
     copy = private(data)
+    if arguments.keys() & {"categories", "causes"}:
+        return multinomial_advice(copy, arguments)
+    if unused := arguments.keys() & {"cumulative", "link"}:
+        raise DataError(f"{min(unused)}= is for ordered categories. Name them with categories=.")
     sm = known_measure(arguments.get("sm") or computed_as(copy).get("sm", "OR"))
-    arms = load(copy, arguments).arms
-    for note in (*arms.notes, *describe_changes(arms, arms.changes)):
+    loaded, registry = observations(load(copy, arguments), arguments, sm)
+    for note in (*loaded.arms.notes, *describe_changes(loaded.arms, loaded.arms.changes)):
         warn(note)
-    return advice.advise(arms, Registry.of(arms), sm, arguments)
+    return advice.advise(loaded.arms, registry, sm, arguments)
 
 
 class ForestArguments(ForestStyle, total=False):

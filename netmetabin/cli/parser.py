@@ -50,10 +50,18 @@ FIT = {
         "--formula": (WORD, "all four, as 'event | n ~ treatment | study'"),
         "--TE": (WORD, "a reported effect, on the log scale for ratios; in place of counts"),
         "--seTE": (WORD, "its standard error"),
+        "--followup": (WORD, "the follow-up time, for hazard ratios by Bayes and for --causes"),
+    },
+    "ordered categories and competing risks (by maximum likelihood, or --method Bayes)": {
+        "--categories": (SEVERAL, "the columns of ordered categories, from the lowest up"),
+        "--cumulative": (SWITCH, "each of them includes the higher ones"),
+        "--link": (WORD, "probit (default) or logit"),
+        "--causes": (SEVERAL, "the columns of competing causes"),
     },
     "file and data": {
         "--outcome": (WORD, "one of --list-outcomes, or the number of a review's analysis"),
         "--treatments": ({"metavar": "FILE"}, "labels and their nodes: two columns, or JSON"),
+        "--reported": ({"metavar": "FILE"}, "Bayes: further studies that report only an effect"),
         "--shared-arms": (WORD, "an arm in several rows is 'repeated' or 'split'"),
         "--strata": (WORD, "keep a study's strata 'apart', or 'merge' them"),
         "--sheet": (WORD, "a workbook's sheet, or a data frame in an .rda file"),
@@ -61,7 +69,10 @@ FIT = {
         "--encoding": (WORD, "its encoding, such as cp1250"),
         "--decimal": (WORD, "its decimal mark"),
         "--subset": (WORD, "the rows to use, as 'year > 2000'"),
-        "--duplicate-arms": (WORD, "'merge' adds up arms of one treatment in a study"),
+        "--duplicate-arms": (
+            WORD,
+            "'merge' arms of one treatment in a study, or keep them 'apart'",
+        ),
         "--subnetwork": (WORD, "'largest', or a treatment: the part of the network to fit"),
     },
     "participants": {
@@ -111,6 +122,13 @@ OUTPUT = {
     "--findings": (FLAG, "the summary of findings"),
     "--certainty": (FLAG, "the ratings of CINeMA"),
     "--split": (FLAG, "direct against indirect evidence"),
+    "--node-split": (FLAG, "the same by node splitting, for Bayes"),
+    "--model-fit": (FLAG, "residual deviance, DIC, and the arms that fit badly"),
+    "--scales": (FLAG, "whether odds ratios or risk ratios are less heterogeneous"),
+    "--risk-draws": (
+        {"nargs": "?", "const": True, "type": float, "metavar": "TIME"},
+        "joint draws of the risks, for hazards and rates by that time; see --baseline-risk",
+    ),
     "--league": (FLAG, "the league table"),
     "--rank": (FLAG, "P-scores"),
     "--recommend": (FLAG, "which method suits these data"),
@@ -129,6 +147,7 @@ EXAMPLES = f"""examples:
   netmetabin review.rm5 --outcome "Serious adverse events"
   netmetabin review.rm5 --all-outcomes --report review.docx --save-settings review.toml
   netmetabin review.toml
+  netmetabin Woolacott2006 --categories PASI50 PASI75 PASI90 --model-fit
 
 bundled data sets:
   {", ".join(SOURCES)}

@@ -6,6 +6,7 @@ from typing import Any
 
 from netmetabin.api.build import given
 from netmetabin.api.review import Review, from_settings, review_of, with_usual_method
+from netmetabin.cli.models import CHECKS, MULTINOMIAL
 from netmetabin.errors import DataError
 from netmetabin.fits.result import Result
 from netmetabin.io.writing import write
@@ -28,6 +29,11 @@ def review(
         raise DataError(
             "Several methods, and --simulate, are for one outcome. Choose it with --outcome."
         )
+    asked = (
+        name for name in (*MULTINOMIAL, *CHECKS) if getattr(command, name) not in (None, False)
+    )
+    if name := next(asked, None):
+        raise DataError(f"--{name.replace('_', '-')} is for one outcome, and not for a review.")
     if "outcome" in arguments:
         raise DataError("--outcome picks one outcome, and a review has all. Leave it out.")
     if command.method_given:

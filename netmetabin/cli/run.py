@@ -14,7 +14,7 @@ from netmetabin.api.files import list_outcomes
 from netmetabin.api.inputs import private, selected, table_of
 from netmetabin.api.reported import netmeta
 from netmetabin.api.workflow import compare_methods
-from netmetabin.cli import review
+from netmetabin.cli import models, review
 from netmetabin.cli.interrupt import exit_on_interrupt
 from netmetabin.cli.messages import tell, with_flags
 from netmetabin.cli.output import FILES, FORMATS, OutcomeList
@@ -26,11 +26,12 @@ from netmetabin.display.files import check_sheet
 from netmetabin.errors import DataError, NetmetabinError, NetmetabinWarning, listing, warn
 from netmetabin.estimators.table import applicable
 from netmetabin.fits.arguments import ListingArguments
-from netmetabin.fits.fit import view_of
+from netmetabin.fits.fit import view_of_any
 from netmetabin.fits.result import Result
 from netmetabin.io.writing import check_target, write
 from netmetabin.progress import WANTED
 from netmetabin.review.outcome import Outcome
+from netmetabin.review.outcomes import ByOutcome
 from netmetabin.review.settings import is_settings
 from netmetabin.simulation.run import simulate
 
@@ -45,6 +46,7 @@ ANALYSES = (
     "all_outcomes",
     "findings",
     "certainty",
+    *models.CHECKS,
 )
 
 
@@ -115,14 +117,17 @@ def _analyse_and_save(
         results, whole = review.review(data, arguments, command)
         fit: Any = whole
         reading = tuple(
-            dict.fromkeys(x for each in whole.fits.values() for x in view_of(each).origin.reading)
+            dict.fromkeys(
+                x for each in whole.fits.values() for x in view_of_any(each).origin.reading
+            )
         )
     else:
         judged = {name: arguments.pop(name) for name in JUDGEMENTS & arguments.keys()}
         results, fit = _analyse(private(data), arguments, command)
-        results |= _judged(fit, judged, command)
+        results |= models.checks(fit, judged, command) | _judged(fit, judged, command)
         options |= judged | {"simulation": results.get("simulation")}
-        reading = view_of(fit).origin.reading
+        one = next(iter(fit.fits.values())) if command.causes else fit
+        reading = view_of_any(one).origin.reading
     if command.output:
         content = FILES[Path(command.output).suffix.lower()](results)
     if command.report:
@@ -135,12 +140,19 @@ def _analyse_and_save(
 
 
 def _judged(fit: Any, judged: dict[str, Any], command: Namespace) -> dict[str, Result]:
-    if judged and not (command.report or command.findings or command.certainty):
-        raise DataError(f"{min(judged)}= is for --report, --findings or --certainty. Add one.")
+    unused = judged.keys() - ({"baseline_risk"} if command.risk_draws is not None else set())
+    if unused and not (command.report or command.findings or command.certainty):
+        raise DataError(f"{min(unused)}= is for --report, --findings or --certainty. Add one.")
     if not (command.findings or command.certainty):
         return {}
-    findings = Outcome("", fit, judged).findings
-    results: dict[str, Result] = {"findings": findings, "certainty": findings.certainty}
+    results: dict[str, Result]
+    if command.causes:
+        each = {name: Outcome(name, own, judged).findings for name, own in fit.fits.items()}
+        ratings = {name: own.certainty for name, own in each.items()}
+        results = {"findings": ByOutcome(each), "certainty": ByOutcome(ratings)}
+    else:
+        findings = Outcome("", fit, judged).findings
+        results = {"findings": findings, "certainty": findings.certainty}
     return {name: result for name, result in results.items() if getattr(command, name)}
 
 
@@ -213,12 +225,14 @@ def _analyse(
 ) -> tuple[dict[str, Result], Any]:
     """The results by name, and the first fit."""
     seed = arguments.get("seed", 0)
-    sampling = any("seed" in applicable(name, arguments) for name in command.method)
-    if command.simulate is not None and not sampling:  # the seed is the simulation's alone
-        arguments.pop("seed", None)
+    multinomial = arguments.keys() & models.MULTINOMIAL
+    named = [name for name in command.method if not (multinomial and name.upper() == "ML")]
+    sampling = any("seed" in applicable(name, arguments) for name in named)
+    if not sampling and (command.simulate is not None or command.risk_draws is not None):
+        arguments.pop("seed", None)  # it is theirs alone
     results: dict[str, Result] = {}
-    if len(command.method) == 1 or arguments.keys() & {"TE", "seTE"}:
-        results["fit"] = _fit(data, arguments, command)
+    if multinomial or len(command.method) == 1 or arguments.keys() & {"TE", "seTE"}:
+        results["fit"] = (models.multinomial_fit if multinomial else _fit)(data, arguments, command)
         fits: dict[str, Any] = {"": results["fit"]}
     else:
         quiet: dict[str, Any] = arguments | {"warn": False}
@@ -228,7 +242,8 @@ def _analyse(
         notes += [f"No result from {name}: {why}" for name, why in comparison.failures.items()]
         for note in notes if arguments.get("warn", True) else ():
             warn(note)
-    for fit in fits.values() if str(command.output).lower().endswith(".xlsx") else ():
+    every = fits[""].fits if command.causes else fits
+    for fit in every.values() if str(command.output).lower().endswith(".xlsx") else ():
         if command.league:
             check_league_fits_excel(fit.n, fit.common + fit.random)
         if command.split:

@@ -16,6 +16,10 @@ SOURCES = {
         "Death; inhaled medication in COPD",
         "Dong et al. 2013, Thorax 68:48-56",
     ),
+    "Elliott2007": (
+        "New diabetes, with the years of follow-up; drugs for high blood pressure",
+        "Elliott and Meyer 2007, Lancet 369:201-207",
+    ),
     "Gurusamy2011": (
         "Death at 60 days; liver transplantation",
         "Gurusamy et al. 2011, Cochrane Database Syst Rev CD009052",
@@ -28,6 +32,10 @@ SOURCES = {
         "First bleeding; cirrhosis",
         "Pagliaro et al. 1992, Ann Intern Med 117:59-70",
     ),
+    "Schmid2014": (
+        "Cardiovascular and other deaths, as competing risks; statins",
+        "Schmid et al. 2014, Res Synth Methods 5:162-185",
+    ),
     "smokingcessation": (
         "Stopped smoking; no contact (A), self-help (B), individual (C) or group (D) counselling",
         "Hasselblad 1998, Med Decis Making 18:37-43",
@@ -39,6 +47,10 @@ SOURCES = {
     "Woods2010": (
         "Death; COPD",
         "Woods et al. 2010, BMC Med Res Methodol 10:54",
+    ),
+    "Woolacott2006": (
+        "Improvement by 50%, 75% and 90% (PASI), as exclusive categories; psoriasis",
+        "Woolacott et al. 2006, Health Technol Assess 10(46)",
     ),
 }
 

@@ -140,7 +140,7 @@ def explain_repeats(arms: Arms, twins: Ints, context: Context | None, merge: boo
     raise OpenQuestion(
         f"{problem} {f'{doubt} ' if same.any() else ''}If they are different patients, as with two "
         'doses, add them up with duplicate_arms="merge", or give the arms or studies different '
-        "labels.",
+        'labels. The Bayesian models can also keep them "apart".',
         duplicate_arms="merge",
     )
 

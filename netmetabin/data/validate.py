@@ -14,11 +14,16 @@ from netmetabin.errors import DataError
 from netmetabin.options import choose
 
 MAX_ARMS_IN_STUDY = 100
+REPEATED = {
+    "merge": ("merged", "one treatment twice in a study; counts added up"),
+    "apart": ("kept apart", "one treatment twice in a study; each arm has its own likelihood"),
+}
 
 
 def validate(arms: Arms, duplicate_arms: str = "error", context: Context | None = None) -> Arms:
     """Refuse what is impossible, record what is unusable, and order the rest."""
-    merge = choose("duplicate_arms", duplicate_arms, ["error", "merge"]) == "merge"
+    twice = choose("duplicate_arms", duplicate_arms, ["error", *REPEATED])
+    merge = twice != "error"  # arms that stay apart in the likelihood are one in the network
     check_counts(arms)
     arms = tidy_treatments(arms)
     totals, changes, notes = find_totals(arms), list(arms.changes), damaged_labels(arms)
@@ -41,7 +46,7 @@ def validate(arms: Arms, duplicate_arms: str = "error", context: Context | None 
             raise DataError(_possible_totals(arms, totals, ~unusable)[0])
         notes += explain_repeats(arms, twins, context, merge)
         arms = _merge(arms, usable, repeated)
-        changes.append(Change(twins, "merged", "one treatment twice in a study; counts added up"))
+        changes.append(Change(twins, *REPEATED[twice]))
         usable = usable[~repeated]
     if context and len(usable):
         used = arms if len(usable) == len(arms.row) else arms.take(np.sort(usable))
@@ -108,6 +113,17 @@ def check_counts(arms: Arms) -> None:
         problems.append(fault(bad, "Time must be positive and finite", describe, "Correct it."))
     if any(problems):
         raise DataError("\n".join(filter(None, problems)))
+
+
+def owners(arms: Arms) -> Ints:
+    """For each validated arm, the usable one that holds its counts; -1 if none does."""
+    assert arms.usable is not None
+    key, owner = arms.key(), np.full(len(arms.row), -1)
+    repeats = [change.arms for change in arms.changes if change[1:] == REPEATED["apart"]]
+    for own in (arms.usable, *repeats):
+        own = own[np.isin(key[own], key[arms.usable])]
+        owner[own] = arms.usable[key[arms.usable].searchsorted(key[own])]
+    return owner
 
 
 def _merge(arms: Arms, usable: Ints, repeated: Mask) -> Arms:

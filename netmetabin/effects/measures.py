@@ -64,6 +64,7 @@ OTHER_TITLES = {
     "MD": "mean difference",
     "SMD": "standardised mean difference",
     "ROM": "ratio of means",
+    "probit": "probit difference",
 }
 RATIOS = frozenset({"OR", "RR", "HR", "IRR", "ROM", "DOR"})
 KNOWN = frozenset({*MEASURES, *RATIOS, "MD", "SMD"})

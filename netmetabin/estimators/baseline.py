@@ -1,6 +1,6 @@
 """The risk under one treatment, pooled over its arms.
 
-Arm i has a_i events among n_i patients, with logit p_i ~ N(m, s^2) (Dias et al. 2013). The
+Arm i has a_i events among n_i patients, with logit p_i ~ N(m, s^2) (Dias et al. 2013d). The
 likelihood is binomial, so arms without events count and need no correction. Each arm's integral
 over its log odds is taken by Gauss-Hermite quadrature about its mode."""
 
@@ -11,7 +11,7 @@ import scipy
 
 from netmetabin.arrays import Floats
 from netmetabin.errors import EstimationError
-from netmetabin.estimators.families import BINOMIAL, LOGISTIC
+from netmetabin.estimators.families import BINOMIAL
 
 NODES, WEIGHTS = np.polynomial.hermite_e.hermegauss(41)
 LARGEST_SD = 5.0
@@ -67,5 +67,5 @@ def _log_likelihood(m: float, s: float, a: Floats, n: Floats) -> float:
         if np.abs(step).max() < 1e-10:
             break
     z = mode[:, None] + NODES / np.sqrt(curvature)[:, None]
-    terms = LOGISTIC.log_likelihood(m + s * z, a[:, None], n[:, None]) - z**2 / 2 + NODES**2 / 2
+    terms = BINOMIAL.log_likelihood(m + s * z, a[:, None], n[:, None]) - z**2 / 2 + NODES**2 / 2
     return float((scipy.special.logsumexp(terms, axis=1, b=WEIGHTS) - np.log(curvature) / 2).sum())

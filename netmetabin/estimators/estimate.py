@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import ClassVar, NamedTuple
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,9 @@ from netmetabin.effects.tails import chi2_tail, critical, two_sided
 from netmetabin.estimators.evidence import Evidence, Information
 from netmetabin.network.graph import contrast_variance, square_root
 from netmetabin.network.registry import Registry
+
+if TYPE_CHECKING:
+    from netmetabin.estimators.glmm.method import Joint
 
 RHAT, ESS = 1.01, 400  # the limits for a sampler's diagnostics (Vehtari et al. 2021)
 
@@ -140,8 +143,9 @@ class Run(NamedTuple):
     """One model's draws from a sampler, each (chains, draws, ...), and how well they mixed."""
 
     draws: dict[str, Floats]
-    anchor: int  # the treatment that the priors of the effects are against
-    rhat: Floats  # for the other treatments, then tau
+    compared: Ints  # (2, effects): the treatments of each effect that has a prior
+    further: list[str]  # the other quantities that were monitored, such as tau
+    rhat: Floats  # for those effects, then those quantities
     ess: Floats
 
     @property
@@ -180,6 +184,7 @@ class Estimate:
     evidence: Evidence | None = None  # the normal summaries that the method pooled
     arm_covariance: ArmCovariance | None = None
     runs: Mapping[str, Run] = field(default_factory=dict)  # by model, if the method samples
+    joint: Mapping[str, "Joint"] = field(default_factory=dict)  # likewise, of a model of arms
     notes: tuple[Note, ...] = ()
     converged: bool = True  # a sampler can only doubt it; an optimiser raises an error
     changes: tuple[Change, ...] = ()  # arms that the estimation itself set aside

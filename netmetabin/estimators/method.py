@@ -16,7 +16,7 @@ from netmetabin.estimators.regression import TauMethod
 from netmetabin.network.registry import Registry
 from netmetabin.options import option
 
-SplitMethod = Literal["SIDDE", "Back-calculation"]
+SplitMethod = Literal["SIDDE", "Back-calculation", "node-split"]
 IntervalMethod = Literal["Wald", "profile", "averaged", "KR", "HK", "t"]
 INTERVAL_DETAILS: dict[IntervalMethod, str] = {
     "profile": "Profile-likelihood intervals and likelihood-ratio tests",
@@ -32,6 +32,7 @@ class Treatments(Protocol):
     """Turns the names in an option into the codes that estimators work with."""
 
     def reference(self) -> int | None: ...
+    def order(self) -> list[int]: ...
     def code(self, name: object, argument: str) -> int: ...
     def covariance(self, given: object) -> Floats: ...
 
@@ -53,6 +54,9 @@ class Method(ABC):
     splits: ClassVar[tuple[SplitMethod, ...]] = ("SIDDE",)  # the first is the default
     predicts: ClassVar[bool] = False  # its random effects have one tau2
     samples: ClassVar[bool] = False  # each fit runs a sampler, and takes seconds
+    takes_observations: ClassVar[bool] = (
+        False  # follow-up, repeated arms, and effects beside counts
+    )
     pools_study_effects: ClassVar[bool] = False  # those that `study_effects` gives
     regresses_conditionally: ClassVar[bool] = False  # by the likelihood given each study's events
     tests_inconsistency_by_expected_events: ClassVar[bool] = False
@@ -118,6 +122,10 @@ class Method(ABC):
         return False
 
     @property
+    def assumes_consistency(self) -> bool:
+        return True
+
+    @property
     def direct_is_mantel_haenszel(self) -> bool:
         """Whether its direct common effects are the plain Mantel-Haenszel estimates."""
         return False
@@ -142,6 +150,10 @@ class Method(ABC):
 
     def study_effects(self, registry: Registry) -> tuple[Floats, Floats]:
         """The effect and variance that it pools for each of ``registry.pairs``."""
+        raise NotImplementedError
+
+    def split_node(self, registry: Registry, first: int, second: int) -> Mapping[str, Floats]:
+        """By model, (2, draws) of the direct and the indirect effect; none without a loop."""
         raise NotImplementedError
 
     def keeping_more_arms(self) -> dict[str, Self]:

@@ -30,6 +30,23 @@ class Prior(NamedTuple):
     def __str__(self) -> str:
         return f"{self.family}({', '.join(f'{value:g}' for value in self.parameters)})"
 
+    def value(self, z: Floats) -> Floats:
+        """The value that has the same quantile as the standard normal z."""
+        if self.family == "halfnormal":
+            return -self.parameters[0] * scipy.special.ndtri(scipy.special.ndtr(-z) / 2)
+        if self.family == "uniform":
+            low, high = self.parameters
+            return low + (high - low) * scipy.special.ndtr(z)
+        mean, sd = self.parameters
+        return mean + sd * z if self.family == "normal" else np.exp(mean + sd * z)
+
+    def slope(self, z: Floats) -> Floats | float:
+        """The derivative of `value`, for a normal or a uniform prior."""
+        if self.family == "normal":
+            return self.parameters[1]
+        low, high = self.parameters
+        return (high - low) * np.exp(-(z**2) / 2) / math.sqrt(2 * math.pi)
+
     def above(self, tau: Floats) -> Floats:
         """The probability of a larger value, under a prior for tau."""
         if self.family == "halfnormal":

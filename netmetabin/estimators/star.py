@@ -35,14 +35,21 @@ class Star:
             n=registry.n[arms],
             treatments=np.arange(len(tip) + 1),
             time=None if registry.time is None else registry.time[arms],
+            reported=registry.reported,
+            observed=registry.observed,
         )
         return cls(star, node)
 
     def read(self, effects: Effects) -> Separate:
         """The star's fit as comparisons of the network's treatments."""
-        cells, compared = (self.node, self.node.T), self.node + self.node.T > 0
-        TE, seTE = (np.where(compared, x[cells], np.nan) for x in (effects.TE, effects.seTE))
-        return _FromStar(TE, seTE, effects, self.node)
+        return by_comparison(self.node, effects)
+
+
+def by_comparison(node: Ints, effects: Effects) -> Separate:
+    """a versus b is the level ``node[a, b]`` versus ``node[b, a]``, unless both are the level 0."""
+    cells, compared = (node, node.T), node + node.T > 0
+    TE, seTE = (np.where(compared, x[cells], np.nan) for x in (effects.TE, effects.seTE))
+    return _FromStar(TE, seTE, effects, node)
 
 
 @dataclass(frozen=True)

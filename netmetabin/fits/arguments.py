@@ -12,8 +12,10 @@ from numpy.typing import ArrayLike
 
 from netmetabin.data.cells import Table
 from netmetabin.effects.measures import MeasureName
-from netmetabin.estimators.bayes.bayes import Heterogeneity
+from netmetabin.estimators.bayes.bayes import Inconsistency
+from netmetabin.estimators.bayes.lu_ades import Heterogeneity
 from netmetabin.estimators.confidence.cd import Structure
+from netmetabin.estimators.glmm.likelihoods import Link
 from netmetabin.estimators.inverse_variance.correction import IncrementMethod
 from netmetabin.estimators.method import IntervalMethod
 from netmetabin.estimators.regression import TauMethod
@@ -32,6 +34,7 @@ Order: TypeAlias = Sequence[Treatment] | pd.Index | Result  # treatments, or a r
 # From each label to its node, or from each node to its labels; or a file with two columns.
 Nodes: TypeAlias = Mapping[str, str | Sequence[str]] | Mapping[int, str] | str | os.PathLike[str]
 SharedArms: TypeAlias = Literal["repeated", "split"]
+RepeatedArms: TypeAlias = Literal["error", "merge", "apart"]
 Strata: TypeAlias = Literal["apart", "merge"]
 
 
@@ -87,7 +90,7 @@ class ReadingArguments(
 
 class CountArguments(TypedDict, total=False):
     sm: MeasureName | None
-    duplicate_arms: Literal["error", "merge"] | None
+    duplicate_arms: RepeatedArms | None
 
 
 class ParticipantArguments(TypedDict, total=False):
@@ -101,7 +104,8 @@ class ParticipantArguments(TypedDict, total=False):
 
 
 class DataArguments(ReadingArguments, CountArguments, ParticipantArguments, total=False):
-    pass
+    followup: Hashable
+    reported: Table | Source | None
 
 
 class CorrectionArguments(TypedDict, total=False):
@@ -175,12 +179,8 @@ class ReportedArguments(NetworkArguments, OutcomeArguments, MultiArmArguments, t
     n2: Hashable
 
 
-class EstimationArguments(DataArguments, CorrectionArguments, LayoutArguments, total=False):
-    cc_pooled: bool | None
-    exact: bool | None
-    covariance: "Structure | pd.DataFrame | Fit | None"
-    adaptive: Sequence[Treatment] | None
-    heterogeneity: Heterogeneity | None
+class BayesArguments(TypedDict, total=False):
+    inconsistency: Inconsistency | None
     prior_effect: str | None
     prior_baseline: str | None
     prior_tau: str | None
@@ -189,6 +189,22 @@ class EstimationArguments(DataArguments, CorrectionArguments, LayoutArguments, t
     warmup: int | None
     chains: int | None
     progress: bool | None
+
+
+class EstimationArguments(
+    DataArguments, CorrectionArguments, LayoutArguments, BayesArguments, total=False
+):
+    cc_pooled: bool | None
+    exact: bool | None
+    covariance: "Structure | pd.DataFrame | Fit | None"
+    adaptive: Sequence[Treatment] | None
+    heterogeneity: Heterogeneity | None
+
+
+class MultinomialArguments(OutcomeArguments, NetworkArguments, BayesArguments, total=False):
+    """Those that `netmetaord` and `netmetacomp` share."""
+
+    duplicate_arms: RepeatedArms | None
 
 
 class SharedArguments(EstimationArguments, DirectionArguments, total=False):
@@ -201,7 +217,7 @@ class FitArguments(SharedArguments, MultiArmArguments, total=False):
     """Those of `netmetabin` and `netmeta` together."""
 
     formula: str | None
-    method: MethodName | None
+    method: MethodName | Literal["ML"] | None
     TE: Hashable
     seTE: Hashable
     tol_multiarm: float | None
@@ -209,6 +225,9 @@ class FitArguments(SharedArguments, MultiArmArguments, total=False):
 
 class Changes(FitArguments, total=False):
     data: Table | Source
+    categories: Sequence[Hashable]
+    link: Link
+    cumulative: bool | None
 
 
 class MetaArguments(PoolingArguments, total=False):

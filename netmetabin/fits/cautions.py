@@ -62,11 +62,24 @@ def deciding_test(sm: str, own: Test, uncorrected: Test, corrected: bool) -> Tes
     return uncorrected if corrected and not own.pval < ALPHA else own
 
 
+def approximate_test(registry: Registry, Q: Test, of_counts: Test) -> Test:
+    """Cochran's Q. Zero cells blunt that, so there the test of the plain counts is heard too."""
+    return of_counts if approximates_zeros(registry) and not Q.pval < ALPHA else Q
+
+
+def approximates_zeros(registry: Registry) -> bool:
+    return bool(registry.observed and (registry.event == 0).any())
+
+
 def hidden_heterogeneity(model: Model) -> str | None:
     if model.method.random:
         return None
     if model.registry.reported:
-        return heterogeneity_warning(model.estimate.total, "random=True")
+        remedy = "random=True"
+        if model.registry.observed and not model.method.samples:
+            remedy = 'method="Bayes", random=True'
+        test = approximate_test(model.registry, model.estimate.total, model.homogeneity)
+        return heterogeneity_warning(test, remedy)
     corrected = any(change.action == "corrected" for change in model.registry.changes)
     test = deciding_test(model.method.sm, model.estimate.total, model.homogeneity, corrected)
     if not test.pval < ALPHA:

@@ -10,7 +10,9 @@ import pandas as pd
 from netmetabin.arrays import Floats
 from netmetabin.data.labels import clean, match
 from netmetabin.errors import DataError, listing
+from netmetabin.fits.arguments import Order
 from netmetabin.fits.fit import Fit, view_of
+from netmetabin.fits.view import listed
 
 
 @dataclass(frozen=True)
@@ -19,12 +21,18 @@ class NamedTreatments:
 
     names: list[str]
     reference_group: object
+    seq: Order | None = None
 
     def reference(self) -> int | None:
         if self.reference_group is not None:
             with suppress(DataError):  # the fit says what is wrong with it
                 return self.code(self.reference_group, "reference_group")
         return None
+
+    def order(self) -> list[int]:
+        """Those that ``seq`` names, and then the others."""
+        named = [] if self.seq is None else listed(self.seq, self.names)
+        return list(dict.fromkeys([*map(self.names.index, named), *range(len(self.names))]))
 
     def code(self, name: object, argument: str) -> int:
         return match(name, self.names, argument)

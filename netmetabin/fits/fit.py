@@ -215,7 +215,7 @@ class Fit(Matrices, Listings, Result):
     @public
     def vcov(self, model: ModelName | None = None) -> pd.DataFrame:
         """The covariance of the effects versus the reference, by default under the first model."""
-        view = self._view
+        view = view_of(self)
         effects, others, reference = (
             view.effects(view.model_name(model)),
             view.others,
@@ -239,6 +239,17 @@ AnyFit = TypeVar("AnyFit", bound=Fit)
 
 def view_of(fit: Fit) -> FitView:
     """All that an analysis may know of a fit."""
+    view = view_of_any(fit)
+    if not view.method.assumes_consistency:
+        raise DataError(
+            "Unrelated mean effects only check the consistency model, and do not compare all "
+            "treatments. See model_fit(), or go on from update(inconsistency=None)."
+        )
+    return view
+
+
+def view_of_any(fit: Fit) -> FitView:
+    """Likewise, for the few that do not need the effects to add up."""
     if not isinstance(fit, Fit):
         raise DataError(
             f"This takes a fitted network, not a {type(fit).__name__}. Call netmetabin() or "
@@ -249,13 +260,13 @@ def view_of(fit: Fit) -> FitView:
 
 def refit(fit: AnyFit, changes: dict[str, object]) -> AnyFit:
     """The call that made the fit, with other arguments."""
-    origin = view_of(fit).origin
+    origin = view_of_any(fit).origin
     return origin.repeat(origin, changes)
 
 
 def announced(fit: AnyFit) -> AnyFit:
     """A new fit, after warning of its notes unless it is to be quiet."""
-    for note in fit.notes if view_of(fit).shown.warn else ():
+    for note in fit.notes if view_of_any(fit).shown.warn else ():
         warn(note)
     return fit
 

@@ -39,12 +39,12 @@ class Model:
 
     @cached_property
     def expected(self) -> Expected | None:
-        return expected_events(self.available, self.method.sm)
+        return expected_events(self.available.with_counts(), self.method.sm)
 
     @cached_property
     def homogeneity(self) -> Test:
         """The test of heterogeneity from observed minus expected events, for any method."""
-        if self.source.reported:
+        if self.source.reported and not self.source.observed:
             return Test()
         if self.available.k == 1 or (
             not self.available.residual_df and not self.available.parts().any()
@@ -58,6 +58,12 @@ class Model:
         if self.method.tests_inconsistency_by_expected_events:
             return consistency_test(self.expected)
         return self.estimate.between
+
+    def offering(self, remedy: str) -> str:
+        """A remedy by another method, if the data allow one."""
+        if self.registry.reported and self.registry.observed:
+            return "No method has that for these data."
+        return remedy
 
     def effects(self, name: str) -> Effects:
         """The network's "common" or "random" effects; all NaN if the method has no such model."""
@@ -196,7 +202,7 @@ def _describe_parts(arms: Arms, registry: Registry, part: Ints) -> str:
 def _advice(source: Registry, method: Method, always: list[str]) -> str:
     """Name only the remedies that do give a connected network."""
     working = []
-    for words, other in remedies(method).items():
+    for words, other in ({} if source.observed else remedies(method)).items():
         kept = other.prepare(source)
         if kept.k and not kept.parts().any():
             working.append(words)

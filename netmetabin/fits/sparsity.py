@@ -71,11 +71,11 @@ def suits_inverse_variance(registry: Registry) -> bool:
 def random_effects_for(registry: Registry, sm: str = "OR") -> Arguments:
     """The arguments of the random effects model that suits these counts or rates."""
     if sm not in ("OR", "IRR"):
-        return INVERSE_VARIANCE
+        return BAYES if sm == "HR" and not Sparsity.of(registry).few_zeros else INVERSE_VARIANCE
     conditional = conditional_random_effects(registry)
     if suits_inverse_variance(registry) and not (conditional and is_rare(registry)):
         return INVERSE_VARIANCE
-    return conditional or (BAYES if registry.time is None else INVERSE_VARIANCE)
+    return conditional or BAYES
 
 
 def is_rare(registry: Registry) -> bool:

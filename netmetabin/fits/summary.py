@@ -10,6 +10,7 @@ from netmetabin.display.document import Bullets, Column, Document, Heading, Tabl
 from netmetabin.display.numbers import intervals, level_name, number, percent
 from netmetabin.effects.measures import natural
 from netmetabin.estimators.estimate import Test
+from netmetabin.fits.cautions import approximates_zeros
 from netmetabin.fits.view import FitView
 
 
@@ -19,7 +20,9 @@ def summarise(view: FitView) -> Document:
         *title,
         counts(view),
         *estimates(view),
+        *cutpoints(view),
         *heterogeneity(view),
+        *deviance(view),
         Bullets("Method:", view.method.details(view.estimate)),
         Bullets("Data:", view.origin.reading),
         Bullets("Notes:", view.notes()),
@@ -41,8 +44,9 @@ def counts(view: FitView) -> Text:
 def estimates(view: FitView) -> Document:
     first, second = view.against_reference(view.order)
     names, direction = view.trts, view.direction
-    if view.shown.all_treatments:
-        first, second = view.pairs_with_reference_last()
+    if view.shown.all_treatments or not view.method.assumes_consistency:
+        consistent = view.method.assumes_consistency
+        first, second = view.pairs_with_reference_last() if consistent else view.unrelated_pairs()
         names, direction = view.pair_names(first, second), view.pair_key
 
     def of_others(values: Floats) -> Floats:
@@ -67,6 +71,30 @@ def estimates(view: FitView) -> Document:
     if view.shown.prediction and np.isnan(view.prediction()[0]).all():
         document.append(Text(["Prediction intervals need at least 2 degrees of freedom."]))
     return document
+
+
+def cutpoints(view: FitView) -> Document:
+    if view.registry.kind != "ordered":
+        return []
+    frame = view.cutpoints()
+    columns: dict[str, Column] = {"": frame["category"].unique()}
+    for name, own in frame.groupby("model"):
+        columns[f"{name} effects"] = decimals(own["estimate"])
+    return [Table.of(columns, "Cut-points at which the categories begin, on the link's scale:")]
+
+
+def deviance(view: FitView) -> Document:
+    lines = []
+    for name in (name for name in view.models if name in view.estimate.joint):
+        joint = view.estimate.joint[name]
+        found = joint.deviances
+        lines.append(
+            f"{name.capitalize()} effects: residual deviance {found.resdev:.1f} on "
+            f"{found.points.sum()} data points; {'DIC' if joint.sample else 'AIC'} "
+            f"{joint.criterion:.1f}"
+        )
+    whose = " of all causes" if view.registry.kind == "competing" else ""
+    return [Text([f"Fit of the model{whose} (see model_fit()):", *lines])] if lines else []
 
 
 def q_table(tests: Mapping[str, Test], caption: str) -> Table:
@@ -96,12 +124,13 @@ def heterogeneity_line(tau2: float, I2: float, lower: float, upper: float) -> st
     return "; ".join(pieces)
 
 
-def _uncorrected_test(test: Test, sm: str) -> Table | Text:
+def _uncorrected_test(test: Test, view: FitView) -> Table | Text:
     if not test.df:
         return Text(["Heterogeneity is not testable: too few studies with events overlap."])
     effects = {"IRR": "rate ratios", "RR": "risk ratios", "RD": "risk differences"}.get(
-        sm, "odds ratios"
+        view.sm, "odds ratios"
     )
+    effects += " of exceeding the lowest category" if view.registry.kind == "ordered" else ""
     caption = f"Test of heterogeneity of all studies' {effects} (observed minus expected events):"
     return _single_test(test, caption)
 
@@ -134,12 +163,15 @@ def heterogeneity(view: FitView) -> Document:
         document.append(q_table(tests, caption))
     elif between.df > 0:
         document.append(_single_test(between, "Inconsistency between the designs:"))
-    if not view.method.random and not registry.reported:
-        document.append(_uncorrected_test(view.model.homogeneity, view.sm))
+    if not view.method.random and (not registry.reported or approximates_zeros(registry)):
+        document.append(_uncorrected_test(view.model.homogeneity, view))
     if not registry.has_loop:
         document.append(Text(["Inconsistency is not testable: the designs form no loop."]))
     elif not between.df:
         document.append(Text(["Inconsistency is not testable: no loop has enough events."]))
     elif np.isnan(between.df):
-        document.append(Text(["This method has no global test of inconsistency; see netsplit()."]))
+        also = ' and model_fit(inconsistency="UME")' if view.method.samples else ""
+        document.append(
+            Text([f"This method has no global test of inconsistency; see netsplit(){also}."])
+        )
     return document

@@ -17,20 +17,24 @@ Part = TypeVar("Part")
 MOST_CELLS, LARGEST_SHOWN = 20_000, 3  # nobody reads more numbers in a printout
 
 
-def effect_columns(frame: pd.DataFrame, sm: str, level: float) -> dict[str, Column]:
+def effect_columns(
+    frame: pd.DataFrame, sm: str, level: float, interval: str = "CI"
+) -> dict[str, Column]:
     """The estimate with its interval and test."""
     return {
         sm or "TE": decimals(frame["estimate"]),
-        level_name(level): limits(frame["lower"], frame["upper"]),
+        level_name(level, interval): limits(frame["lower"], frame["upper"]),
         "z": decimals(frame["statistic"], 2),
         "p-value": p_values(frame["pval"]),
     }
 
 
-def effect_table(frame: pd.DataFrame, labels: Sequence[str], sm: str, level: float) -> Table:
+def effect_table(
+    frame: pd.DataFrame, labels: Sequence[str], sm: str, level: float, interval: str = "CI"
+) -> Table:
     """Those, after the frame's columns of labels."""
     columns: dict[str, Column] = {name: frame[name].tolist() for name in labels}
-    return Table.of(columns | effect_columns(frame, sm, level), labels=len(labels))
+    return Table.of(columns | effect_columns(frame, sm, level, interval), labels=len(labels))
 
 
 def by_model(view: FitView, tables: Mapping[str, Table]) -> Document:

@@ -165,6 +165,8 @@ class FitView:
         """By default the control, or the treatment with most estimates, studies and patients."""
         if self.chosen_reference is not None:
             return self.chosen_reference
+        if not self.method.assumes_consistency:
+            return int(next(iter(self.estimate.runs.values())).compared[1, 0])
         if self.origin.control in list(self.labels):
             return list(self.labels).index(self.origin.control)
         registry, estimates = self.registry, np.isfinite(self.main.seTE).sum(axis=1)
@@ -195,6 +197,11 @@ class FitView:
         first, second = self.pairs()
         swap = (first if self.shown.baseline_reference else second) == self.reference
         return np.where(swap, second, first), np.where(swap, first, second)
+
+    def unrelated_pairs(self) -> tuple[Ints, Ints]:
+        """Those that have a mean of their own, each against the study's first treatment."""
+        later, first = next(iter(self.estimate.runs.values())).compared
+        return (later, first) if self.shown.baseline_reference else (first, later)
 
     @property
     def pair_key(self) -> str:
@@ -266,6 +273,8 @@ class FitView:
     def frame(self) -> pd.DataFrame:
         """Each treatment against the reference, under each model."""
         first, second = self.against_reference(self.others)
+        if not self.method.assumes_consistency:
+            first, second = self.unrelated_pairs()
         about = {"treatment": self.labels[first], "reference": self.labels[second]}
         frames = [
             pd.DataFrame(
@@ -302,6 +311,17 @@ class FitView:
                 'method="Bayes" with heterogeneity="HOM" or "HET".'
             )
         return self.square(self.estimate.arm_covariance.S)
+
+    def cutpoints(self) -> pd.DataFrame:
+        """Of ordered categories; NaN if the studies do not link them."""
+        frames = []
+        for name in self.models:
+            joint = self.estimate.joint[name]
+            C, known = joint.cutpoints, joint.studies.links_cutpoints()
+            values = np.where(known, [C @ joint.beta, np.sqrt((C @ joint.cov * C).sum(1))], np.nan)
+            columns = {"category": joint.studies.observed.names, "model": name}
+            frames.append(pd.DataFrame(columns | {"estimate": values[0], "se": values[1]}))
+        return pd.concat(frames, ignore_index=True)
 
     @cached_property
     def i_squared(self) -> tuple[float, float, float]:
@@ -352,7 +372,8 @@ class FitView:
         for text, treatments in self.estimate.notes:
             notes.append(text.replace("{}", listing(self.labels[list(treatments)])))
         if (
-            np.isnan(self.main.TE).any()
+            self.method.assumes_consistency
+            and np.isnan(self.main.TE).any()
             and (unknown := np.isnan(self.main.TE[self.reference])).any()
         ):
             why = self.method.why_not_estimable()
@@ -377,12 +398,16 @@ def _wishes(choice: ModelChoice) -> dict[str, bool | None]:
     }
 
 
-def sequence(seq: Order, known: list[str], fitted: Sequence[str]) -> Ints:
-    """The positions of the fitted treatments in the order given; excluded ones may be named."""
+def listed(seq: Order, known: list[str]) -> list[str]:
     given = dict.fromkeys(seq.to_frame()["treatment"]) if isinstance(seq, Result) else seq
     if isinstance(given, str) or not isinstance(given, Iterable):
-        raise DataError(f"seq must list the treatments in order: {listing(fitted)}.")
-    names = [known[match(name, known, "seq")] for name in given]
+        raise DataError(f"seq must list the treatments in order: {listing(known)}.")
+    return [known[match(name, known, "seq")] for name in given]
+
+
+def sequence(seq: Order, known: list[str], fitted: Sequence[str]) -> Ints:
+    """The positions of the fitted treatments in the order given; excluded ones may be named."""
+    names = listed(seq, known)
     position = {name: index for index, name in enumerate(fitted)}
     if len(set(names)) < len(names) or position.keys() - set(names):
         raise DataError(f"seq must name each of these treatments once: {listing(fitted)}.")

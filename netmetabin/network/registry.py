@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
-from typing import NamedTuple, Self
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
 
@@ -25,6 +25,25 @@ class Reported(NamedTuple):
         return self.variances[self.start[first] + self.position[second]]
 
 
+class Observed(NamedTuple):
+    """The data for a likelihood that takes more than one count an arm, indexed by original arm."""
+
+    owner: Ints  # the arm that it is counted in; another one if it repeats a treatment
+    counts: Floats  # (arms, outcomes); NaN for a cut-point that is omitted, or a reported effect
+    size: Floats  # patients or person-time
+    followup: Floats
+    kind: Literal["events", "ordered", "competing"] = "events"
+    names: tuple[str, ...] = ()  # of the categories above the lowest, or of the causes
+    cause: int = 0  # the one whose effects are wanted
+
+    @classmethod
+    def of(cls, registry: "Registry") -> "Observed":
+        """Just the registry's own counts."""
+        counts, size = np.full((2, registry.arm.max() + 1), np.nan)
+        counts[registry.arm], size[registry.arm] = registry.event, registry.exposure
+        return cls(np.arange(len(size)), counts[:, None], size, np.ones(len(size)))
+
+
 @dataclass(frozen=True)
 class Registry:
     """Arms sorted by study and treatment. Every study has at least two.
@@ -40,7 +59,8 @@ class Registry:
     n: Floats
     treatments: Ints
     time: Floats | None = None
-    reported: Reported | None = None
+    reported: Reported | None = None  # beside ``observed``, also what approximates the counts
+    observed: Observed | None = None
     label: Ints | None = None  # each arm's design, where it is to outlast dropped arms
     changes: tuple[Change, ...] = ()
 
@@ -64,6 +84,7 @@ class Registry:
             treatments=self.treatments[present],
             time=None if self.time is None else self.time[index],
             reported=self.reported,
+            observed=self.observed,
             label=None if self.label is None else self.label[index],
             changes=self.changes,
         )
@@ -71,6 +92,10 @@ class Registry:
     def keep(self, mask: Mask) -> Self:
         """The marked arms, without those that this leaves alone in their study."""
         return self.take(np.flatnonzero(mask & (self.study_total(mask) > 1)))
+
+    def with_counts(self) -> Self:
+        """Without the studies that only reported effects."""
+        return self.keep(np.isfinite(self.event)) if self.observed else self
 
     def drop(self, mask: Mask, reason: str) -> Self:
         """Without the marked arms, and with a record of why."""
@@ -117,6 +142,11 @@ class Registry:
         """Whether two designs, or chains of them, estimate the same contrast."""
         first = np.unique(self.design, return_index=True)[1]
         return bool((np.bincount(self.study)[self.study[first]] - 1).sum() >= self.size)
+
+    @property
+    def kind(self) -> str:
+        """What the arms count: "events", "ordered" categories or "competing" causes."""
+        return self.observed.kind if self.observed else "events"
 
     @property
     def exposure(self) -> Floats:

@@ -66,7 +66,13 @@ class Outcome(Generic[AnyFit]):
     def doubts(self) -> list[str]:
         """The notes that are the review's, and not the fit's."""
         doubts = [*self.remarks, *self.unreadable.values()]
-        if direction_in_doubt(self.view):
+        if direction_in_doubt(self.view) and self.view.registry.kind == "ordered":
+            doubts.append(
+                "It is not set whether the higher categories are better, so the summary of "
+                'findings has no ranks. If they are, give small_values="undesirable"; if not, '
+                '"desirable".'
+            )
+        elif direction_in_doubt(self.view):
             benefit = {self.name: "undesirable"} if self.name else "undesirable"
             doubts.append(
                 "The name suggests that the event is good, but its direction is not set, so the "

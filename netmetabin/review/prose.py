@@ -12,7 +12,10 @@ from netmetabin.errors import counted
 from netmetabin.fits.fit import Fit, view_of
 
 REFERENCES = {
-    "Dias et al. 2013": "Medical Decision Making 33:657-670",
+    "Dias et al. 2010": "Statistics in Medicine 29:932-944",
+    "Dias et al. 2013a": "Medical Decision Making 33:607-617",
+    "Dias et al. 2013d": "Medical Decision Making 33:657-670",
+    "Spiegelhalter et al. 2002": "Journal of the Royal Statistical Society B 64:583-639",
     "Hutton et al. 2015": "Annals of Internal Medicine 162:777-784",
     "Nikolakopoulou et al. 2020": "PLoS Medicine 17:e1003082",
     "Phillippo et al. 2018": "Journal of the Royal Statistical Society A 181:843-867",
@@ -39,6 +42,7 @@ REFERENCES = {
 SPLITS = {
     "SIDDE": "separating indirect from direct design evidence (Efthimiou et al. 2019)",
     "Back-calculation": "back-calculation of the indirect evidence (König et al. 2013)",
+    "node-split": "node splitting (Dias et al. 2010)",
 }
 
 
@@ -57,10 +61,14 @@ def methods_paragraph(fit: Fit, split: str | None, ranked: bool, others: Iterabl
         f"{100 * fit.level_ma:g}% {kind} intervals",
         *_handling(fit),
     ]
-    if not fit.random and model.homogeneity.df > 0:
+    if not fit.random and not view.registry.reported and model.homogeneity.df > 0:
         sentences.append(
             "We tested for heterogeneity from each study's observed minus expected events, "
             "without a continuity correction"
+        )
+    if model.estimate.runs:
+        sentences.append(
+            "We checked the fit by residual deviance and DIC (Spiegelhalter et al. 2002)"
         )
     if model.consistency.df > 0:
         sentences.append("We tested for inconsistency between designs with a Q statistic")
@@ -87,8 +95,12 @@ def _handling(fit: Fit) -> list[str]:
     ]
     if "subset" in view_of(fit).origin.arguments:
         sentences.append("The analysis is of a subset of the data")
-    if not view_of(fit).registry.reported and "corrected" not in set(exclusions["action"]):
-        sentences.append("No continuity correction was applied")
+    registry = view_of(fit).registry
+    if (registry.observed or not registry.reported) and "corrected" not in set(
+        exclusions["action"]
+    ):
+        to = " to the network's estimates" if registry.reported else ""
+        sentences.append(f"No continuity correction was applied{to}")
     return sentences
 
 
@@ -107,7 +119,7 @@ def call(fit: Fit, judgements: Mapping[str, Any]) -> str:
     arguments = [
         f"{key}={_literal(key, value)}" for key, value in origin.arguments.items() if key != "warn"
     ]
-    if origin.outcome and not origin.arguments.keys() & {"outcome", "event"}:
+    if origin.outcome and not origin.arguments.keys() & {"outcome", "event", "causes"}:
         arguments.append(f"outcome={origin.outcome!r}")
     text = (
         f"from netmetabin import {imports}\n\nfit = "

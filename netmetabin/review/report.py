@@ -1,5 +1,6 @@
 """report(): a fit or a review as one document for clinicians."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any, Unpack, get_args, overload
 
@@ -39,7 +40,7 @@ def report(
 
     Parameters
     ----------
-    fit : NetworkFit, or what `netreview` returns
+    fit : NetworkFit, or what `netreview` or `netmetacomp` returns
     path : path, or an open file
         A name that ends in .docx gives a Word file (extra ``files``). Any other gives one HTML page
         that needs no network.
@@ -50,7 +51,7 @@ def report(
     simulation : what `simulate` returns, optional
         For one fit: adds how each method performs on a network like this one.
     baseline_risk, important, rob, indirectness, reporting_bias, rule, overrides, covariates
-        For one fit, as in `netreview`. A review brings its own.
+        For one fit or competing risks, as in `netreview`. A review brings its own.
 
     Examples
     --------
@@ -76,12 +77,17 @@ def report(
     if is_word := str(getattr(path, "name", path)).lower().endswith(".docx"):
         require("docx", "files")
     if isinstance(fit, Outcomes):
-        if unused := [*given, *["simulation"] * (simulation is not None)]:
+        outcomes = outcomes_of(fit)
+        if outcomes[0].view.registry.kind == "competing" and simulation is None:
+            outcomes = [replace(each, judgements=given) for each in outcomes]
+            call = prose.call(outcomes[0].fit, given)
+        elif unused := [*given, *["simulation"] * (simulation is not None)]:
             raise DataError(
                 f"{unused[0]}= is for the report of one fit. A review has its own settings."
             )
-        chapters: list[Chapter] = [Chapter(each) for each in outcomes_of(fit)]
-        call = settings.as_toml(settings_of(fit), strict=False)
+        else:
+            call = settings.as_toml(settings_of(fit), strict=False)
+        chapters: list[Chapter] = [Chapter(each) for each in outcomes]
         contents = Contents(chapters, call, fit, None)
     else:
         chapters = [Chapter(Outcome("", fit, given))]

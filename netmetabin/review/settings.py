@@ -15,7 +15,8 @@ from netmetabin.errors import DataError
 from netmetabin.io.writing import FilePath, protect
 
 VERSION = 1
-PATHS = ("data", "treatments", "overrides", "report", "folder")  # from the file's own folder
+# These are from the file's own folder.
+PATHS = ("data", "reported", "treatments", "overrides", "report", "folder")
 OUTPUTS = ("report", "folder", "figures")  # which only the command writes
 
 

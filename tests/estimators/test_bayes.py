@@ -2,15 +2,23 @@
 
 import sys
 
-import arviz
 import numpy as np
 import pytest
 from scipy import special, stats
 
-from netmetabin import DataError, MissingExtraError, NetmetabinWarning, netmetabin
+from netmetabin import DataError, MissingExtraError, NetmetabinWarning, load_dataset, netmetabin
 from tests.helpers import NETWORK, SHORT, arms, close, dataset, estimates, same, stored
 
 RUNS = stored("jags.json")["runs"]
+BINARY = [
+    "Dogliotti2014",
+    "Dong2013",
+    "Gurusamy2011",
+    "Pagliaro1992",
+    "smokingcessation",
+    "Stettler2007",
+    "Woods2010",
+]
 MODELS = {"common": {}, "random": {"random": True, "common": False}}
 
 
@@ -50,7 +58,7 @@ def test_a_lognormal_prior_holds_where_the_data_say_nothing():
     close([np.log(tau).mean(), np.log(tau).std()], [-1, 0.3], 0.02)
 
 
-def test_seeds_draws_and_arviz(capsys):
+def test_seeds_and_draws(capsys):
     fit = netmetabin(arms(NETWORK), method="Bayes", **SHORT | {"chains": 2, "progress": True})
     assert "Sampling chains" in capsys.readouterr().err
     same(fit.update(), fit, 0)
@@ -58,12 +66,47 @@ def test_seeds_draws_and_arviz(capsys):
     draws = fit.posterior()["TE"]
     close(np.median(draws, axis=(0, 1)), fit.TE_common[fit.reference_group])
     close(np.quantile(draws, 0.975, axis=(0, 1)), fit.upper_common[fit.reference_group])
-    close(
-        fit.diagnostics().to_frame()["rhat"],
-        arviz.rhat(fit.to_arviz(), method="z_scale")["TE"],
-        1e-6,
-    )
     assert "95%-CrI" in repr(fit)
+
+
+def test_the_diagnostics_are_those_of_arviz():
+    import arviz
+
+    fit = netmetabin(dataset("Gurusamy2011"), method="Bayes", chains=3, draws=501, warmup=100)
+    ours, draws = fit.diagnostics().to_frame(), fit.to_arviz()
+    close(ours["rhat"], arviz.rhat(draws, method="z_scale")["TE"], 1e-6)
+    # ArviZ also counts one lag after Geyer's sum has ended.
+    close(ours["ess"], arviz.ess(draws, method="bulk")["TE"], rtol=0.03)
+
+
+@pytest.mark.parametrize("name", BINARY)
+def test_the_bundled_data_converge_without_divergences(name):
+    frame = netmetabin(load_dataset(name), method="Bayes", random=True).diagnostics().to_frame()
+    assert not frame["divergences"].any()
+    assert frame["rhat"].max() < 1.01 and frame["ess"].min() > 400
+
+
+def test_a_prediction_is_the_effect_of_a_new_study():
+    options = {"random": True, "common": False, "prediction": True, "level_predict": 0.8}
+    fit = netmetabin(arms("A10 B20; A12 B9; A8 B25; B9 C14"), method="Bayes", ref="A", **options)
+    effect, tau = fit.posterior()["TE"], fit.posterior()["tau"]
+    for a, b in ((1, 0), (2, 1)):
+        ends = np.array([fit.lower_predict.iat[a, b], fit.upper_predict.iat[a, b]])
+        below = stats.norm.cdf(ends, (effect[..., [a]] - effect[..., [b]]), tau[..., None])
+        close(below.mean(axis=(0, 1)), [0.1, 0.9], 0.008)  # three errors of 16,000 draws
+
+
+def test_a_prior_that_alone_bounds_an_effect():
+    """The posterior has a cliff on one side, and the prior's long tail on the other."""
+    fit = netmetabin(arms("A40/500 B0/500"), method="Bayes", ref="A")
+    base, effect = np.linspace(-4, -1, 200)[:, None], np.linspace(-50, 2, 5001)
+    density = stats.norm.pdf(base, 0, 10) * stats.binom.pmf(40, 500, special.expit(base))
+    density = density * stats.binom.pmf(0, 500, special.expit(base + effect))
+    cdf = (density.sum(axis=0) * stats.norm.pdf(effect, 0, 10)).cumsum()
+    ours = [matrix.at["B", "A"] for matrix in (fit.lower_common, fit.TE_common, fit.upper_common)]
+    shares = np.array([0.025, 0.5, 0.975])
+    errors = np.sqrt(shares * (1 - shares) / fit.diagnostics().to_frame()["ess"][0])
+    assert (np.abs(np.interp(ours, effect, cdf / cdf[-1]) - shares) < 4 * errors).all()
 
 
 def test_poor_mixing_is_warned_of():
@@ -93,9 +136,10 @@ def test_confidence_distribution_with_a_bayesian_covariance():
     )
 
 
-def test_what_needs_samples_or_the_extra(monkeypatch):
+def test_only_arviz_needs_the_extra(monkeypatch):
     with pytest.raises(DataError, match="draws no samples"):
         netmetabin(arms(NETWORK)).posterior()
-    monkeypatch.setitem(sys.modules, "numpyro", None)
+    monkeypatch.setitem(sys.modules, "arviz", None)
+    fit = netmetabin(arms(NETWORK), method="Bayes", **SHORT)
     with pytest.raises(MissingExtraError, match=r'pip install ".\[bayes\]"'):
-        netmetabin(arms(NETWORK), method="Bayes")
+        fit.to_arviz()

@@ -9,7 +9,6 @@ import statsmodels.api as sm
 from netmetabin import netmetabin, pairwise
 from netmetabin.estimators.bayes.bayes import Bayes
 from netmetabin.estimators.design import DesignMatrix
-from netmetabin.estimators.families import LOGISTIC, POISSON, Family, Link
 from netmetabin.estimators.likelihood.conditional import Conditional, multinomial
 from netmetabin.estimators.newton import maximise
 from netmetabin.fits.fit import view_of
@@ -46,13 +45,12 @@ def test_components_in_least_squares():
     close([*solution.beta, solution.Q], [*expected.params, expected.ssr])
 
 
-def test_another_family_in_the_sampler():
-    class Rates(Bayes):
-        family = Family(POISSON, Link("log", LOGISTIC.link.theta))
-
-    # So many events that odds ratios and rate ratios differ.
-    frequent = DATA.assign(n=80)
-    method = Rates(draws=1000, warmup=300, chains=1, progress=False)
-    draws = method.run(view_of(netmetabin(frequent)).registry, "common").draws["effect"][0]
-    beta, _ = poisson_glm(pd.get_dummies(DATA["treatment"], drop_first=True, dtype=float))
-    close((draws - draws[:, :1]).mean(axis=0)[1:], beta, 0.04)
+def test_another_design_in_the_sampler():
+    # So many events that odds ratios and rate ratios differ, and the priors do not matter.
+    registry = view_of(netmetabin(DATA.assign(time=80), time="time")).registry
+    method = Bayes(sm="IRR", draws=1000, warmup=300, chains=1, progress=False)
+    studies = method.studies(registry)
+    model = method.glmm(studies, COMPONENTS.to_numpy()[studies.treat], "common")
+    close(
+        method.joint(studies, model).beta, poisson_glm(COMPONENTS.loc[DATA["treatment"]])[0], 0.04
+    )

@@ -131,7 +131,7 @@ def test_ctrl_c_ends_the_bayes_chains():
     """They would run for many minutes."""
     handler = signal.signal(signal.SIGINT, signal.default_int_handler)
     others = set(threading.enumerate())
-    threading.Timer(10, _thread.interrupt_main).start()
+    threading.Timer(2, _thread.interrupt_main).start()
     with pytest.raises(KeyboardInterrupt):
         netmetabin(arms(NETWORK), method="Bayes", **SHORT | {"draws": 50_000_000})
     signal.signal(signal.SIGINT, handler)

@@ -22,6 +22,7 @@ from netmetabin.estimators.expected import expected_events
 from netmetabin.estimators.homogeneity import consistency_test, homogeneity_test
 from netmetabin.simulation.scenario import world_of, world_of_scenario
 from tests.helpers import CORPUS, arms, dataset
+from tests.studies import checks
 from tests.studies.printed import TABLE_5, YANG
 
 
@@ -275,9 +276,22 @@ def other_tests():
     show(rows, "Network", "OR", "RR", "RD")
 
 
+def nice():
+    show(
+        list(checks.published_fits()), "Example", "Widest gap", "Dres / pD / DIC, published", "Ours"
+    )
+
+
+def model_checks():
+    header = "Patients an arm", "Own priors: slope / coverage", "Warned", "Exchangeable"
+    show(list(checks.slope_on_the_baseline()), *header)
+    show(list(checks.one_effect()), "Patients an arm", "Baseline probit", "Shift", "Warned")
+    show(list(checks.choice_of_scale()), "Truth", "A risk ratio is preferred")
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     studies = [efthimiou, yang, yang_bayes, mh2025, homogeneity, other_tests, balanced]
-    studies += [averaged, averaged_and_bayes]
+    studies += [averaged, averaged_and_bayes, nice, model_checks]
     for study in [each for each in studies if each.__name__ in sys.argv[1:]] or studies:
         study()

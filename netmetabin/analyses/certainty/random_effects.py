@@ -9,6 +9,7 @@ from netmetabin.analyses.inconsistency.designs import Designs, within_designs
 from netmetabin.arrays import Floats
 from netmetabin.estimators.estimate import Test
 from netmetabin.estimators.homogeneity import consistency_test
+from netmetabin.estimators.inverse_variance.iv import InverseVariance
 from netmetabin.estimators.table import method_named
 from netmetabin.fits.cautions import ALPHA
 from netmetabin.fits.model import Model, fit_parts
@@ -25,6 +26,8 @@ class Prediction(NamedTuple):
 
 
 def _refitted(model: Model, arguments: Arguments) -> list[Model]:
+    if model.registry.reported:  # of whatever measure
+        return fit_parts(InverseVariance(), model.available)
     method = method_named(arguments["method"], arguments | {"sm": model.method.sm})
     return fit_parts(method, model.available)
 
@@ -34,7 +37,9 @@ def prediction(view: FitView) -> Prediction:
     model, size = view.model, view.size
     parts, source = [model], ""
     if not (model.method.predicts and "random" in model.estimate.models):
-        suited = random_effects_for(model.available, view.sm)
+        suited = (
+            BY_MOMENTS if view.registry.reported else random_effects_for(model.available, view.sm)
+        )
         parts = _refitted(model, suited if suited["method"] == "NCH" else BY_MOMENTS)
         source = parts[0].method.details(parts[0].estimate)[0] if parts else ""
     limits = np.full((2, size, size), np.nan)
@@ -55,7 +60,7 @@ def design_by_treatment(model: Model) -> Test:
     Sparse counts that show no heterogeneity take the test that needs no continuity correction.
     """
     if not has_study_weights(model):
-        sparse = not suits_inverse_variance(model.available)
+        sparse = not model.registry.reported and not suits_inverse_variance(model.available)
         if sparse and not model.homogeneity.pval < ALPHA:
             return consistency_test(model.expected)
         parts = _refitted(model, BY_MOMENTS)

@@ -32,6 +32,7 @@ from netmetabin.display.plots.forest import ForestStyle, draw
 from netmetabin.display.plots.sheet import Sheet, effect_labels, effect_row
 from netmetabin.effects.measures import arm_effects, capitalised_title, natural
 from netmetabin.effects.tails import critical
+from netmetabin.estimators.two_treatments.edges import study_effects
 from netmetabin.fits.fit import Fit, view_of
 from netmetabin.fits.result import Result
 from netmetabin.fits.view import FitView
@@ -223,8 +224,8 @@ def _of_studies(view: FitView, name: str) -> tuple[pd.DataFrame, Floats]:
 def _study_effects(view: FitView) -> tuple[Floats, Floats]:
     """The method's own, or else those of the counts with 0.5 added in a study with a zero cell."""
     registry, (first, second) = view.registry, view.registry.pairs
-    if view.method.pools_study_effects:
-        return view.method.study_effects(registry)
+    if view.method.pools_study_effects or registry.reported:
+        return study_effects(view.method, registry)
     zero = registry.study_total((registry.event == 0) | (registry.nonevent == 0)) > 0
     level, variance = arm_effects(view.sm, registry.event, registry.exposure, 0.5 * zero)
     return level[first] - level[second], variance[first] + variance[second]

@@ -258,10 +258,10 @@ class ComponentFit(Fit):
 def additive(base: Method, composition: Composition) -> tuple[Additive, list[str]]:
     """With its warnings. Only a method that pools the studies' own effects has random ones."""
     random = base.random and base.pools_study_effects and base.predicts
-    if base.samples or not (random or base.common):
+    if base.takes_observations or not (random or base.common):
         raise DataError(
-            f"Components cannot be fitted to this model of method={base.name!r}. Use "
-            'method="IV" for random effects, or method="MH".'
+            f"Components cannot be fitted to this model of method={base.name!r}. For counts "
+            'of events, use method="IV" for random effects, or method="MH".'
         )
     notes = composition.doubts
     if base.random and not random:

@@ -20,7 +20,8 @@ def information(model: Model, name: str) -> list[Information]:
     if (source := model.effects(name).information) is None:
         raise DataError(
             f"The {name} effects of method={model.method.name!r} are not a weighted sum of the "
-            'direct comparisons, so no flow of evidence is defined. Use method="MH" or "IV".'
+            "direct comparisons, so no flow of evidence is defined. "
+            + model.offering('Use method="MH" or "IV".')
         )
     return source()
 

@@ -12,6 +12,7 @@ from netmetabin.analyses.contributions.flow import conductance
 from netmetabin.arrays import Floats, Ints
 from netmetabin.errors import DataError
 from netmetabin.estimators.expected import expected_events
+from netmetabin.estimators.inverse_variance.iv import InverseVariance
 from netmetabin.fits.model import Model
 from netmetabin.network.graph import invert, laplacian
 from netmetabin.network.registry import Registry
@@ -41,7 +42,10 @@ def has_study_weights(model: Model) -> bool:
 
 
 def study_information(model: Model, tau2: float) -> list[Studies]:
-    if (evidence := model.estimate.evidence) is not None and has_study_weights(model):
+    evidence = model.estimate.evidence if has_study_weights(model) else None
+    if evidence is None and model.registry.reported:
+        evidence = InverseVariance().evidence(model.registry)
+    if evidence is not None:
         return [Studies(x.arms, x.information(1 / (x.v + tau2))) for x in evidence.blocks]
     weight = 1 / (1 / _arm_weights(model.registry, model.method.sm) + tau2 / 2)
     found = []

@@ -1,16 +1,18 @@
 """Treatment effects that vary with what is known about the studies.
 
 Methods that pool the studies' own effects regress those, by generalised least squares. The others
-regress the counts, by the likelihood of each study's events given their total.
+regress the counts, by the likelihood of each study's events given their total; for Bayes, see
+`bayesian`.
 """
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 import scipy
 
-from netmetabin.arrays import Floats, Ints, Mask
+from netmetabin.analyses.covariates.bayesian import by_sampling
+from netmetabin.analyses.covariates.terms import Interactions, Terms
+from netmetabin.arrays import Floats
 from netmetabin.data.validate import fractional
 from netmetabin.errors import DataError
 from netmetabin.estimators.design import orthonormal
@@ -31,39 +33,13 @@ from netmetabin.network.registry import Registry
 from netmetabin.options import choose
 
 
-class Terms(NamedTuple):
-    """Each treatment against the reference, then its slope on each covariate in turn."""
-
-    covariates: Floats  # (studies, covariates)
-    reference: int
-    shared: bool  # one slope for all treatments
-
-    def matrix(self, treatments: Floats, study: Ints) -> Floats:
-        """From a matrix with a column for each treatment, and the study of each of its rows."""
-        basic, values = np.delete(treatments, self.reference, axis=1), self.covariates[study]
-        slopes = basic.sum(axis=1, keepdims=True) if self.shared else basic
-        X = np.hstack([basic, *(slopes * value[:, None] for value in values.T)])
-        return np.where(np.abs(X) < 1e-12 * np.abs(values).max(initial=1), 0, X)
-
-
-class Interactions(NamedTuple):
-    """A fitted regression. In ``models``, level i + 1 against level 0 is the coefficient i."""
-
-    models: dict[str, Effects]
-    estimable: Mask
-    slopes: dict[str, Test]
-    residual: Test
-    tau2: float
-    title: str
-    details: list[str]
-    warnings: list[str]
-
-
 def regressed_arms(model: Model) -> Registry:
     """The arms that a regression of this model uses."""
     method, evidence = model.method, model.estimate.evidence
-    if evidence is not None and evidence.unit == "study":
+    if method.samples or (evidence is not None and evidence.unit == "study"):
         return model.registry
+    if model.registry.observed:
+        raise DataError('Maximum likelihood has no meta-regression here. Use method="Bayes".')
     if not method.regresses_conditionally or method.sm == "RD":
         other = 'method="NCH", exact=True' if method.sm == "OR" else 'method="IV"'
         raise DataError(
@@ -78,6 +54,10 @@ def interactions(
 ) -> Interactions:
     if method_tau is not None and not view.method.random:
         raise DataError("This fit has no random effects. Leave out method_tau, or set random=True.")
+    if view.method.samples:
+        if method_tau is not None:
+            raise DataError("The Bayesian model has its own tau. Leave out method_tau.")
+        return by_sampling(view, terms)
     if view.method.regresses_conditionally:
         return _by_likelihood(view, registry, terms, method_tau)
     return _by_least_squares(view, terms, method_tau)
@@ -85,7 +65,14 @@ def interactions(
 
 def unexplained_heterogeneity(view: FitView, fitted: Interactions) -> list[str]:
     """Common effects take it for a sign of the covariates' influence."""
-    if view.method.random or not fitted.residual.pval < ALPHA:
+    if view.method.random:
+        return []
+    if fitted.joint and fitted.joint["common"].fits_poorly:
+        return [
+            "The covariates leave a residual deviance above what chance gives. Common effects then "
+            "find differences between studies far too easily. Start from a fit with random=True."
+        ]
+    if not fitted.residual.pval < ALPHA:
         return []
     remedy = "random=True"
     if view.method.regresses_conditionally:

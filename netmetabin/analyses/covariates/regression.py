@@ -2,23 +2,26 @@
 
 import ast
 import builtins
+import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from numbers import Real
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
+from netmetabin.analyses.checking.model_fit import ModelFit, fit_table, with_covariates
+from netmetabin.analyses.covariates.bayesian import BaselineTerm, by_sampling
 from netmetabin.analyses.covariates.columns import study_rows
 from netmetabin.analyses.covariates.interactions import (
-    Interactions,
-    Terms,
     interactions,
     regressed_arms,
     unexplained_heterogeneity,
 )
+from netmetabin.analyses.covariates.terms import Interactions, Terms
 from netmetabin.arrays import Floats, Mask
 from netmetabin.display.document import Bullets, Document, Heading, Text
 from netmetabin.display.numbers import (
@@ -33,7 +36,7 @@ from netmetabin.fits.result import MODEL_NAMES, Tabulated
 from netmetabin.fits.summary import q_table
 from netmetabin.fits.tables import effect_table
 from netmetabin.fits.view import FitView
-from netmetabin.options import choose
+from netmetabin.options import choose, flag
 from netmetabin.public import analysis
 
 
@@ -43,11 +46,19 @@ class MetaRegression(Tabulated):
 
     tau2: float  #: The heterogeneity that the covariates leave.
     _tests: pd.DataFrame
+    _model_fit: ModelFit | None = None
 
     @property
     def tests(self) -> pd.DataFrame:
         """The tests of the slopes and of the residuals."""
         return self._tests.copy()
+
+    @analysis
+    def model_fit(self) -> ModelFit:
+        """A Bayesian regression's `model_fit`, beside that of the model without covariates."""
+        if self._model_fit is None:
+            raise DataError('Only a regression of a fit by method="Bayes" has a deviance and DIC.')
+        return self._model_fit
 
 
 def covariate_matrix(
@@ -94,15 +105,19 @@ def _columns_in(formula: Any, data: pd.DataFrame) -> list[str]:
 @analysis
 def netmetareg(
     fit: Fit,
-    formula: str,
+    formula: str | None = None,
     *,
     assumption: Literal["independent", "common"] = "independent",
     method_tau: TauMethod | None = None,
+    baseline_risk: bool = False,
+    centre: float | None = None,
+    exchangeable_baselines: bool = False,
 ) -> MetaRegression:
-    """Network meta-regression on study-level covariates.
+    """Network meta-regression on study-level covariates, or on the baseline risk.
 
     IV and Peto fits regress the studies' own effects. Fits by the Mantel-Haenszel methods, NCH and
-    LRP regress the counts by the conditional likelihood, which suits rare events.
+    LRP regress the counts by the conditional likelihood, which suits rare events. Bayesian fits
+    get the slopes within their own model.
 
     Parameters
     ----------
@@ -113,6 +128,14 @@ def netmetareg(
         A slope for each treatment against the reference, or one that they share.
     method_tau : {"REML", "ML", "DL", "PM"}, optional
         For IV and Peto: by default what the fit was told, else REML.
+    baseline_risk : bool
+        For Bayes: add the term "(baseline)", which is each study's parameter for the reference.
+    centre : float, optional
+        The baseline at which the effects are given, on the scale of the link. By default the mean
+        of the reference's arms.
+    exchangeable_baselines : bool
+        Let the baselines share a normal distribution, which keeps small studies from biasing the
+        slope.
 
     Returns
     -------
@@ -133,19 +156,28 @@ def netmetareg(
     view = view_of(fit)
     shared = choose("assumption", assumption, ["independent", "common"]) == "common"
     registry = regressed_arms(view.model)
-    covariates = covariate_matrix(formula, view.origin.rows, partial(study_rows, view, registry))
+    baseline = _baseline_term(view, baseline_risk, centre, exchangeable_baselines)
+    covariates = pd.DataFrame(index=range(registry.k))
+    if formula is not None or not baseline:
+        covariates = covariate_matrix(
+            formula, view.origin.rows, partial(study_rows, view, registry)
+        )
     names = labels(view.arms, registry)
-    terms = Terms(covariates.to_numpy(), names.index(view.reference_name), shared)
-    fitted = interactions(view, registry, terms, method_tau)
+    terms = Terms(covariates.to_numpy(dtype=float), names.index(view.reference_name), shared)
+    if baseline and method_tau is None:
+        fitted = by_sampling(view, terms, baseline)
+    else:
+        fitted = interactions(view, registry, terms, method_tau)
     if not fitted.slopes[view.models[0]].df:
         raise DataError(
             f"No slope in {formula!r} is estimable: it does not vary within comparisons."
         )
     others = [name for name in names if name != view.reference_name]
+    slopes = [*covariates, *(["(baseline)"] if baseline else [])]
     rows = [(treatment, "(effect)") for treatment in others]
-    rows += [(t, str(term)) for term in covariates for t in (["(all)"] if shared else others)]
+    rows += [(t, str(term)) for term in slopes for t in (["(all)"] if shared else others)]
     frames = {name: _frame(view, rows, name, fitted) for name in view.models}
-    tests = {"Residual heterogeneity": fitted.residual}
+    tests = {} if fitted.joint else {"Residual heterogeneity": fitted.residual}
     tests |= {f"Slopes ({name})": test for name, test in fitted.slopes.items()}
     notes = [f"Residual tau^2 = {number(fitted.tau2)}"] if view.method.random else []
     if not fitted.estimable.all():
@@ -156,16 +188,36 @@ def netmetareg(
         if view.method.regresses_conditionally:
             why += ", or zero cells leave no finite estimate"
         notes.append(f"Not estimable, as {why}: {listing(missing)}.")
+    checked = with_covariates(view, fitted.joint) if fitted.joint else None
+    on = " and ".join(filter(None, [formula, baseline and "the baseline risk"]))
     document: Document = [
-        Heading(f"Network meta-regression: {formula} ({assumption} slopes)"),
+        Heading(f"Network meta-regression: {on} ({assumption} slopes)"),
         *_tables(view, fitted.title, frames),
         q_table(tests, "Tests:"),
+        *([fit_table(checked, "Fit of the models:")] if checked else []),
         Text(notes),
         Bullets("Method:", fitted.details),
         view.warned([*fitted.warnings, *unexplained_heterogeneity(view, fitted)]),
     ]
     frame = pd.concat(frames.values(), ignore_index=True)
-    return MetaRegression(frame, document, fitted.tau2, tests_frame(tests))
+    return MetaRegression(frame, document, fitted.tau2, tests_frame(tests), checked)
+
+
+def _baseline_term(
+    view: FitView, wanted: bool, centre: float | None, exchangeable: bool
+) -> BaselineTerm | None:
+    if not flag("baseline_risk", wanted):
+        if centre is not None or exchangeable:
+            raise DataError("centre= and exchangeable_baselines= need baseline_risk=True.")
+        return None
+    if not view.method.samples:
+        raise DataError(
+            'A regression on the baseline risk needs method="Bayes". The observed risks cannot '
+            "stand in for it: their errors are also in the effects, and so make a false slope."
+        )
+    if centre is not None and not (isinstance(centre, Real) and math.isfinite(centre)):
+        raise DataError(f"centre must be a number on the scale of the link, not {centre!r}.")
+    return BaselineTerm(centre, flag("exchangeable_baselines", exchangeable))
 
 
 def tests_frame(tests: dict[str, Test]) -> pd.DataFrame:
@@ -195,7 +247,11 @@ def _tables(view: FitView, title: str, frames: dict[str, pd.DataFrame]) -> Docum
     scale = f"log {view.sm}" if view.is_ratio else view.sm
     for name, frame in frames.items():
         table = effect_table(
-            frame.assign(estimate=frame["TE"]), ["treatment", "term"], scale, view.level
+            frame.assign(estimate=frame["TE"]),
+            ["treatment", "term"],
+            scale,
+            view.level,
+            view.main.interval,
         )
         caption = f"Treatments vs {view.reference_name!r}; (effect) is at covariates of 0:"
         document += [Heading(f"{MODEL_NAMES[name]} ({title})"), table._replace(caption=caption)]

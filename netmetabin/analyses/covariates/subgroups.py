@@ -136,7 +136,15 @@ def _overall(view: FitView, groups: dict[int, int]) -> tuple[dict[str, Test], li
         registry = registry.keep(np.isin(view.arms.study[registry.arm], list(groups)))
         subgroups = np.array([groups[study] for study in _studies(view, registry)])
         indicators = pd.get_dummies(subgroups, drop_first=True)
-        fitted = interactions(view, registry, Terms(indicators.to_numpy(dtype=float), 0, False))
+        fitted = interactions(
+            view,
+            registry,
+            Terms(
+                indicators.to_numpy(dtype=float),
+                view.reference if view.method.samples else 0,
+                False,
+            ),
+        )
     except NetmetabinError:  # the method has no regression, or these data allow none
         return dict.fromkeys(view.models, Test()), []
     return fitted.slopes, unexplained_heterogeneity(view, fitted)
@@ -158,7 +166,9 @@ def _subgroup_document(
             own["All at once" + (" (likelihood ratio)" if by_likelihood else "")] = overall[model]
         document += [
             view.model_heading(model),
-            effect_table(frame[frame["model"] == model], shown, view.sm, view.level),
+            effect_table(
+                frame[frame["model"] == model], shown, view.sm, view.level, view.main.interval
+            ),
             q_table(own, "Tests for differences between subgroups:"),
         ]
     key = (

@@ -16,7 +16,7 @@ from netmetabin.display.plots.canvas import FONT, Canvas, wrap
 from netmetabin.display.plots.styles import Colour, Each, Symbol
 from netmetabin.errors import DataError
 from netmetabin.fits.arguments import Order
-from netmetabin.fits.fit import Fit, view_of
+from netmetabin.fits.fit import Fit, view_of_any
 from netmetabin.fits.view import FitView
 from netmetabin.options import amount, flag
 from netmetabin.public import analysis
@@ -123,7 +123,7 @@ def netgraph(
     >>> len(fit.netgraph(seq="optimal", labels="n_trts", multiarm=True).nodes)
     7
     """
-    view, given = view_of(fit), {name: x for name, x in style.items() if x is not None}
+    view, given = view_of_any(fit), {name: x for name, x in style.items() if x is not None}
     source = view.model.source
     # The fitted treatments come first, in the order of fit.trts.
     inside = source.treatments.searchsorted(view.registry.treatments)[view.order]

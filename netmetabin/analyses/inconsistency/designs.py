@@ -19,7 +19,7 @@ def evidence_of(model: Model) -> Evidence:
     if model.estimate.evidence is None:
         raise DataError(
             f"method={model.method.name!r} does not pool design by design, so it has no Q to "
-            'decompose. Use netsplit() on this fit, or decompose a fit with method="MH".'
+            "decompose. Use netsplit() on this fit. " + model.offering('method="MH" has such a Q.')
         )
     return model.estimate.evidence
 

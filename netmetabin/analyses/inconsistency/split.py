@@ -1,10 +1,18 @@
 """Direct against indirect evidence."""
 
+from collections.abc import Iterator
 from typing import Unpack
 
 from netmetabin.analyses.inconsistency.indirect import back_calculation, sidde
+from netmetabin.analyses.inconsistency.node_split import node_split
 from netmetabin.analyses.inconsistency.split_result import TITLES, NetSplit
-from netmetabin.analyses.inconsistency.split_sources import Printing, Shown, Sources, selection
+from netmetabin.analyses.inconsistency.split_sources import (
+    Printing,
+    Shown,
+    Sources,
+    Split,
+    selection,
+)
 from netmetabin.display.document import Bullets, Text
 from netmetabin.errors import DataError, listing
 from netmetabin.estimators.estimate import Separate
@@ -15,6 +23,11 @@ from netmetabin.fits.view import FitView
 from netmetabin.options import choose, flag, proportion
 from netmetabin.progress import track
 from netmetabin.public import analysis
+
+NODE_SPLIT = (
+    "Each comparison has a model of its own. Estimates are posterior medians; p is twice the "
+    "probability of the less likely sign of the difference."
+)
 
 
 @analysis
@@ -37,9 +50,10 @@ def netsplit(
     Parameters
     ----------
     fit : NetworkFit
-    method : {"SIDDE", "Back-calculation"}, optional
+    method : {"SIDDE", "Back-calculation", "node-split"}, optional
         By default R's choice for the fit's method, but SIDDE wherever back-calculation's premise
         fails. SIDDE refits without the studies that hold both treatments, for every method.
+        "node-split" is for Bayes, and estimates both kinds of evidence in one model.
     reference_group : str, optional
         Comparisons that have this treatment are against it. By default each is the earlier
         treatment versus the later one.
@@ -71,23 +85,41 @@ def netsplit(
     switches = flag("ci", ci), flag("overall", overall), flag("backtransf", backtransf)
     printing = Printing(selection(show), *switches)
     names = view.chosen_models(models)
-    used, indirect, remarks = _indirect(view, names, method, tol_direct, progress)
-    sources = {name: Sources(view, name, indirect[name], cell, used) for name in names}
+    used = _method(view, method)
+    if used == "node-split":
+        splits = node_split(view, names, _edges(view, "Node splits", progress))
+        remarks: Text | Bullets = Text([NODE_SPLIT])
+    else:
+        used, indirect, remarks = _indirect(view, names, method, tol_direct, progress)
+        splits = {name: Split(indirect[name], view.direct(name)) for name in names}
+    sources = {name: Sources(view, name, splits[name], cell, used) for name in names}
     return NetSplit(fit, sources, used, remarks, printing)
+
+
+def _method(view: FitView, asked: str | None) -> SplitMethod:
+    method = view.method
+    if not method.splits:
+        raise DataError("This model cannot be split. Split the fit that it was made from.")
+    chosen = method.splits[0] if asked is None else choose("method", asked, TITLES)
+    if chosen in method.splits:
+        return chosen
+    if chosen == "node-split":
+        raise DataError('Node splitting needs a fit by method="Bayes". For this one, use "SIDDE".')
+    raise DataError(
+        f"Back-calculation assumes inverse-variance weights, which method={method.name!r} does not "
+        'have. Use method="SIDDE".'
+    )
+
+
+def _edges(view: FitView, title: str, progress: bool | None) -> Iterator[tuple[int, int]]:
+    edges = list(zip(*view.registry.edges, strict=True))
+    return track(edges, len(edges), title, progress)
 
 
 def _indirect(
     view: FitView, names: list[str], method: str | None, tol_direct: float, progress: bool | None
 ) -> tuple[SplitMethod, dict[str, Separate], Text | Bullets]:
-    model = view.model
-    if not model.method.splits:
-        raise DataError("This model cannot be split. Split the fit that it was made from.")
-    chosen = model.method.splits[0] if method is None else choose("method", method, TITLES)
-    if chosen not in model.method.splits:
-        raise DataError(
-            "Back-calculation assumes inverse-variance weights, which "
-            f'method={model.method.name!r} does not have. Use method="SIDDE".'
-        )
+    model, chosen = view.model, _method(view, method)
     remarks: Text | Bullets = Text([])
     if chosen == "Back-calculation":
         indirect, unsound = back_calculation(model, names, proportion("tol_direct", tol_direct))
@@ -103,5 +135,4 @@ def _indirect(
             note = f'Back-calculation gives no estimate where it fails: {why}. Use method="SIDDE".'
             return chosen, indirect, view.warned([note])
         remarks = Text([f"SIDDE is used in place of back-calculation, since {why}."])
-    edges = list(zip(*model.registry.edges, strict=True))
-    return "SIDDE", sidde(model, names, track(edges, len(edges), "SIDDE", progress)), remarks
+    return "SIDDE", sidde(model, names, _edges(view, "SIDDE", progress)), remarks

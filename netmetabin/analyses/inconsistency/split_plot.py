@@ -48,7 +48,7 @@ def draw_split(
     names = (view.labels[cell[0]] + " vs " + view.labels[cell[1]]).tolist()
     about = {"k": fixed(sources.k, 0)}
     if asks_for("prop", style):
-        by_weights = sources.method == "SIDDE"
+        by_weights = sources.method != "Back-calculation"
         share = direct_proportion(view.model, sources.model)[cell] if by_weights else sources.prop
         about["prop"] = fixed(share, 2)
     if asks_for("I2", style):
@@ -71,7 +71,7 @@ def draw_split(
         if new:
             cells = {"studlab": f"   Prediction ({100 * view.shown.level_predict:g}%)"}
             rows.append(effect_row(cells, [np.nan, new[0][i], new[1][i]], "bar"))
-    labels = LABELS | effect_labels(view.sm, level_name(view.level))
+    labels = LABELS | effect_labels(view.sm, level_name(view.level, view.main.interval))
     heading = view.model_heading(sources.model).text
     heading += f"\nDirect against indirect evidence ({sources.method})"
     columns = labels, ["studlab", "k"], ["effect", "ci", "pval"]

@@ -34,6 +34,7 @@ if TYPE_CHECKING:
 TITLES: dict[SplitMethod, str] = {
     "SIDDE": "Direct against indirect evidence, refitting without the direct studies (SIDDE)",
     "Back-calculation": "Direct against indirect evidence, by back-calculation",
+    "node-split": "Direct against indirect evidence, by node splitting",
 }
 
 
@@ -199,7 +200,7 @@ class NetSplit(Result):
         )
         names = [name for name, wanted in zip(sources.names, rows, strict=True) if wanted]
         columns: list[tuple[str, Column]] = [("comparison", names), ("k", sources.k[rows].tolist())]
-        if self.method != "SIDDE":
+        if self.method == "Back-calculation":
             columns.append(("prop", decimals(sources.prop[rows], 2)))
         parts = {"nma": sources.inference("network")} if self._printing.overall else {}
         parts |= {"direct": sources.inference("direct"), "indir.": sources.inference("indirect")}
@@ -212,7 +213,7 @@ class NetSplit(Result):
             columns.append((header, decimals(shown(values["TE"]))))
             if self._printing.ci:
                 ends = shown(values["lower"]), shown(values["upper"])
-                columns.append((level_name(view.level), limits(*ends)))
+                columns.append((level_name(view.level, view.main.interval), limits(*ends)))
         columns.append(("z", decimals(difference["statistic"][rows], 2)))
         columns.append(("p-value", p_values(difference["p"][rows])))
         return Table([header for header, _ in columns], [cells for _, cells in columns])

@@ -37,11 +37,19 @@ def selection(show: object) -> Shown:
     )
 
 
+class Split(NamedTuple):
+    """Of the comparisons that have direct evidence."""
+
+    indirect: Separate
+    direct: Comparisons
+    difference: Separate | None = None  # if the two are not independent and normal
+
+
 @dataclass(frozen=True)
 class Sources:
     view: FitView
     model: str
-    indirect: Separate  # of the comparisons that have direct evidence
+    split: Split
     cell: tuple[Ints, Ints]  # every two treatments, the way round that they are shown
     method: SplitMethod
 
@@ -59,8 +67,8 @@ class Sources:
         if source == "network":
             return network
         if source == "direct":
-            return self._inference(self.view.direct(self.model))
-        own = self._inference(self.indirect)
+            return self._inference(self.split.direct)
+        own = self._inference(self.split.indirect)
         return {key: np.where(self.k > 0, own[key], network[key]) for key in network}
 
     def _inference(self, effects: Comparisons) -> dict[str, Floats]:
@@ -77,9 +85,11 @@ class Sources:
     @cached_property
     def difference(self) -> dict[str, Floats]:
         """Likewise, direct minus indirect."""
-        direct = self.view.direct(self.model)
-        TE = direct.TE[self.cell] - self.indirect.TE[self.cell]
-        seTE = np.hypot(direct.seTE[self.cell], self.indirect.seTE[self.cell])
+        indirect, direct, difference = self.split
+        if difference is not None:
+            return self._inference(difference)
+        TE = direct.TE[self.cell] - indirect.TE[self.cell]
+        seTE = np.hypot(direct.seTE[self.cell], indirect.seTE[self.cell])
         margin, z = critical(self.view.level) * seTE, TE / seTE
         limits = {"lower": TE - margin, "upper": TE + margin}
         return {"TE": TE, "seTE": seTE, **limits, "statistic": z, "p": two_sided(z)}
@@ -91,8 +101,8 @@ class Sources:
 
     @property
     def prop(self) -> Floats:
-        """The share of the evidence that is direct, which SIDDE does not define."""
-        if self.method == "SIDDE":
+        """The share of the evidence that is direct, which only back-calculation defines."""
+        if self.method != "Back-calculation":
             return np.full(len(self.k), np.nan)
         return np.where(self.k > 0, direct_share(self.view.model, self.model)[self.cell], 0)
 
@@ -112,7 +122,7 @@ class Sources:
         return {
             "both": both,
             "with_direct": direct,
-            "direct_only": direct & np.isnan(self.indirect.TE[self.cell]),
+            "direct_only": direct & np.isnan(self.split.indirect.TE[self.cell]),
             "indirect_only": ~direct,
             "reference_only": (np.array(self.cell) == self.view.reference).any(axis=0),
             "all": np.full(len(both), True),
@@ -124,9 +134,9 @@ class Sources:
         columns |= {"model": self.model, "k": self.k, "prop": self.prop}
         for quantity in ("TE", "seTE"):
             network = getattr(view.effects(self.model), quantity)[self.cell]
-            indirect = getattr(self.indirect, quantity)[self.cell]
+            indirect = getattr(self.split.indirect, quantity)[self.cell]
             columns[f"{quantity}_network"] = network
-            columns[f"{quantity}_direct"] = getattr(view.direct(self.model), quantity)[self.cell]
+            columns[f"{quantity}_direct"] = getattr(self.split.direct, quantity)[self.cell]
             columns[f"{quantity}_indirect"] = np.where(self.k > 0, indirect, network)
         columns |= {"diff": difference["TE"], "se_diff": difference["seTE"]}
         columns["RoR"] = natural(view.sm, difference["TE"]) if view.is_ratio else np.nan

@@ -21,12 +21,16 @@ def direction_in_doubt(view: FitView) -> bool:
     origin = view.origin
     if "small_values" in origin.arguments:
         return False
+    if view.registry.kind == "ordered":  # scales run either way
+        return True
     name = str(origin.outcome or origin.arguments.get("event", "")).replace("_", " ")
     return bool(BENEFIT.search(name)) and not NEGATED.search(name)
 
 
 def sides(view: FitView) -> tuple[str, str]:
     """What a negative effect means, and a positive one."""
+    if view.registry.kind == "ordered":
+        return "lower categories", "higher categories"
     if view.sm in MEASURES:
         return "fewer events", "more events"
     return "lower values", "higher values"

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 import pandas as pd
 
+from netmetabin.analyses.ranking.direction import direction_in_doubt
 from netmetabin.analyses.ranking.scores import rank_probabilities, sucra
 from netmetabin.arrays import Ints
 from netmetabin.data.labels import match
@@ -44,6 +45,12 @@ def rankable(view: FitView, small_values: str | None) -> tuple[Ints, bool, list[
     if known.sum() < 2:
         raise DataError("No treatment has a standard error against the reference. Choose another.")
     notes = [f"Small values are {small}; rank 1 and the highest score are best."]
+    if view.registry.kind == "ordered" and small_values is None and direction_in_doubt(view):
+        doubt = (
+            "The lower categories were taken as the better ones. If the higher are, give "
+            'small_values="undesirable"; if not, "desirable".'
+        )
+        notes += view.warned([doubt]).items
     if not known.all():
         names = listing(view.labels[view.order[~known]])
         notes.append(f"Not ranked, for want of a standard error: {names}.")

@@ -25,6 +25,11 @@ class ReferenceRisk(NamedTuple):
 
     @classmethod
     def of(cls, view: FitView, given: object) -> "ReferenceRisk":
+        if view.registry.kind != "events":
+            raise DataError(
+                "The risk of one category or cause depends on the others. Use risk_draws(), which "
+                "has them all."
+            )
         if view.sm not in OF_RISKS:
             raise DataError(
                 f"sm={view.sm!r} does not turn one risk into another. Use {listing(OF_RISKS)}."
@@ -82,6 +87,8 @@ def reference_counts(view: FitView) -> tuple[Floats, Floats]:
     arms, code = view.arms, view.registry.treatments[view.reference]
     assert arms.usable is not None
     own = arms.usable[arms.treat[arms.usable] == code]
-    if not np.isfinite(arms.event[own] + arms.n[own]).all():
+    if view.registry.observed:  # beside reported effects, those that have counts
+        own = own[np.isfinite(arms.event[own])]
+    if not (len(own) and np.isfinite(arms.event[own] + arms.n[own]).all()):
         raise DataError("The reference's arms have no counts. Give baseline_risk as a number.")
     return arms.event[own], arms.n[own]

@@ -37,7 +37,8 @@ def traditional(fit: Fit) -> Traditional:
     view = view_of(fit)
     if not isinstance(method := view.method, CorrectingStudies):
         raise DataError(
-            'Traditional estimates weight by inverse variance. Use method="CD" or "IV".'
+            "Traditional estimates weight by inverse variance. "
+            + view.model.offering('Use method="CD" or "IV".')
         )
     first, second = view.pairs()
     about = {"treat1": view.labels[first], "treat2": view.labels[second]}

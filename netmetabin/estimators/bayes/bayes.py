@@ -1,168 +1,204 @@
-"""Bayesian models with the binomial likelihood; `sampler` has their equations.
+"""Bayesian models. `glmm` has their equations, and `sampler` how they are sampled.
 
 References
 ----------
+Dias, Sutton, Ades and Welton (2013a). Medical Decision Making 33:607-617.
 Efthimiou et al. (2019). Statistics in Medicine 38:2992-3012.
-Lu and Ades (2004). Statistics in Medicine 23:3105-3124.
-Yang et al. (2014). Statistical Methodology 20:105-125.
 """
 
-import math
-from collections.abc import Set
+from collections.abc import Mapping, Set
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, ClassVar, Literal, Self
+from typing import Literal, Self
 
 import numpy as np
-import scipy
 
 from netmetabin.arrays import Floats, Ints
-from netmetabin.errors import DataError, EstimationError, require, warn
+from netmetabin.effects.measures import title
+from netmetabin.errors import DataError, warn
+from netmetabin.estimators.bayes import inconsistency
+from netmetabin.estimators.bayes.draws import Sample, WithSampler
+from netmetabin.estimators.bayes.inconsistency import Unrelated
+from netmetabin.estimators.bayes.lu_ades import LU_ADES, Heterogeneity, covariance, lu_ades
 from netmetabin.estimators.bayes.posterior import Posterior
-from netmetabin.estimators.estimate import ArmCovariance, Estimate, Note, Run, Separate
-from netmetabin.estimators.families import LOGISTIC, Family
-from netmetabin.estimators.method import Method, Treatments
+from netmetabin.estimators.estimate import ArmCovariance, Effects, Estimate, Note, Run, Separate
+from netmetabin.estimators.glmm.method import Joint, OfArms
+from netmetabin.estimators.glmm.model import Fixed, Glmm, Random
+from netmetabin.estimators.glmm.studies import GAPS, Studies, ranks
+from netmetabin.estimators.method import Treatments
 from netmetabin.estimators.priors import OTHER_TAU_PRIORS, Prior, WithTauPrior, read_prior
 from netmetabin.estimators.star import Star
-from netmetabin.estimators.zeros import bounded_parts
 from netmetabin.network.graph import contrast_variance
-from netmetabin.network.registry import Registry, run_codes
-from netmetabin.options import declared, option
-from netmetabin.progress import track
+from netmetabin.network.registry import Registry
+from netmetabin.options import option
 
-Heterogeneity = Literal["HOM", "HET"]
+Inconsistency = Literal["UME"]
 VAGUE = Prior("normal", (0.0, 10.0))
-LU_ADES = Prior("normal", (0.0, 1000**0.5))
+BASELINES = {"OR": "log odds", "HR": "log hazards", "IRR": "log rates", "probit": "probits"}
 
 
 @dataclass(frozen=True, kw_only=True)
-class WithSampler(Method):
-    seed: int = option(0, "of the sampler, and of --simulate")
-    draws: int = option(2_000, "in each chain", least=10)
-    warmup: int = option(1_000, "in each chain", least=10)
-    chains: int = option(4, "of the sampler", least=1)
-    progress: bool | None = option(None, "show the sampler's progress at once, or never")
-    reference: int | None = None  # the priors of the effects are against this treatment
-
-    def for_treatments(self, treatments: Treatments) -> Self:
-        return replace(self, reference=treatments.reference())
-
-    def sampler_settings(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in (*SAMPLING, "reference")}
-
-
-SAMPLING = declared(WithSampler).keys() - declared(Method).keys()
-
-
-@dataclass(frozen=True, kw_only=True)
-class Bayes(WithSampler, WithTauPrior):
+class Bayes(WithSampler, WithTauPrior, OfArms):
     name = "Bayes"
-    sources = ("Efthimiou et al. 2019", "Lu and Ades 2004")
+    sources = ("Dias et al. 2013a", "Efthimiou et al. 2019", "Lu and Ades 2004")
+    measures = ("OR", "HR", "IRR")
     always = {"allstudies": True}
+    splits = ("SIDDE", "node-split")
+    predicts = True
     samples = True
-    family: ClassVar[Family] = LOGISTIC
 
     heterogeneity: Heterogeneity | None = option(None, "a model of Lu and Ades")
-    prior_effect: Prior = option(VAGUE, "for the log odds ratios", check=read_prior)
-    prior_baseline: Prior = option(VAGUE, "for the studies' baseline log odds", check=read_prior)
+    inconsistency: Inconsistency | None = option(None, "unrelated mean effects")
+    prior_effect: Prior = option(VAGUE, "for the effects, on the log scale", check=read_prior)
+    prior_baseline: Prior = option(VAGUE, "for the studies' baselines", check=read_prior)
     known_tau: float | None = None  # for refits that hold the heterogeneity
+    order: tuple[int, ...] = ()  # of display, which decides the first arms of unrelated effects
 
-    def estimate(self, registry: Registry) -> Estimate:
-        runs = {}
-        if self.common:
-            runs["common"] = self.run(registry, "common")
-        if self.random and self.known_tau is not None:
-            runs["random"] = self.run(registry, "known", np.full(len(registry.arm), self.known_tau))
-        elif self.random:
-            runs["random"] = self.run(registry, self.heterogeneity or "random")
+    def for_treatments(self, treatments: Treatments) -> Self:
+        return replace(super().for_treatments(treatments), order=tuple(treatments.order()))
+
+    def studies(self, registry: Registry) -> Studies:
+        rank = ranks(registry, self.reference)
+        if self.inconsistency:
+            rank = np.lexsort((np.argsort(self.order)[registry.treatments], rank > 0)).argsort()
+        return Studies.of(registry, self.sm, rank)
+
+    def glmm(self, studies: Studies, X: Floats, model: str, tau: Floats | None = None) -> Glmm:
+        """``tau`` is each observation's, if the random effects take it as known."""
+        if self.known_tau is not None and tau is None:
+            tau = np.full(len(X), self.known_tau)
+        variation: Fixed | Random = Fixed()
+        if model == "random":
+            variation = (
+                Random(self.prior_tau, studies.spread.shape[1]) if tau is None else Fixed(tau)
+            )
+        return studies.model(X, self.prior_effect, self.prior_baseline, variation)
+
+    def fit_jointly(self, registry: Registry) -> dict[str, Joint]:
+        studies = self.studies(registry)
+        if self.heterogeneity:
+            if registry.observed:
+                raise DataError(
+                    "HOM and HET take one plain count for each treatment of a study. Use "
+                    "random=True in place of heterogeneity=."
+                )
+            model = lu_ades(studies, self.heterogeneity, self.prior_effect)
+            return {"random": self.joint(studies, model)}
+        X = inconsistency.unrelated_design(studies)[0] if self.inconsistency else studies.consistent
+        return {name: self.joint(studies, self.glmm(studies, X, name)) for name in self.models}
+
+    def joint(self, studies: Studies, model: Glmm) -> Joint:
+        sample = self.sample(model, studies.row)
+        beta = np.concatenate(sample.beta)
+        cov = np.atleast_2d(np.cov(beta.T))
+        return Joint(studies, np.median(beta, axis=0), cov, sample.deviances, sample)
+
+    def effects_of(self, registry: Registry, joint: Mapping[str, Joint]) -> Estimate:
+        studies = Studies.of(registry, self.sm, next(iter(joint.values())).studies.rank)
+        runs = {name: self._run(studies, each) for name, each in joint.items()}
         fit = Estimate(
-            {name: Posterior.of(run) for name, run in runs.items()},
+            {name: self._effects(run, registry.size) for name, run in runs.items()},
             runs=runs,
-            notes=_notes(registry, runs),
+            notes=(*doubts_of_convergence(runs), *_bounded_by_the_prior(studies)),
             converged=all(run.converged for run in runs.values()),
         )
         if self.heterogeneity:
-            S = _between_studies(runs["random"], registry.size)
+            run = runs["random"]
+            S = covariance(_taus(run, registry.size), run.draws["sd_baseline"]).mean(axis=(0, 1))
             fit = replace(fit, arm_covariance=ArmCovariance(S, self.heterogeneity))
         if self.random and self.heterogeneity != "HET" and self.known_tau is None:
             tau2 = runs["random"].draws["tau"] ** 2
             fit = replace(fit, tau2=float(np.median(tau2)), tau2_limits=partial(_limits, tau2))
         return fit
 
-    def run(self, registry: Registry, model: str, tau: Floats | None = None) -> Run:
-        """One run of the sampler; ``tau`` is each arm's, if the model takes it as known."""
-        require("numpyro", "bayes")
-        from netmetabin.estimators.bayes import sampler
+    def _run(self, studies: Studies, joint: Joint) -> Run:
+        """The draws for the studies' cause."""
+        sample, rank = joint.sample, studies.rank
+        assert sample is not None
+        if self.inconsistency:
+            compared = inconsistency.unrelated_design(studies)[1]
+            effect = monitored = studies.of_cause(sample.beta, compared.shape[1])
+        else:
+            compared = np.array(np.broadcast_arrays(np.flatnonzero(rank), rank.argmin()))
+            effect = sample.beta @ joint.levels[:, studies.observed.cause].T
+            monitored = effect[..., rank > 0]
+        kept = {"effect": effect} | own_hyperparameters(sample, studies)
+        if self.heterogeneity == "HET":
+            kept["tau"] = sample.named["tau"][..., rank[rank > 0] - 1]
+        if studies.gaps.size:
+            kept["cutpoint"] = sample.beta @ joint.cutpoints[1:].T
+        further = {name: kept[name] for name in ("tau", "cutpoint") if name in kept}
+        return sample.run(kept, compared, {"effect": monitored} | further)
 
-        rank = _ranks(registry, self.reference)
-        priors = self.prior_effect, self.prior_baseline, self.prior_tau
-        data = _arrange(registry, rank, np.zeros(len(registry.arm)) if tau is None else tau)
-        data["priors"] = [prior.parameters for prior in priors]
-        data["design_matrix"] = np.eye(registry.size)[:, 1:]  # the first in rank is held at 0
-        shape = sampler.Shape(
-            model=model,
-            family=self.family,
-            priors=tuple(prior.family for prior in priors),
-            arms=len(data["n"]),
-            studies=_padded(registry.k),
-            treatments=registry.size,
-            warmup=self.warmup,
-            draws=self.draws,
-        )
-        seeds = np.random.SeedSequence(self.seed).generate_state(self.chains).tolist()
-        chains = sampler.chains(shape, data, seeds)
-        found = list(track(chains, len(seeds), "Sampling chains", self.progress))
-        draws = {name: np.array([chain[name] for chain in found]) for name in found[0]}
-        if not all(np.isfinite(values).all() for values in draws.values()):
-            raise EstimationError(
-                "The sampler gave values that are not finite. Use narrower priors."
-            )
-        draws["effect"] = draws["effect"][..., rank]
-        if model == "HET":
-            draws["tau"] = draws["tau"][..., rank[rank > 0] - 1]
-        monitored = draws["effect"][..., rank > 0]
-        if "tau" in draws:
-            monitored = np.dstack([monitored, draws["tau"]])
-        return Run(draws, int(rank.argmin()), *sampler.convergence(_normal_scores(monitored)))
+    def _effects(self, run: Run, size: int) -> Effects:
+        if self.inconsistency:
+            return Unrelated.of(run.draws["effect"], run.compared, size)
+        return Posterior.of(run.draws["effect"], _taus(run, size) if "tau" in run.draws else None)
 
     def direct(self, registry: Registry, fit: Estimate) -> dict[str, Separate]:
         """Each comparison from its own studies; random effects take the network's tau."""
-        rank, (first, second) = _ranks(registry, self.reference), registry.edges
+        rank, (first, second) = ranks(registry, self.reference), registry.edges
         star, result = Star.of(registry, rank[first] > rank[second]), {}
-        tau2 = np.full(len(first), fit.tau2)
+        tau2 = np.full(len(first), fit.tau2 if self.known_tau is None else self.known_tau**2)
         if self.heterogeneity == "HET" and fit.arm_covariance:
             tau2 = contrast_variance(fit.arm_covariance.S)[first, second]
-        tau = np.sqrt(tau2)[star.registry.treat[1::2] - 1].repeat(2)
         # A single comparison has the usual model, and so its usual prior unless another was chosen.
         prior = VAGUE if self.prior_effect == LU_ADES else self.prior_effect
-        single = replace(self, reference=0, prior_effect=prior)
+        single = replace(
+            self, reference=0, prior_effect=prior, heterogeneity=None, inconsistency=None
+        )
+        studies = single.studies(star.registry)
+        tau = np.sqrt(tau2)[star.registry.treat[1::2] - 1][studies.study]
         for name in fit.models:
-            run = (
-                single.run(star.registry, "known", tau)
-                if name == "random"
-                else single.run(star.registry, name)
-            )
-            if not run.converged:
-                warn(
-                    f"The sampler may not have converged for the direct estimates ({run}). "
-                    "Raise draws=."
-                )
-            result[name] = star.read(Posterior.of(run))
+            model = single.glmm(studies, studies.consistent, name, tau)
+            run = single._run(studies, single.joint(studies, model))
+            _warn_unless_converged(run, "the direct estimates")
+            result[name] = star.read(Posterior.of(run.draws["effect"]))
         return result
 
+    def split_node(self, registry: Registry, first: int, second: int) -> dict[str, Floats]:
+        if self.heterogeneity:
+            raise DataError('HOM and HET have no node split. Use method="SIDDE", or random=True.')
+        studies, found = self.studies(registry), {}
+        a, b = sorted((first, second), key=studies.rank.__getitem__)
+        if not inconsistency.has_indirect_evidence(registry, a, b):
+            return {}
+        X = inconsistency.split_design(studies, a, b)
+        for name in self.models:
+            sample = self.sample(self.glmm(studies, X, name), studies.row)
+            beta = studies.of_cause(sample.beta, registry.size)
+            level = np.insert(beta[..., :-1], 0, 0, axis=-1)[..., studies.rank]
+            both = np.dstack([beta[..., -1], level[..., b] - level[..., a]])
+            run = sample.run({}, np.array([[b, b], [a, a]]), {"effect": both})
+            _warn_unless_converged(run, "a node split")
+            found[name] = np.concatenate(both).T * (1 if b == first else -1)
+        return found
+
     def details(self, fit: Estimate) -> list[str]:
-        effect = f"log odds ratios {self.prior_effect}"
-        priors = f"Priors: {effect}; baseline log odds {self.prior_baseline}"
+        joint = next(iter(fit.joint.values()))
+        unrelated = [
+            "Unrelated mean effects: consistency is not assumed. Each study's arms are compared "
+            "with the reference, or else with the first of them in the order of the treatments"
+        ]
+        return [
+            f"Bayesian model with {joint.describe_likelihood()}",
+            *(unrelated if self.inconsistency else []),
+            *self.shared_details(fit),
+            *self.sampler_details(joint.studies, fit.runs),
+        ]
+
+    def sampler_details(self, studies: Studies, runs: Mapping[str, Run]) -> list[str]:
+        effect = f"{'' if self.sm == 'probit' else 'log '}{title(self.sm)}s {self.prior_effect}"
+        priors = f"Priors: {effect}; baseline {BASELINES[self.sm]} {self.prior_baseline}"
         if self.heterogeneity:
             priors = f"Lu and Ades' {self.heterogeneity} model; prior for {effect}"
         elif self.random:
             priors += f"; tau {self.describe_prior_tau()}"
         return [
-            "Bayesian model with binomial likelihood",
-            priors,
-            f"NUTS with {self.chains} chains of {self.draws} draws after {self.warmup} for "
-            f"warm-up, seed {self.seed}",
-            *(f"{name.capitalize()} effects: {run}" for name, run in fit.runs.items()),
+            priors + (f"; gaps between cut-points {GAPS}" if studies.gaps.size else ""),
+            f"Hamiltonian Monte Carlo with {self.chains} chains of {self.draws} draws after "
+            f"{self.warmup} for warm-up, seed {self.seed}",
+            *(f"{name.capitalize()} effects: {run}" for name, run in runs.items()),
             "Estimates are posterior medians; p is twice the probability of the less likely sign",
         ]
 
@@ -171,6 +207,11 @@ class Bayes(WithSampler, WithTauPrior):
             if "prior_tau" in given and not self.random:
                 raise DataError("prior_tau needs random=True.")
             return self
+        if self.sm != "OR" or self.inconsistency:
+            raise DataError(
+                "HOM and HET are consistency models of odds ratios. Use random=True in place of "
+                "heterogeneity=."
+            )
         if ("common" in given and self.common) or ("random" in given and not self.random):
             raise DataError(
                 "HOM and HET are random effects models only. Leave out common and random."
@@ -180,9 +221,15 @@ class Bayes(WithSampler, WithTauPrior):
         prior = self.prior_effect if "prior_effect" in given else LU_ADES
         return replace(self, common=False, random=True, prior_effect=prior)
 
+    @property
+    def assumes_consistency(self) -> bool:
+        return not self.inconsistency
+
     def holding_heterogeneity(self, registry: Registry, fit: Estimate) -> Self | None:
-        """At the posterior median of tau. Lu and Ades' models have no version with a known one."""
-        return None if self.heterogeneity else replace(self, known_tau=fit.tau2**0.5)
+        """At the posterior median of tau, if there is only one."""
+        if self.heterogeneity or registry.kind == "competing":
+            return None
+        return replace(self, known_tau=fit.tau2**0.5)
 
     @property
     def alternative_priors(self) -> list[tuple[str, str]]:
@@ -193,46 +240,15 @@ class Bayes(WithSampler, WithTauPrior):
         return choices
 
 
-def _ranks(registry: Registry, reference: int | None) -> Ints:
-    """An order of the treatments that the data decide, so that labels cannot change the draws."""
-    keys = (registry.event**2, registry.event, registry.n, None)
-    sums = [-np.bincount(registry.treat, key) for key in keys]
-    return np.lexsort((*sums, registry.treatments != reference)).argsort()
+def own_hyperparameters(sample: Sample, studies: Studies) -> dict[str, Floats]:
+    """Each (chains, draws), for the studies' cause."""
+    return {name: values[..., studies.observed.cause] for name, values in sample.named.items()}
 
 
-def _padded(size: int) -> int:
-    """Rounded up, so that refits without a few studies reuse the compiled sampler."""
-    step = 2 ** max(4, size.bit_length() - 2)
-    return math.ceil(size / step) * step
-
-
-def _arrange(registry: Registry, rank: Ints, tau: Floats) -> dict[str, Any]:
-    """The arms in an order of their own, padded with empty ones."""
-    treat, blocks = rank[registry.treat], []
-    for group in registry.groups:
-        group = np.take_along_axis(group, treat[group].argsort(axis=1), axis=1)
-        keys = np.hstack([registry.event[group], registry.n[group], treat[group]])
-        blocks.append(group[np.lexsort(keys.T)].ravel())
-    arms = np.concatenate(blocks)
-    study = run_codes(registry.study[arms])
-    data = {"study": study, "first": study.searchsorted(study), "treat": treat[arms]}
-    data |= {"event": registry.event[arms], "n": registry.n[arms], "tau": tau[arms]}
-    room = max(2 * _padded(registry.k), _padded(len(arms)))
-    return {name: np.pad(values, (0, room - len(arms))) for name, values in data.items()}
-
-
-def _normal_scores(draws: Floats) -> Floats:
-    ranks = scipy.stats.rankdata(np.concatenate(draws), axis=0)
-    return scipy.special.ndtri((ranks - 0.375) / (len(ranks) + 0.25)).reshape(draws.shape)
-
-
-def _between_studies(run: Run, size: int) -> Floats:
-    """The posterior mean covariance of a study's log odds, S = T^-1 B T^-T in Yang et al."""
-    tau = np.concatenate(run.draws["tau"])
-    tau = np.insert(tau.reshape(len(tau), -1) * np.ones(size - 1), run.anchor, 0, axis=1)
-    contrasts = tau.T @ tau / len(tau) * (1 + np.eye(size)) / 2
-    centre = np.eye(size) - 1 / size
-    return centre @ contrasts @ centre + (run.draws["sd_baseline"] ** 2).mean()
+def _taus(run: Run, size: int) -> Floats:
+    """(chains, draws, treatments): of each treatment against the first in rank."""
+    tau = np.atleast_3d(run.draws["tau"]) * np.ones(size - 1)
+    return np.insert(tau, run.compared[1, 0], 0, axis=-1)
 
 
 def _limits(draws: Floats, level: float) -> tuple[float, float]:
@@ -240,8 +256,13 @@ def _limits(draws: Floats, level: float) -> tuple[float, float]:
     return lower, upper
 
 
-def _notes(registry: Registry, runs: dict[str, Run]) -> tuple[Note, ...]:
-    notes = [
+def _warn_unless_converged(run: Run, what: str) -> None:
+    if not run.converged:
+        warn(f"The sampler may not have converged for {what} ({run}). Raise draws=.")
+
+
+def doubts_of_convergence(runs: Mapping[str, Run]) -> list[Note]:
+    return [
         Note(
             f"The sampler may not have converged for {name} effects ({run}). Raise draws= and "
             "warmup=, or use narrower priors, before relying on the results."
@@ -249,11 +270,10 @@ def _notes(registry: Registry, runs: dict[str, Run]) -> tuple[Note, ...]:
         for name, run in runs.items()
         if not run.converged
     ]
-    part = bounded_parts(registry)
-    if len(loose := np.flatnonzero(part != part[next(iter(runs.values())).anchor])):
-        text = (
-            "Zero cells leave the effects of {} bounded by the prior alone. See "
-            "prior_sensitivity()."
-        )
-        notes.append(Note(text, loose))
-    return tuple(notes)
+
+
+def _bounded_by_the_prior(studies: Studies) -> list[Note]:
+    part = studies.bounded_parts()
+    loose: Ints = np.flatnonzero(part != part[studies.rank.argmin()])
+    text = "Zero cells leave the effects of {} bounded by the prior alone. See prior_sensitivity()."
+    return [Note(text, loose)] if len(loose) else []

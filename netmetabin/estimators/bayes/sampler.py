@@ -1,196 +1,168 @@
-"""The Bayesian models in NumPyro, and the NUTS runs. Importing this needs the extra ``bayes``.
+"""Markov chains for a `Glmm`, all advanced together in numpy.
 
-Arm k of study i has the linear predictor eta_ik = mu_i + delta_ik - delta_i1, where mu_i is the
-study's baseline. Its level is delta_ik = d_k + tau z_ik / sqrt(2), with z standard normal, so that
-contrasts have the variance tau^2. The effects are d = C beta for a design matrix C, and a `Family`
-turns eta into the likelihood of the arm's events.
+They run on the scale xi of `laplace`, on which the posterior given phi is nearly standard normal.
+So xi is nearly independent of phi, and has no funnel at small tau. Each iteration has two moves,
+and both leave the exact posterior as it is:
+
+1. Each element of phi takes a Metropolis-Hastings step at fixed xi.
+2. xi takes a step of Hamiltonian Monte Carlo. The standard normal part of the dynamics is a
+   rotation, which is exact, and only the rest acts by kicks (Shahbaba et al. 2014).
+
+Warm-up fits the normal approximation, the proposals for phi, and the size of the steps.
+
+References
+----------
+Shahbaba, Lan, Johnson and Neal (2014). Statistics and Computing 24:339-349.
 """
 
-import os
-import threading
-import time
-from collections.abc import Iterator
-from concurrent.futures import Future, ThreadPoolExecutor, wait
-from functools import lru_cache, partial
-from typing import Any, NamedTuple
+import math
+from collections import deque
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-import numpyro
-import numpyro.distributions as dist
-from jax.scipy.special import digamma, gammaln, polygamma
-from numpyro.diagnostics import effective_sample_size, split_gelman_rubin
-from numpyro.infer import NUTS, init_to_uniform
 
-from netmetabin.estimators.families import Family
+from netmetabin.arrays import Floats, Mask
+from netmetabin.estimators.glmm.laplace import Laplace, Scale, mode
+from netmetabin.estimators.glmm.model import Glmm, Point
 
-Data = dict[str, Any]  # of JAX's arrays, which are traced
-PRIORS = {
-    "normal": dist.Normal,
-    "uniform": dist.Uniform,
-    "halfnormal": dist.HalfNormal,
-    "lognormal": dist.LogNormal,
-}
-VAGUE = 1e-3  # Lu and Ades' Gamma(0.001, 0.001), and the precision of their normal priors
-KEPT = ("effect", "tau", "sd_baseline")
-LEG, LEG_SECONDS = 500, 0.2  # the most steps that a chain takes at once, and their usual time
+ACCEPTANCE = 0.85  # that warm-up aims at, in the second move
+TURN = math.pi / 2  # takes a standard normal variable to an independent one
+MOST_KICKS = 100
+HARDEST_KICK = 8.0  # keeps a chain from being thrown off the cliff that a zero cell makes
+DIVERGENT = 1000.0  # an error in the energy, as in Stan
+DF = 4  # of the t distribution from which phi is proposed
+REFITS = (0.1, 0.25, 0.6)  # the shares of warm-up after which the approximations are renewed
+REMEMBERED = 100  # iterations
 
 
-class Shape(NamedTuple):
-    """What a compiled sampler depends on. Refits of one shape share it."""
+class State(NamedTuple):
+    """Each array has a leading axis for the chains."""
 
-    model: str  # "common", "random", "known" (tau is given), "HOM" or "HET"
-    family: Family
-    priors: tuple[str, ...]  # their distributions, for effects, baselines and tau
-    arms: int
-    studies: int
-    treatments: int
-    warmup: int
-    draws: int
+    phi: Floats
+    xi: Floats
+    point: Point
+    eta: list[Floats]
+    log_density: Floats
+    force: Floats  # the gradient in xi, without the standard normal's
 
-
-def _flat(name: str, *shape: int) -> Any:
-    return numpyro.sample(name, dist.ImproperUniform(dist.constraints.real, (), shape))
+    def arrays(self) -> list[Floats]:
+        v, u = self.point
+        return [self.phi, self.xi, v, *u, *self.eta, self.log_density, self.force]
 
 
-def _vague_sd(name: str) -> Any:
-    """A standard deviation whose precision is Gamma(0.001, 0.001)."""
-    return numpyro.deterministic(name, numpyro.sample(f"{name}_", dist.Gamma(VAGUE, VAGUE)) ** -0.5)
+class Draw(NamedTuple):
+    state: State
+    diverged: Mask
 
 
-def _gamma_sds(count: int) -> Any:
-    """HET: variances ~ Gamma(a, b), sampled around their typical logarithm to avoid a funnel."""
-    a = numpyro.sample("a", dist.Exponential(0.01))
-    typical, spread = _flat("typical"), jnp.sqrt(polygamma(1, a))
-    deviation = spread * _flat("deviation", count)
-    log_b, log_gamma = digamma(a) - typical, digamma(a) + deviation
-    density = (a * log_gamma - jnp.exp(log_gamma) - gammaln(a) + jnp.log(spread)).sum()
-    numpyro.factor("variances", density + VAGUE * (log_b - jnp.exp(log_b)))
-    return numpyro.deterministic("tau", jnp.exp((typical + deviation) / 2))
+def _take_back(proposed: State | Scale, present: State | Scale, accepted: Mask) -> None:
+    """Give the chains that rejected a proposal their present values again."""
+    for chain in (~accepted).nonzero()[0]:
+        for new, old in zip(proposed.arrays(), present.arrays(), strict=True):
+            new[chain] = old[chain]
 
 
-def _hierarchical(shape: Shape, data: Data, effect: Any) -> Any:
-    """Lu and Ades (2004), as equations 15 to 17 of Yang et al. (2014)."""
-    study, treat, real = data["study"], data["treat"], data["n"] > 0
-    tau = _vague_sd("tau") if shape.model == "HOM" else _gamma_sds(shape.treatments - 1)
-    z = numpyro.sample("z", dist.Normal().expand([shape.studies, shape.treatments]))
-    delta = effect + jnp.pad(tau * (z[:, 1:] - z[:, :1]) / 2**0.5, ((0, 0), (1, 0)))
+class Chains:
+    def __init__(self, model: Glmm, chains: int, rng: np.random.Generator) -> None:
+        self.model, self.rng, size = model, rng, model.variation.size
+        self.step = TURN / 4
+        self.centre, self.spread = np.zeros(size), np.ones(size)  # of the proposals for phi
+        self.stride = np.full(size, 0.5)  # of its random walk
+        self.laplace = mode(model, np.zeros((1, size)), tolerance=0.01)[1]
+        phi = rng.uniform(-1, 1, (chains, size))
+        self.scale = self.laplace.scale(phi)
+        self.state = self.at(self.scale, phi, rng.uniform(-0.5, 0.5, (chains, self.scale.size)))
 
-    def total(values: Any) -> Any:
-        return jnp.zeros(shape.studies).at[study].add(values)
+    def at(self, scale: Scale, phi: Floats, xi: Floats) -> State:
+        point = scale.point(xi)
+        eta = self.model.eta(scale.loadings, point)
+        log_density = self.model.log_density(eta, point) + scale.log_jacobian
+        log_density += self.model.variation.log_prior(phi)
+        return State(phi, xi, point, eta, log_density, self._force(scale, xi, point, eta))
 
-    offset = total(delta[study, treat] * real) / total(real).clip(1)
-    mean, sd = numpyro.sample("mean", dist.Normal(0, VAGUE**-0.5)), _vague_sd("sd_baseline")
-    prior = dist.Normal(mean + offset - delta.mean(axis=1), sd)
-    # The mean log odds of a study's own arms is sampled in units of its rough posterior, which
-    # leaves the model as it is and removes the funnel at small sd.
-    events, others = total(data["event"]) + 0.5, total(data["n"] - data["event"]) + 0.5
-    weight = (total(real) > 0) * events * others / (events + others)
-    precision = weight + sd**-2
-    centre = (weight * jnp.log(events / others) + prior.loc / sd**2) / precision
-    observed = centre + _flat("observed", shape.studies) / jnp.sqrt(precision)
-    numpyro.factor("baselines", (prior.log_prob(observed) - jnp.log(precision) / 2).sum())
-    return (observed - offset)[study] + delta[study, treat]
+    def _force(self, scale: Scale, xi: Floats, point: Point, eta: list[Floats]) -> Floats:
+        # Any force that depends on xi alone gives a valid move, so it may be cut short.
+        force = scale.in_xi(self.model.gradient(scale.loadings, eta, point)) + xi
+        return np.minimum(np.maximum(force, -HARDEST_KICK), HARDEST_KICK)
 
+    def _accept(self, log_ratio: Floats) -> Mask:
+        return -self.rng.exponential(size=len(log_ratio)) < log_ratio
 
-def _model(shape: Shape, data: Data) -> None:
-    """Treatment 0 is the reference, and each study's first arm its baseline. Padding has n = 0."""
-    pairs = zip(shape.priors, data["priors"], strict=True)
-    effects, baselines, taus = (PRIORS[family](*numbers) for family, numbers in pairs)
-    basic = numpyro.sample("basic", effects.expand(data["design_matrix"].shape[1:]))
-    effect = numpyro.deterministic("effect", data["design_matrix"] @ basic)
-    if shape.model in ("HOM", "HET"):
-        eta = _hierarchical(shape, data, effect)
-    else:
-        level = effect[data["treat"]]
-        if shape.model != "common":
-            tau = numpyro.sample("tau", taus) if shape.model == "random" else data["tau"]
-            level += tau * numpyro.sample("z", dist.Normal().expand([shape.arms])) / 2**0.5
-        baseline = numpyro.sample("baseline", baselines.expand([shape.studies]))
-        eta = baseline[data["study"]] + level - level[data["first"]]
-    numpyro.factor("events", shape.family.log_likelihood(eta, data["event"], data["n"], jnp).sum())
+    def move_phi(self, element: int, walk: bool) -> Mask:
+        """By a random walk, or by a proposal from the t distribution that warm-up has fitted."""
+        here, phi, log_ratio = self.state, self.state.phi.copy(), np.zeros(1)
+        if walk:
+            phi[:, element] += self.stride[element] * self.rng.standard_normal(len(phi))
+        else:
+            old = (phi[:, element] - self.centre[element]) / self.spread[element]
+            new = self.rng.standard_t(DF, len(phi))
+            phi[:, element] = self.centre[element] + self.spread[element] * new
+            log_ratio = (DF + 1) / 2 * np.log((DF + new**2) / (DF + old**2))
+        try:
+            scale = self.laplace.scale(phi)
+        except np.linalg.LinAlgError:  # a value so extreme that it would be rejected
+            return np.zeros(len(phi), dtype=bool)
+        there = self.at(scale, phi, here.xi)
+        accepted = self._accept(log_ratio + there.log_density - here.log_density)
+        _take_back(there, here, accepted)
+        _take_back(scale, self.scale, accepted)
+        self.state, self.scale = there, scale
+        return accepted
 
+    def move_xi(self) -> Floats:
+        """Returns each chain's error in the energy."""
+        here, kicks = self.state, math.ceil(TURN / self.step)
+        angle = TURN / kicks * self.rng.uniform(0.8, 1.2)
+        cos, sin = math.cos(angle), math.sin(angle)
+        first = self.rng.standard_normal(here.xi.shape)
+        xi, momentum = here.xi, first + angle / 2 * here.force
+        for kick in range(kicks):
+            xi, momentum = cos * xi + sin * momentum, cos * momentum - sin * xi
+            if kick < kicks - 1:
+                point = self.scale.point(xi)
+                eta = self.model.eta(self.scale.loadings, point)
+                momentum += angle * self._force(self.scale, xi, point, eta)
+        there = self.at(self.scale, here.phi, xi)
+        momentum += angle / 2 * there.force
+        error = here.log_density - there.log_density + (momentum**2 - first**2).sum(axis=1) / 2
+        _take_back(there, here, self._accept(-error))
+        self.state = there
+        return np.where(np.isnan(error), np.inf, error)
 
-def _kernel(shape: Shape, data: Data) -> NUTS:
-    start = init_to_uniform(radius=1)
-    return NUTS(partial(_model, shape, data), target_accept_prob=0.95, init_strategy=start)
+    def warm_up(self, iterations: int) -> Iterator[None]:
+        """The step and the strides follow their acceptance, by ever smaller changes."""
+        refits, since, phis = {round(share * iterations) for share in REFITS}, 0, []
+        recent: deque[State] = deque(maxlen=REMEMBERED)
+        for iteration in range(1, iterations + 1):
+            since += 1
+            gain = (since + 5) ** -0.6
+            for element in range(len(self.stride)):
+                accepted = self.move_phi(element, walk=True)
+                self.stride[element] *= math.exp(2 * gain * (accepted.mean() - 0.44))
+            error = self.move_xi()
+            self.step *= math.exp(gain * (np.exp(-error.clip(0)).mean() - ACCEPTANCE))
+            self.step = min(max(self.step, TURN / MOST_KICKS), TURN)
+            phis.append(self.state.phi)
+            recent.append(self.state)
+            if iteration in refits:
+                self._refit(recent)
+                since = 0
+            yield
+        settled = np.concatenate(phis[len(phis) // 4 :])
+        self.centre, self.spread = settled.mean(axis=0), settled.std(axis=0) + self.stride / 20
 
+    def _refit(self, draws: Sequence[State]) -> None:
+        v = np.concatenate([draw.point.v for draw in draws])
+        u = [np.concatenate(own) for own in zip(*(draw.point.u for draw in draws), strict=True)]
+        eta = [np.concatenate(own) for own in zip(*(draw.eta for draw in draws), strict=True)]
+        self.laplace = Laplace.about(self.model, Point(v, u), eta)
+        self.scale = self.laplace.scale(self.state.phi)
+        self.state = self.at(self.scale, self.state.phi, self.state.xi)
 
-def _advance(shape: Shape, seed: Any, data: Data, state: Any, steps: Any) -> tuple[Any, Data]:
-    """Up to `LEG` further steps of a chain, and their draws. A state at step 0 is a placeholder."""
-    kernel = _kernel(shape, data)
-    first = kernel.init(jax.random.PRNGKey(seed), shape.warmup, None, (), {})
-    state = jax.tree.map(partial(jnp.where, state.i == 0), first, state)
-
-    def kept(state: Any) -> dict[str, Any]:
-        values = kernel.postprocess_fn((), {})(state.z)
-        return {name: values[name] for name in KEPT if name in values} | {
-            "diverging": state.diverging
-        }
-
-    def step(index: Any, carried: tuple[Any, Data]) -> tuple[Any, Data]:
-        state = kernel.sample(carried[0], (), {})
-        return state, jax.tree.map(
-            lambda every, one: every.at[index].set(one), carried[1], kept(state)
-        )
-
-    room = jax.tree.map(lambda one: jnp.zeros((LEG, *one.shape), one.dtype), kept(state))
-    return jax.lax.fori_loop(0, steps, step, (state, room))
-
-
-@lru_cache(maxsize=32)
-def _compiled(shape: Shape) -> dict[str, Any]:
-    """A place for the shape's compiled sampler."""
-    return {}
-
-
-def _compile(shape: Shape, seed: int, data: Data) -> tuple[Any, Any]:
-    """The sampler, and the placeholder from which its chains start."""
-
-    def start() -> Any:
-        return _kernel(shape, data).init(jax.random.PRNGKey(seed), shape.warmup, None, (), {})
-
-    with jax.enable_x64(True):  # for these runs only
-        blank = jax.tree.map(lambda x: np.zeros(x.shape, x.dtype), jax.eval_shape(start))
-        return jax.jit(partial(_advance, shape)).lower(seed, data, blank, 1).compile(), blank
-
-
-def chains(shape: Shape, data: Data, seeds: list[int]) -> Iterator[dict[str, Any]]:
-    """The draws of each chain after warm-up.
-
-    Compiled code cannot be interrupted. So it runs in other threads, a fraction of a second at a
-    time, while this one waits where Ctrl-C reaches it.
-    """
-    slot, stop, pool = _compiled(shape), threading.Event(), ThreadPoolExecutor(os.cpu_count())
-
-    def run(seed: int) -> dict[str, Any]:
-        (advance, state), legs, left, steps = slot["sampler"], [], shape.warmup + shape.draws, 1
-        while left and not stop.is_set():
-            began = time.monotonic()
-            with jax.enable_x64(True):
-                state, draws = advance(seed, data, state, steps)
-                legs.append({name: np.asarray(x)[:steps].copy() for name, x in draws.items()})
-            left, pace = left - steps, (time.monotonic() - began) / steps
-            steps = min(left, LEG, 4 * steps, 1 + int(LEG_SECONDS / (pace + 1e-9)))
-        return {name: np.concatenate([x[name] for x in legs])[shape.warmup :] for name in legs[0]}
-
-    try:
-        if not slot:
-            slot["sampler"] = _awaited(pool.submit(_compile, shape, seeds[0], data))
-        yield from map(_awaited, [pool.submit(run, seed) for seed in seeds])
-    finally:
-        stop.set()
-        pool.shutdown(wait=False, cancel_futures=True)
-
-
-def _awaited(work: Future[Any]) -> Any:
-    while not wait([work], timeout=0.2).done:  # on Windows an endless wait is deaf to Ctrl-C
-        pass
-    return work.result()
-
-
-def convergence(draws: Any) -> tuple[Any, Any]:
-    """Split R-hat and the effective sample size, from (chains, draws, quantities) normal scores."""
-    with np.errstate(all="ignore"):
-        return split_gelman_rubin(draws), effective_sample_size(draws)
+    def sample(self, draws: int) -> Iterator[Draw]:
+        for iteration in range(draws):
+            for element in range(len(self.stride)):
+                self.move_phi(element, walk=iteration % 8 == 0)  # in case the t fits badly
+            error = self.move_xi()
+            yield Draw(self.state, error > DIVERGENT)

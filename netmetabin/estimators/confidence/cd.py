@@ -14,7 +14,9 @@ import numpy as np
 from netmetabin.arrays import Floats, Mask
 from netmetabin.data.arms import Change
 from netmetabin.errors import DataError, EstimationError
-from netmetabin.estimators.bayes.bayes import SAMPLING, Bayes, Heterogeneity, WithSampler
+from netmetabin.estimators.bayes.bayes import Bayes
+from netmetabin.estimators.bayes.draws import SAMPLING, WithSampler
+from netmetabin.estimators.bayes.lu_ades import Heterogeneity
 from netmetabin.estimators.confidence import traditional
 from netmetabin.estimators.confidence.covariance import ArmModel
 from netmetabin.estimators.estimate import ArmCovariance, Effects, Estimate, Note, Separate

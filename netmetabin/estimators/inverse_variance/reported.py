@@ -22,6 +22,9 @@ class Tolerances(NamedTuple):
     details: bool  # an error then lists the first studies' gaps
 
 
+USUAL = Tolerances(0.001, np.inf, details=False)
+
+
 def blank(registry: Registry, arms: int) -> Reported:
     """With places for the levels of so many arms, and for the variances of each study."""
     sizes = np.bincount(registry.study)[registry.study]

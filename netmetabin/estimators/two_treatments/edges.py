@@ -8,6 +8,7 @@ import numpy as np
 
 from netmetabin.arrays import Floats
 from netmetabin.estimators.estimate import Test
+from netmetabin.estimators.inverse_variance.iv import InverseVariance
 from netmetabin.estimators.method import Method
 from netmetabin.estimators.two_treatments import twoarm
 from netmetabin.estimators.two_treatments.twoarm import Pooled, Synthesis, Tables
@@ -18,6 +19,8 @@ def study_effects(method: Method, registry: Registry) -> tuple[Floats, Floats]:
     """For each of ``registry.pairs``: the effect that the method pools, or else one to show."""
     if method.pools_study_effects:
         return method.study_effects(registry)
+    if registry.reported:
+        return InverseVariance().study_effects(registry)
     tables = Tables.of(registry, *registry.pairs)
     return twoarm.corrected_effects(tables, method.sm, 0.5, allstudies=method.sm == "RD")
 

@@ -39,6 +39,16 @@ def arms_of(chapter: Chapter) -> pd.DataFrame:
     frame = pd.DataFrame({"studlab": np.array(arms.studies, dtype=object)[arms.study]})
     frame["treat"] = np.array(arms.treatments, dtype=object)[arms.treat]
     counts = {"event": arms.event, "n": arms.n, "time": arms.time}
+    if observed := view.registry.observed:  # it has repeated arms apart
+        counts["n" if arms.time is None else "time"] = observed.size
+        counts["event"] = observed.counts[:, observed.cause]
+        if observed.kind == "ordered":
+            counts = {
+                f"in {x}": own for x, own in zip(observed.names, observed.counts.T, strict=True)
+            }
+            counts["n"] = observed.size
+        if "followup" in view.origin.arguments:
+            counts["followup"] = np.where(np.isnan(arms.event), np.nan, observed.followup)
     frame = frame.assign(
         **{name: x for name, x in counts.items() if x is not None and np.isfinite(x).any()}
     )
@@ -63,9 +73,14 @@ def arms_of(chapter: Chapter) -> pd.DataFrame:
 
 
 def study_data(chapter: Chapter) -> Document:
-    if chapter.view.registry.reported and "event" not in arms_of(chapter):
+    frame, observed = arms_of(chapter), chapter.view.registry.observed
+    cells = [name for name in map(str, frame) if name == "event" or name.startswith("in ")]
+    if not cells:
         return [_reported(chapter)]
-    frame = arms_of(chapter)
+    reported = []
+    if observed and (only_effects := frame[cells].isna().all(axis=1)).any():
+        reported = [_reported(chapter, set(frame.loc[only_effects, "studlab"]))]
+        frame = frame[~only_effects].copy()
     if len(frame) > MOST_ARMS:
         return [
             Text(
@@ -73,9 +88,17 @@ def study_data(chapter: Chapter) -> Document:
             )
         ]
     size = "time" if "time" in frame else "n"
-    frame["arm"] = [
-        f"{name} {event:g}/{n:.7g}" for name, event, n in frame[["treat", "event", size]].to_numpy()
-    ]
+    counts = frame[cells].map(lambda x: "\N{EN DASH}" if np.isnan(x) else f"{x:g}")
+    frame["arm"] = (
+        frame["treat"]
+        + " "
+        + counts.agg(", ".join, axis=1)
+        + "/"
+        + frame[size].map("{:.7g}".format)
+    )
+    if "followup" in frame:
+        frame["arm"] += frame["followup"].map(" (follow-up {:g})".format)
+    counted = "Events" if cells == ["event"] else ", ".join(x.removeprefix("in ") for x in cells)
     frame["handling"] = (frame["treat"] + " " + frame["handling"]).where(
         frame["handling"] != "", ""
     )
@@ -91,24 +114,25 @@ def study_data(chapter: Chapter) -> Document:
         )
     headers = [
         "Trial",
-        f"Events/{'person-time' if size == 'time' else 'patients'}",
+        f"{counted}/{'person-time' if size == 'time' else 'patients'}",
         "Risk of bias",
         "Handling",
     ]
     columns: dict[str, Column] = {
         x: own for x, own in zip(headers, zip(*rows, strict=True), strict=True) if any(own)
     }
-    return [Table.of(columns, f"{chapter.lead}The data of each trial.", len(columns))]
+    return [Table.of(columns, f"{chapter.lead}The data of each trial.", len(columns)), *reported]
 
 
-def _reported(chapter: Chapter) -> Table:
+def _reported(chapter: Chapter, studies: set[str] | None = None) -> Table:
     fit = chapter.fit
+    own = fit.studlab.isin(set(fit.studlab) if studies is None else studies)
     columns: dict[str, Column] = {
-        "Trial": fit.studlab,
-        "Comparison": fit.treat1 + " vs " + fit.treat2,
+        "Trial": fit.studlab[own].tolist(),
+        "Comparison": (fit.treat1 + " vs " + fit.treat2)[own].tolist(),
     }
-    columns["Log ratio" if chapter.view.is_ratio else "Effect"] = [f"{x:.4g}" for x in fit.TE]
-    columns["Standard error"] = [f"{x:.4g}" for x in fit.seTE]
+    columns["Log ratio" if chapter.view.is_ratio else "Effect"] = [f"{x:.4g}" for x in fit.TE[own]]
+    columns["Standard error"] = [f"{x:.4g}" for x in fit.seTE[own]]
     return Table.of(columns, f"{chapter.lead}The effects that each trial reported.", labels=2)
 
 
@@ -118,9 +142,8 @@ def shared_methods(contents: Contents) -> Document:
         "We rated the certainty of each estimate by CINeMA (Nikolakopoulou et al. 2020), and laid "
         "out the summary of findings after Yepes-Nuñez et al. 2019.",
         "Absolute effects apply each relative effect to a risk under the reference. Unless that "
-        "was "
-        "given, it is the mean of a random effects model of the reference's arms (Dias et al. "
-        "2013).",
+        "was given, it is the mean of a random effects model of the reference's arms "
+        "(Dias et al. 2013d).",
     ]
     if any(each.thresholds for each in chapters):
         sentences.append(
@@ -129,7 +152,7 @@ def shared_methods(contents: Contents) -> Document:
         )
     if any(each.missing for each in chapters):
         sentences.append("We varied the assumptions on missing participants (White et al. 2008).")
-    if len(chapters) > 1:
+    if len(chapters) > 1 and chapters[0].view.registry.kind != "competing":
         sentences.append(
             "Outcomes were analysed separately. The Kilim plot follows Seo et al. 2021, and any "
             "Hasse diagram Rücker and Schwarzer 2017."

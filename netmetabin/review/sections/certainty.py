@@ -12,7 +12,7 @@ from netmetabin.display.columns import Numbers
 from netmetabin.display.document import Column, Document, Table, Text
 from netmetabin.effects.measures import title
 from netmetabin.estimators.estimate import Test
-from netmetabin.fits.cautions import ALPHA
+from netmetabin.fits.cautions import ALPHA, approximate_test
 from netmetabin.review.sections.chapter import Chapter
 
 INTRODUCTION = (
@@ -67,7 +67,8 @@ def _heterogeneity(chapter: Chapter) -> str:
         if view.estimate.total.df > 0 and view.method.random
         else view.model.homogeneity
     )
-    test = view.estimate.total if view.registry.reported else test
+    if view.registry.reported:
+        test = approximate_test(view.registry, view.estimate.total, view.model.homogeneity)
     if not test.df > 0:
         return "Heterogeneity cannot be tested, since too few trials with events overlap."
     text = f"The test of heterogeneity {_tested(test)}."

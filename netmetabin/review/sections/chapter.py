@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from netmetabin.analyses.advice import recommend
@@ -13,6 +14,7 @@ from netmetabin.analyses.certainty.result import Cinema
 from netmetabin.analyses.certainty.thresholds import Thresholds, thresholds
 from netmetabin.analyses.certainty.transitivity import Transitivity, transitivity
 from netmetabin.analyses.comparison import Comparison, compare_fit, without_misleading
+from netmetabin.analyses.decision.risk_draws import RiskDraws, risk_draws
 from netmetabin.analyses.missing import missing_sensitivity
 from netmetabin.analyses.ranking.direction import direction_in_doubt
 from netmetabin.display.document import Figure
@@ -75,6 +77,8 @@ class Chapter:
     @cached_property
     def other_methods(self) -> Comparison[Fit] | str:
         """With the main fit first; or why there are none."""
+        if self.view.registry.reported and self.view.registry.observed:
+            return "The other methods need one count of events in every arm, so none was fitted."
         if self.view.registry.reported:
             return "Reported effects, and informative missingness, allow no other method."
         method = self.view.method
@@ -89,6 +93,25 @@ class Chapter:
         except NetmetabinError as error:
             return f"No other method gave a result. {error}"
         return Comparison({f"{method.variant} as fitted": self.fit} | others.fits, others.failures)
+
+    @cached_property
+    def risks(self) -> RiskDraws | None:
+        """Of every category or cause, if the trials give them; the causes have one table."""
+        view, observed = self.view, self.view.registry.observed
+        if view.registry.kind == "events" or (observed and observed.cause):
+            return None
+        try:
+            return risk_draws(self.fit, "pooled", followup=self.followup)
+        except DataError:  # the cut-points are not linked
+            return None
+
+    @property
+    def followup(self) -> float | None:
+        """The median, if the data have any."""
+        observed = self.view.registry.observed
+        if observed is None or "followup" not in self.view.origin.arguments:
+            return None
+        return float(np.median(observed.followup[self.view.registry.arm]))
 
     @cached_property
     def missing(self) -> Comparison[Fit] | None:

@@ -7,6 +7,7 @@ from typing import Any, cast
 
 import numpy as np
 
+from netmetabin.analyses.decision.risk_draws import risk_table
 from netmetabin.analyses.forest import forest
 from netmetabin.analyses.ranking.direction import direction_in_doubt, sides
 from netmetabin.display import wording
@@ -37,6 +38,8 @@ def overview(contents: Contents) -> Document:
         Heading("All outcomes"),
         *across_outcomes([x.outcome for x in contents.chapters]),
     ]
+    if contents.chapters[0].view.registry.kind == "competing":  # the table of risks follows
+        return blocks
     for names in np.array_split(list(review.fits), math.ceil(len(review.fits) / PANEL)):
         blocks.append(Figure(partial(_kilim, review, names.tolist()), caption))
     if any(direction_in_doubt(each.view) for each in contents.chapters):
@@ -66,7 +69,18 @@ def estimates(chapter: Chapter) -> Document:
     plot = chapter.figure(
         lambda figure: forest(chapter.fit, pooled=model, **style | {"ax": figure}), caption
     )
-    return [plot, *_both_models(chapter)]
+    return [plot, *_both_models(chapter), *_risks(chapter)]
+
+
+def _risks(chapter: Chapter) -> Document:
+    if chapter.risks is None:
+        return []
+    part = "category" if chapter.view.registry.kind == "ordered" else "cause"
+    time = (
+        "" if chapter.followup is None else f" after the median follow-up of {chapter.followup:g}"
+    )
+    lead = f"The risk of each {part}{time}, in a typical trial of {chapter.view.reference_name}. "
+    return [risk_table(chapter.risks.to_frame(), chapter.view.level, lead)]
 
 
 def _both_models(chapter: Chapter) -> Document:

@@ -12,7 +12,8 @@ from netmetabin.review.sections.chapter import Chapter
 def evidence(chapter: Chapter) -> Document:
     fit = chapter.fit
     columns: dict[str, Column] = {"Treatment": fit.trts, "Trials": fit.k_trts}
-    for header, values in (("Patients", fit.n_trts), ("Events", fit.events_trts)):
+    events = "Above the lowest category" if chapter.view.registry.kind == "ordered" else "Events"
+    for header, values in (("Patients", fit.n_trts), (events, fit.events_trts)):
         if np.isfinite(values).all():
             columns[header] = [f"{x:,.0f}" for x in values]
     graph = chapter.figure(

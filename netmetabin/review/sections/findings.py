@@ -49,7 +49,7 @@ def _extent(chapter: Chapter) -> str:
     text = f"The analysis has {counted(view.registry.k, 'trial')} of {view.size} treatments"
     if np.isfinite(patients):
         text += f", with {patients:,.0f} patients"
-    if np.isfinite(events):
+    if np.isfinite(events) and view.registry.kind != "ordered":
         text += f" and {counted(round(events), 'event')}"
     lead = "" if chapter.outcome.name else chapter.lead
     return f"{lead}{text}. Each treatment is compared with {view.reference_name}."

@@ -14,6 +14,7 @@ from netmetabin.fits.fit import Fit, view_of
 from netmetabin.fits.result import document_of
 from netmetabin.review.outcomes import ACROSS, LIMITS
 from netmetabin.review.sections.chapter import Chapter, Contents, without_code
+from netmetabin.review.sections.checks import model_checks
 from netmetabin.review.sections.findings import overturned
 
 
@@ -24,7 +25,7 @@ def sensitivity(chapter: Chapter) -> Document:
     )
     if chapter.missing:
         blocks += _compared(chapter, chapter.missing, "assumption on the missing participants")
-    return [*blocks, *_thresholds(chapter)]
+    return [*blocks, *_thresholds(chapter), *model_checks(chapter)]
 
 
 def _compared(chapter: Chapter, comparison: Comparison[Fit], what: str) -> Document:

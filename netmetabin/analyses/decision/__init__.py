@@ -1,0 +1,1 @@
+"""What decision models take from a network."""
