@@ -100,9 +100,9 @@ def test_small_trials_make_a_false_slope_unless_the_baselines_are_exchangeable()
     risk = special.expit(np.random.default_rng(0).normal(-1, 0.4, 80))
     fit = nb.netmetabin(trials(risk, lambda p: p, 40), ref="A", **QUICK)
     with pytest.warns(nb.NetmetabinWarning, match="towards -1.*exchangeable_baselines=True"):
-        assert fit.netmetareg(baseline_risk=True).to_frame()["upper"][1] < 0
+        assert fit.netmetareg(baseline_risk=True).to_frame()["statistic"][1] < -3
     slope = fit.netmetareg(baseline_risk=True, exchangeable_baselines=True).to_frame().iloc[1]
-    assert slope["term"] == "(baseline)" and slope["lower"] < 0 < slope["upper"]
+    assert slope["term"] == "(baseline)" and abs(slope["statistic"]) < 3
 
 
 def test_a_covariates_units_do_not_meet_the_priors():

@@ -26,6 +26,7 @@ from netmetabin import (
     read_data,
     simulate,
 )
+from tests.benchmarks.sampler import against_jags
 from tests.data.reviews import Analysis, rm5
 from tests.helpers import CORPUS, dataset
 
@@ -180,6 +181,30 @@ def rare_events():
     )
 
 
+def sampling():
+    options = {"common": False, "random": True, "progress": False}
+    data = dataset("smokingcessation")
+    fit = netmetabin(data, method="Bayes", **options)
+    first, other_prior, fewer = seconds(
+        partial(ours, data, "Bayes", **options),
+        partial(fit.update, prior_tau="uniform(0, 5)"),
+        partial(fit.update, subset="study != 1"),
+        budget=20,
+    )
+    slowest = max(other_prior, fewer)
+    yield (
+        "Bayes: a refit with another prior or fewer studies over a fit",
+        slowest / first,
+        "<=",
+        1.2,
+        slowest,
+    )
+    for studies in (50, 200):
+        jobs = [partial(ours, network(k, 10), "Bayes", **options) for k in (studies, 10 * studies)]
+        low, high = seconds(*jobs)
+        yield f"Bayes: {10 * studies:,} over {studies} studies", high / low, "<=", 12, high
+
+
 def first_fit(options):
     """The seconds that it takes in a new process, with the imports that the fit makes."""
     script = (
@@ -302,6 +327,8 @@ def main():
         reading,
         refits,
         rare_events,
+        against_jags,
+        sampling,
         analyses,
         waiting,
         reviews,

@@ -237,3 +237,13 @@ def test_labels_and_the_order_of_rows_change_no_draw(kind):
         return np.sort(result.to_frame()["TE"])
 
     close(estimates(str, 1), estimates(lambda x: "-".join(str(500 - ord(c)) for c in x), 2), 1e-5)
+
+
+@pytest.mark.parametrize("unit", [1e-3, 2000, 1e7])
+def test_the_unit_of_time_changes_no_hazard_ratio(unit):
+    plain, timed = (
+        nb.netmetacomp(DEATHS, CAUSES),
+        nb.netmetacomp(DEATHS.assign(f=unit), CAUSES, followup="f"),
+    )
+    close(timed.to_frame()["TE"], plain.to_frame()["TE"], 1e-6)
+    close(timed.fits["FCVD"].Q, plain.fits["FCVD"].Q, 1e-6)

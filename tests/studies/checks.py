@@ -11,14 +11,14 @@ from tests.helpers import published
 from tests.papers.nice import ours
 
 
+def _quietly(one, seed):
+    WANTED.set(False)
+    return one(np.random.default_rng(seed))
+
+
 def runs(count, one):
     """The mean of what ``one`` returns, from a generator of its own for each run."""
-
-    def quietly(seed):
-        WANTED.set(False)
-        return one(np.random.default_rng(seed))
-
-    return np.mean(Parallel(-1)(map(delayed(quietly), range(count))), axis=0)
+    return np.mean(Parallel(-1)(delayed(_quietly)(one, seed) for seed in range(count)), axis=0)
 
 
 def two_arms(rng, control, treated, n):

@@ -125,6 +125,8 @@ def _absolute(view: FitView, TE: Floats, given: BaselineRisk) -> tuple[dict[str,
         if given != "pooled":
             raise
         known, source = np.nan, f"There are no absolute effects. {error}"
+        if view.registry.kind != "events":
+            source = "Absolute risks are not in this table, since each depends on the others."
         risk = difference = np.full(TE.shape, np.nan)
     else:
         known, source = base.risk, base.source(view.level)

@@ -182,7 +182,8 @@ def transitivity(fit: Fit, covariates: Sequence[str] | str = ()) -> Transitivity
     first, second = first[order], second[order]
     names = [covariates] if isinstance(covariates, str) else list(covariates)
     values = {name: _of_trials(view, name).iloc[registry.study[first]].to_numpy() for name in names}
-    if np.isfinite(risk := 100 * registry.event[second] / registry.n[second]).any():
+    risk = 100 * registry.event[second] / registry.n[second]
+    if np.isfinite(risk).any() and registry.kind != "ordered":  # whose lowest cut-points differ
         values[CONTROL_RISK] = risk
     if not values:
         raise DataError("The fit has no counts for a control risk. Name columns as covariates.")

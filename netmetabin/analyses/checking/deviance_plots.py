@@ -18,7 +18,7 @@ LETTERS = "abcdef"
 
 
 def draw_leverage(arms: pd.DataFrame, target: Canvas) -> "Axes":
-    ax = canvas.axes(target, (6.4, 4.6))
+    ax = canvas.axes(target, (7.2, 4.4))
     x, y = arms["residual"].to_numpy(), (arms["leverage"] / arms["data_points"]).to_numpy()
     faint = canvas.palette(ax).faint
     for c in (1, 2, 3, 4):
@@ -38,7 +38,7 @@ def draw_leverage(arms: pd.DataFrame, target: Canvas) -> "Axes":
 
 
 def draw_deviances(consistent: pd.DataFrame, unrelated: pd.DataFrame, target: Canvas) -> "Axes":
-    ax = canvas.axes(target, (5.4, 5.2))
+    ax = canvas.axes(target, (6.8, 4.8))
     x, y = consistent["deviance"].to_numpy(), unrelated["deviance"].to_numpy()
     largest = 1.08 * max(x.max(), y.max())
     ax.plot([0, largest], [0, largest], color=canvas.palette(ax).faint, lw=0.8)
@@ -53,7 +53,7 @@ def draw_deviances(consistent: pd.DataFrame, unrelated: pd.DataFrame, target: Ca
 
 
 def _points(ax: Any, x: Floats, y: Floats, arms: pd.DataFrame, excess: Floats) -> None:
-    """Those with an excess stand out, and the worst get a letter that the legend explains."""
+    """Those with an excess stand out, and the worst get a letter that a key explains."""
     colours, marked = canvas.palette(ax), excess > 0
     ax.scatter(x[~marked], y[~marked], 16, colours.accent, alpha=0.7, linewidths=0)
     ax.scatter(x[marked], y[marked], 26, colours.warm, marker="D", linewidths=0)
@@ -62,6 +62,6 @@ def _points(ax: Any, x: Floats, y: Floats, arms: pd.DataFrame, excess: Floats) -
         place = {"xytext": (4, 4), "textcoords": "offset points"}
         ax.annotate(letter, (x[at], y[at]), color=colours.ink, size=FONT, **place)
         name = f"{letter}: {arms['treat'].iloc[at]} in study {arms['studlab'].iloc[at]}"
-        lines.append(canvas.wrap(name, 34))
+        lines.append(canvas.wrap(name, 28))
     key = {"transform": ax.transAxes, "va": "top", "size": FONT - 1, "color": colours.ink}
-    ax.text(0.02, 0.98, "\n".join(lines), **key, **PLAIN)
+    ax.text(1.02, 1, "\n".join(lines), **key, **PLAIN)

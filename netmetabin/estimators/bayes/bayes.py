@@ -2,7 +2,7 @@
 
 References
 ----------
-Dias, Sutton, Ades and Welton (2013a). Medical Decision Making 33:607-617.
+Dias et al. (2013a). Medical Decision Making 33:607-617.
 Efthimiou et al. (2019). Statistics in Medicine 38:2992-3012.
 """
 

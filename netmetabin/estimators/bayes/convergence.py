@@ -2,7 +2,7 @@
 
 References
 ----------
-Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021). Bayesian Analysis 16:667-718, section 3.
+Vehtari et al. (2021). Bayesian Analysis 16:667-718, section 3.
 """
 
 import numpy as np

@@ -12,7 +12,7 @@ Warm-up fits the normal approximation, the proposals for phi, and the size of th
 
 References
 ----------
-Shahbaba, Lan, Johnson and Neal (2014). Statistics and Computing 24:339-349.
+Shahbaba et al. (2014). Statistics and Computing 24:339-349.
 """
 
 import math

@@ -95,7 +95,8 @@ def doubts_about_one_effect(studies: Studies) -> list[Note]:
         Note(
             "The treatments do not act alike at every cut-point (chi-squared = "
             f"{test.Q:.1f}, {test.df:.0f} d.f.), so one effect can hide a gain at one end of the "
-            "scale and a loss at the other. Also fit each cut-point by itself, with netmetabin()."
+            "scale and a loss at the other. Check the order of the categories, and also fit each "
+            "cut-point by itself with netmetabin()."
         )
     ]
 
@@ -115,7 +116,8 @@ def own_levels(studies: Studies) -> tuple[Floats, Floats]:
         zero |= (counts == 0).any(axis=1)
     added = 0.5 * (np.bincount(studies.study, zero) > 0)[studies.study]
     likelihood = studies.likelihood(np.arange(len(counts))[:, None], added[:, None, None])
-    level = np.zeros((len(counts), 1, E.shape[1]))
+    time = studies.observed.size if studies.sm == "IRR" else studies.observed.followup
+    level = np.tile(-np.log(time[studies.row, None, None]), E.shape[1])  # a start in any unit
     with np.errstate(over="ignore"):
         for _ in range(200):
             eta = level @ E.T - cutpoints

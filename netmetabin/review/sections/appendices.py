@@ -108,7 +108,9 @@ def study_data(chapter: Chapter) -> Document:
             text.removeprefix(f"{name} ")
             for name, text in zip(own["treat"], own["handling"], strict=True)
         }
-        handling = whole.pop() if len(whole) == 1 else "; ".join(filter(None, own["handling"]))
+        handling = (
+            whole.pop() if len(whole) == 1 else "; ".join(filter(None, own["handling"].unique()))
+        )
         rows.append(
             (study, "; ".join(own["arm"]), own["rob"].iloc[0] if "rob" in own else "", handling)
         )
@@ -204,7 +206,7 @@ def call(contents: Contents) -> Document:
     )
     how = (
         "These settings, saved as review.toml, repeat the review."
-        if contents.review
+        if contents.review and contents.chapters[0].view.registry.kind != "competing"
         else "This repeats the fit."
     )
     return [Text([f"{versions}. {how}"]), Code(contents.call)]

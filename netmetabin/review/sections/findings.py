@@ -120,6 +120,11 @@ def _cautions(chapter: Chapter) -> Iterator[str]:
         without_code, [*chapter.outcome.doubts, *view.arms.notes, *estimation, *view.cautions]
     )
     yield from _left_out(chapter)
+    if view.registry.kind == "competing":
+        yield (
+            "These are rates among the patients who have had no event yet. The share who end up "
+            "with this event also depends on the other causes; see the table of risks."
+        )
     if (events := view.arms.event[view.registry.arm].sum()) < FEW_EVENTS:
         yield (
             f"The estimates rest on only {counted(round(events), 'event')}; a few more could "
