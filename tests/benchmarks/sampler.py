@@ -19,7 +19,8 @@ draws = fit.posterior()
 others = [name != fit.reference_group for name in fit.trts]
 numpy.dstack([draws["TE"][..., others], draws["tau"]]).tofile(sys.argv[2])
 """
-PROGRAMS = [sys.executable, "-c", OURS], ["Rscript", Path(__file__).with_name("jags.R")]
+JAGS = ["Rscript", Path(__file__).with_name("jags.R")]
+PROGRAMS = [sys.executable, "-c", OURS], [*JAGS, "centred"], [*JAGS, "scaled"]
 
 
 def has_jags():
@@ -39,9 +40,10 @@ def effective_draws_a_second(program, name):
 
 
 def against_jags():
+    """JAGS counts with the better of its two forms of the model."""
     for name in ("smokingcessation", "Dong2013") if has_jags() else ():
         rounds = np.array([[effective_draws_a_second(x, name) for x in PROGRAMS] for _ in range(7)])
-        tau, effect, _ = np.median(rounds[:, 0] / rounds[:, 1], axis=0)
+        tau, effect, _ = np.median(rounds[:, 0] / rounds[:, 1:].max(axis=1), axis=0)
         taken = np.median(rounds[:, 0, 2])
         yield f"{name}: effective draws of tau a second, ours over JAGS", tau, ">=", 1, taken
         yield "The same for the effect that has fewest", effect, ">=", 1, None
