@@ -100,13 +100,16 @@ class MetaFit(PooledNumbers):
             sides=(label_e or setting.sides[0], label_c or setting.sides[1]),
         )
         digits = whole("digits_mean", digits_mean), whole("digits_sd", digits_sd)
-        sheet = replace(self, _setting=setting)._forest_sheet(sortvar, digits)
+        sheet = forest_sheet(replace(self, _setting=setting), sortvar, digits)
         rows = [
             row
             for row in sheet.rows
             if allstudies or row.kind != "square" or math.isfinite(row.estimate)
         ]
         return draw(sheet._replace(rows=rows), style)
+
+    def _parts(self) -> "MetaParts":
+        return MetaParts(self._setting, self._tables, self._rows)
 
     @analysis
     def labbe(self, *, ax: Canvas = None) -> "Axes":
@@ -280,9 +283,11 @@ def labbe(fit: MetaFit, *, ax: Canvas = None) -> "Axes":
     return fit.labbe(ax=ax)
 
 
-def forest_sheet(fit: MetaFit, sortvar: "SortKey | None") -> Sheet:
-    """The lines of a fit's forest plot, for plots of several fits."""
-    return fit._forest_sheet(sortvar)
+def forest_sheet(
+    fit: MetaFit, sortvar: "SortKey | None", digits: tuple[int, int] = (2, 2)
+) -> Sheet:
+    """The lines of a fit's forest plot, also for plots of several fits."""
+    return fit._forest_sheet(sortvar, digits)
 
 
 class MetaParts(NamedTuple):
@@ -293,4 +298,4 @@ class MetaParts(NamedTuple):
 
 def parts_of(fit: MetaFit) -> MetaParts:
     """What an analysis may know of it, beyond its public numbers."""
-    return MetaParts(fit._setting, fit._tables, fit._rows)
+    return fit._parts()

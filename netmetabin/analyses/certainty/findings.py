@@ -169,7 +169,7 @@ def _interpretation(TE: Floats, m: float | None, view: FitView) -> str:
 
 def findings_table(findings: Findings, caption: str = "") -> Document:
     """The table with its notes."""
-    frame, ratings = findings._frame, findings.certainty
+    frame, ratings = findings.to_frame(), findings.certainty
     view = ratings.view
     reference, interval = (
         frame["reference"][0],

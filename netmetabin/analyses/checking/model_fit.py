@@ -42,12 +42,7 @@ class ModelFit(Result):
         Under maximum likelihood ``resdev`` is the deviance at the maximum, ``pD`` the number of
         parameters, and ``DIC`` is AIC.
         """
-        rows = [
-            (model, x.deviances.resdev, x.deviances.pD, x.criterion, x.deviances.points.sum(), kind)
-            for (model, kind), x in self._fitted.items()
-        ]
-        names = ["model", "resdev", "pD", "DIC", "data_points", "assumption"]
-        return pd.DataFrame(rows, columns=names)
+        return _models(self._fitted)
 
     @property
     def arms(self) -> pd.DataFrame:
@@ -89,7 +84,7 @@ class ModelFit(Result):
     def _document(self) -> Document:
         frame, arms = self.to_frame(), self.arms
         heading = Heading(f"Model fit ({self._view.method_title})")
-        document: Document = [heading, fit_table(self), Text(list(verdicts(self)))]
+        document: Document = [heading, fit_table(self._fitted), Text(list(verdicts(self._fitted)))]
         if len(flagged := arms[arms["flagged"]]):
             worst = flagged.loc[
                 (flagged["deviance"] + flagged["leverage"]).nlargest(SHOWN).index
@@ -109,15 +104,23 @@ def _names(rows: pd.DataFrame, every: pd.DataFrame) -> list[str]:
     return (names if plain else names + ", " + rows["assumption"]).tolist()
 
 
-def _is_sampled(result: ModelFit) -> bool:
-    return next(iter(result._fitted.values())).sample is not None
+def _models(fitted: Fitted) -> pd.DataFrame:
+    rows = [
+        (model, x.deviances.resdev, x.deviances.pD, x.criterion, x.deviances.points.sum(), kind)
+        for (model, kind), x in fitted.items()
+    ]
+    return pd.DataFrame(rows, columns=["model", "resdev", "pD", "DIC", "data_points", "assumption"])
 
 
-def fit_table(result: ModelFit, caption: str = "") -> Table:
-    frame = result.to_frame()
+def _is_sampled(fitted: Fitted) -> bool:
+    return next(iter(fitted.values())).sample is not None
+
+
+def fit_table(fitted: Fitted, caption: str = "") -> Table:
+    frame = _models(fitted)
     headers = [
         "Residual deviance",
-        *(["pD", "DIC"] if _is_sampled(result) else ["Parameters", "AIC"]),
+        *(["pD", "DIC"] if _is_sampled(fitted) else ["Parameters", "AIC"]),
     ]
     columns: dict[str, Column] = {
         "Model": [name[0].upper() + name[1:] for name in _names(frame, frame)]
@@ -128,16 +131,14 @@ def fit_table(result: ModelFit, caption: str = "") -> Table:
     return Table.of(columns, caption)
 
 
-def verdicts(result: ModelFit) -> Iterator[str]:
-    frame = result.to_frame()
+def verdicts(fitted: Fitted) -> Iterator[str]:
+    frame = _models(fitted)
     names = _names(frame, frame)
-    if _is_sampled(result):
+    if _is_sampled(fitted):
         yield "A model that fits has a residual deviance near its number of data points."
     else:
         yield "A model that fits has a residual deviance near its data points less its parameters."
-    if poor := [
-        x for x, own in zip(names, result._fitted.values(), strict=True) if own.fits_poorly
-    ]:
+    if poor := [x for x, own in zip(names, fitted.values(), strict=True) if own.fits_poorly]:
         yield f"The data depart by more than chance from: {'; '.join(poor)}."
     if len(frame) > 1:
         gaps = frame["DIC"] - frame["DIC"].min()
@@ -173,19 +174,17 @@ def _arms(view: FitView, fitted: Fitted) -> pd.DataFrame:
     return pd.concat(frames, ignore_index=True)
 
 
-def _fitted(view: FitView) -> Fitted:
+def models_of(view: FitView) -> Fitted:
     if not view.estimate.joint:
         raise DataError(f'method={view.method.name!r} has no deviance or DIC. Use method="Bayes".')
     kind = "consistency" if view.method.assumes_consistency else "UME"
     return {(name, kind): view.estimate.joint[name] for name in view.models}
 
 
-def with_covariates(view: FitView, joint: Mapping[str, Joint]) -> ModelFit:
+def with_covariates(view: FitView, joint: Mapping[str, Joint]) -> Fitted:
     """A regression's models, and then the fit's own."""
     own = {(name, "regression"): each for name, each in joint.items()}
-    return ModelFit(
-        view, own | {(name, "no covariates"): view.estimate.joint[name] for name in joint}
-    )
+    return own | {(name, "no covariates"): view.estimate.joint[name] for name in joint}
 
 
 def _counterpart(fit: Fit) -> Fitted:
@@ -194,7 +193,7 @@ def _counterpart(fit: Fit) -> Fitted:
     made = view_of_any(refit(fit, {"inconsistency": other, "prediction": None, "warn": False}))
     if not made.estimate.converged:
         view.warned(["The sampler may not have converged for the other model. Raise draws=."])
-    return _fitted(made)
+    return models_of(made)
 
 
 @analysis
@@ -222,7 +221,7 @@ def model_fit(fit: Fit, *, inconsistency: Literal["UME"] | None = None) -> Model
     [[7.0, 8.0]]
     """
     view = view_of_any(fit)
-    fitted = _fitted(view)
+    fitted = models_of(view)
     if inconsistency is not None and choose("inconsistency", inconsistency, ["UME"]):
         fitted = dict(
             sorted({**fitted, **_counterpart(fit)}.items(), key=lambda x: x[0][1] == "UME")

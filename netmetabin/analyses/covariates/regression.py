@@ -200,7 +200,8 @@ def netmetareg(
         view.warned([*fitted.warnings, *unexplained_heterogeneity(view, fitted)]),
     ]
     frame = pd.concat(frames.values(), ignore_index=True)
-    return MetaRegression(frame, document, fitted.tau2, tests_frame(tests), checked)
+    model_fit = ModelFit(view, checked) if checked else None
+    return MetaRegression(frame, document, fitted.tau2, tests_frame(tests), model_fit)
 
 
 def _baseline_term(

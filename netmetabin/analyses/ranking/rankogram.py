@@ -198,11 +198,16 @@ class Rankogram(Result):
             document += [self._view.model_heading(name), table]
         return [*document, Text(self._notes)]
 
+    def _sucras(self) -> tuple[FitView, "dict[str, pd.Series[float]]", list[str]]:
+        scores = {
+            name: pd.Series(sucra(x.to_numpy()), x.index) for name, x in self._matrices.items()
+        }
+        return self._view, scores, self._notes
+
 
 def sucras(ranks: Rankogram) -> tuple[FitView, "dict[str, pd.Series[float]]", list[str]]:
     """The fit, each model's scores, and the notes on them."""
-    scores = {name: pd.Series(sucra(x.to_numpy()), x.index) for name, x in ranks._matrices.items()}
-    return ranks._view, scores, ranks._notes
+    return ranks._sucras()
 
 
 def printed_cumulatively(ranks: Rankogram, cumulative: bool) -> Rankogram:

@@ -95,7 +95,7 @@ class Bayes(WithSampler, WithTauPrior, OfArms):
 
     def effects_of(self, registry: Registry, joint: Mapping[str, Joint]) -> Estimate:
         studies = Studies.of(registry, self.sm, next(iter(joint.values())).studies.rank)
-        runs = {name: self._run(studies, each) for name, each in joint.items()}
+        runs = {name: self.run_of(studies, each) for name, each in joint.items()}
         fit = Estimate(
             {name: self._effects(run, registry.size) for name, run in runs.items()},
             runs=runs,
@@ -111,7 +111,7 @@ class Bayes(WithSampler, WithTauPrior, OfArms):
             fit = replace(fit, tau2=float(np.median(tau2)), tau2_limits=partial(_limits, tau2))
         return fit
 
-    def _run(self, studies: Studies, joint: Joint) -> Run:
+    def run_of(self, studies: Studies, joint: Joint) -> Run:
         """The draws for the studies' cause."""
         sample, rank = joint.sample, studies.rank
         assert sample is not None
@@ -151,7 +151,7 @@ class Bayes(WithSampler, WithTauPrior, OfArms):
         tau = np.sqrt(tau2)[star.registry.treat[1::2] - 1][studies.study]
         for name in fit.models:
             model = single.glmm(studies, studies.consistent, name, tau)
-            run = single._run(studies, single.joint(studies, model))
+            run = single.run_of(studies, single.joint(studies, model))
             _warn_unless_converged(run, "the direct estimates")
             result[name] = star.read(Posterior.of(run.draws["effect"]))
         return result

@@ -90,8 +90,8 @@ class Chapter:
             return "No other method was fitted."
         try:
             others = without_misleading(compare_fit(self.fit, names, warn=False))
-        except NetmetabinError as error:
-            return f"No other method gave a result. {error}"
+        except NetmetabinError:
+            return "None of the other methods that were tried gives a result for these data."
         return Comparison({f"{method.variant} as fitted": self.fit} | others.fits, others.failures)
 
     @cached_property

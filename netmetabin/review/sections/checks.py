@@ -1,6 +1,6 @@
 """How well a model of the arms fits."""
 
-from netmetabin.analyses.checking.model_fit import fit_table, model_fit, verdicts
+from netmetabin.analyses.checking.model_fit import fit_table, model_fit, models_of, verdicts
 from netmetabin.display.document import Document, Figure, Heading, Text
 from netmetabin.review.sections.chapter import Chapter
 
@@ -15,7 +15,7 @@ def model_checks(chapter: Chapter) -> Document:
     caption = "How well each arm is fitted, and how much it sways the fit (leverage plot)."
     return [
         *([] if chapter.outcome.name else [Heading("Fit of the model")]),
-        fit_table(result, f"{lead}How well the model fits."),
-        Text([" ".join(verdicts(result))]),
+        fit_table(models_of(view), f"{lead}How well the model fits."),
+        Text([" ".join(verdicts(models_of(view)))]),
         Figure(lambda figure: result.plot(ax=figure), lead + caption),
     ]
