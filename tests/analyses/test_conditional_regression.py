@@ -47,7 +47,8 @@ def test_rates_are_a_poisson_regression_whatever_the_covariates_origin():
     data["year"] = 2000 + data["study"].str[1].astype(int) ** 2
     X = dummies(data)
     X = X.assign(**{f"{t} x": X[t] * data["year"] for t in "BC"})
-    glm = sm.GLM(data["event"], X, sm.families.Poisson(), exposure=data["n"]).fit(tol=1e-12)
+    model = sm.GLM(data["event"], X, sm.families.Poisson(), exposure=data["n"])
+    glm = model.fit(method="newton", start_params=np.zeros(X.shape[1]), tol=1e-12, maxiter=200)
     found = netmetabin(data, time="n", ref="A").netmetareg("~ year").to_frame()
     close([found["TE"], found["seTE"]], [glm.params[-4:], glm.bse[-4:]], 0, rtol=1e-5)
 
