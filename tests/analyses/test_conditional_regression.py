@@ -46,11 +46,15 @@ def test_rates_are_a_poisson_regression_whatever_the_covariates_origin():
     data = arms("A3 B6; A9 B4; A0 B5; B5 C9; A4 C7; A6 B2 C11; A2 C13")
     data["year"] = 2000 + data["study"].str[1].astype(int) ** 2
     X = dummies(data)
-    X = X.assign(**{f"{t} x": X[t] * data["year"] for t in "BC"})
-    model = sm.GLM(data["event"], X, sm.families.Poisson(), exposure=data["n"])
-    glm = model.fit(method="newton", start_params=np.zeros(X.shape[1]), tol=1e-12, maxiter=200)
+    X = X.assign(**{f"{t} x": X[t] * (data["year"] - 2000) for t in "BC"})  # for the GLM's sake
+    glm = sm.GLM(data["event"], X, sm.families.Poisson(), exposure=data["n"].to_numpy()).fit(
+        tol=1e-12
+    )
+    at_year_0 = np.eye(4) - 2000 * np.eye(4, k=2)
+    cov = at_year_0 @ glm.cov_params().to_numpy()[-4:, -4:] @ at_year_0.T
+    expected = [at_year_0 @ glm.params.to_numpy()[-4:], np.sqrt(cov.diagonal())]
     found = netmetabin(data, time="n", ref="A").netmetareg("~ year").to_frame()
-    close([found["TE"], found["seTE"]], [glm.params[-4:], glm.bse[-4:]], 0, rtol=1e-5)
+    close([found["TE"], found["seTE"]], expected, 0, rtol=1e-5)
 
 
 def test_averaging_widens_a_slopes_interval_and_agrees_with_its_test():
