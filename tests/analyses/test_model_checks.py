@@ -179,3 +179,49 @@ def test_the_report_has_the_fit_of_the_model():
     fit.report(page := io.StringIO())
     assert f"{fit.model_fit().to_frame()['DIC'][0]:.1f}" in page.getvalue()
     assert "leverage plot" in page.getvalue() and "Spiegelhalter et al. 2002. J" in page.getvalue()
+
+
+def numbers_after(start, result):
+    [line] = [line for line in repr(result).splitlines() if line.startswith(start)]
+    return list(map(float, re.findall(r"\d+\.?\d*", line)))
+
+
+def test_the_printed_fit_of_a_model(loop):
+    checked = loop.model_fit()
+    own, row = checked.arms, checked.to_frame().iloc[0]
+    close(
+        numbers_after("Common effects  ", checked),
+        row[["data_points", "resdev", "pD", "DIC"]],
+        0.051,
+    )
+    close(numbers_after("Common effects: res", loop), row[["resdev", "data_points", "DIC"]], 0.051)
+    assert own["flagged"].equals(own["deviance"] + own["leverage"] > 3) and own["flagged"].any()
+    for c, curve in enumerate(checked.plot().lines, 1):
+        close(curve.get_xdata() ** 2 + curve.get_ydata(), c)
+
+
+def test_unrelated_effects_turn_round(loop):
+    frame = loop.update(inconsistency="UME", baseline_reference=False).to_frame()
+    assert frame.loc[0, ["treatment", "reference"]].tolist() == ["A", "B"]
+    close(frame["TE"][0], log_odds_ratio(100, 200), 0.02)
+
+
+def test_the_printed_scales():
+    result = nb.netmetabin(
+        trials(np.linspace(0.1, 0.85, 12), lambda p: p / 2, 500)
+    ).compare_scales()
+    assert numbers_after("Risk ratio of the event", result)[0] < 30
+    assert numbers_after("Risk ratio of no event", result)[0] > 100
+
+
+def test_the_printed_risks_in_another_order():
+    fit = nb.netmetabin(arms("A200 B100; A200 C400", 1000), ref="A", seq=["C", "A", "B"], level=0.9)
+    result = fit.risk_draws("normal(-1, 0.5)", draws=100_000)
+    ends = 1000 * special.expit(stats.norm.ppf([0.05, 0.95], -1, 0.5))
+    close(numbers_after("A  ", result)[1:], ends, 3)
+    assert (
+        numbers_after("B  ", result)[0]
+        < numbers_after("A  ", result)[0]
+        < numbers_after("C  ", result)[0]
+    )
+    assert "The baseline is that of a new trial" in repr(fit.risk_draws())

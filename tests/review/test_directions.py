@@ -1,0 +1,44 @@
+"""Counts, verdicts, sides and colours of the report, where each is unmistakable."""
+
+import io
+
+import pytest
+from matplotlib.figure import Figure
+
+import netmetabin as nb
+from netmetabin.review.outcome import Outcome
+from netmetabin.review.sections.chapter import Chapter
+from netmetabin.review.sections.estimates import estimates
+from tests.helpers import arms
+
+DATA = arms("Good20/400 Placebo100/500; Worse300/600 Placebo100/500")
+FIT = nb.netmetabin(DATA, ref="Placebo")
+
+
+def test_the_direct_patients_of_each_treatment():
+    assert FIT.summary_of_findings().to_frame()["patients"].tolist() == [900, 1100]
+
+
+def test_fewer_events_stand_left_of_more():
+    [plot], figure = estimates(Chapter(Outcome("", FIT))), Figure()
+    plot.draw(figure)
+    texts = {text.get_text(): text for text in figure.findobj(lambda x: hasattr(x, "get_text"))}
+    left, right = (texts[name].get_window_extent().x0 for name in ("Fewer events", "More events"))
+    assert left < right
+
+
+@pytest.mark.parametrize(
+    ("text", "words"), [("A10 B30; A30 B10", "found"), ("A10 B30; A11 B29", "did not find")]
+)
+def test_the_verdict_on_heterogeneity(text, words):
+    nb.netmetabin(arms(text)).report(page := io.StringIO())
+    assert f"The test of heterogeneity {words} more than chance" in page.getvalue()
+
+
+def test_harm_is_red_and_benefit_blue():
+    ax = nb.netreview(DATA, reference_group="Placebo").kilim()
+    image, names = ax.images[0], [label.get_text() for label in ax.get_yticklabels()]
+    colours = dict(zip(names, image.to_rgba(image.get_array())[:, 0], strict=True))
+    red, blue = 0, 2
+    assert colours["Worse"][red] > colours["Worse"][blue]
+    assert colours["Good"][blue] > colours["Good"][red]
