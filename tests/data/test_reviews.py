@@ -35,9 +35,9 @@ def read(*analyses, **options):
     return read_data(rm5(*analyses), quiet=True, **options)
 
 
-def question(*analyses, match):
+def question(*analyses, match, **options):
     with pytest.raises(DataError, match=match) as error:
-        netmetabin(rm5(*analyses))
+        netmetabin(rm5(*analyses), **options)
     return str(error.value)
 
 
@@ -225,6 +225,60 @@ def test_one_arm_under_two_labels():
     names = offered(question(*review, match="share no arm"))["treatments"]
     assert names == {"Alpha": "A", "Beta": "B"}
     assert read(*review, treatments=names)["n"].tolist() == [50, 18, 52]
+
+
+def mislabelled(rows):
+    """The second analysis has the drugs' other names, the wrong way round."""
+    name = "5-ASA versus Purines"
+    return [
+        Analysis(name, "Relapse", ("5-ASA", "Purines"), "Lee 20/44 18/47"),
+        Analysis(name, "Harm", ("Azathioprine", "Mesalamine"), rows),
+    ]
+
+
+def against_placebo(drug, rows):
+    return Analysis(f"{drug} versus placebo", "Harm", (drug, "Placebo"), rows)
+
+
+def test_labels_at_odds_with_their_comparison():
+    review = mislabelled("Lee 3/44 9/47")
+    noted(netmetabin(rm5(*review), outcome="Harm"), "1.2 labels its groups 'Azathioprine'")
+    arms = read(*review, outcome="Harm", treat="comparison")
+    assert arms.set_index("treat")["event"].to_dict() == {"5-ASA": 3, "Purines": 9}
+    for options in ({"outcome": "Relapse"}, {"outcome": "Harm", "treat": "comparison"}):
+        assert "labels its groups" not in str(netmetabin(rm5(*review), **options).notes)
+
+
+@pytest.mark.parametrize("named", [True, False], ids=["named comparison", "unnamed comparison"])
+def test_the_wrong_label_is_renamed_although_it_is_the_commoner(named):
+    review = mislabelled("Lee 1/44 2/47; Ng 3/30 4/31; Oz 5/60 7/62")
+    review = review if named else [review[1]._replace(comparison="Others")]
+    review += [
+        against_placebo(*x) for x in [("5-ASA", "Lee 1/44 6/40"), ("Purines", "Lee 2/47 6/40")]
+    ]
+    names = offered(question(*review, outcome="Harm", match="share no arm"))["treatments"]
+    assert names == {"Azathioprine": "5-ASA", "Mesalamine": "Purines"}
+    events = read(*review, outcome="Harm", treatments=names).groupby("treat")["event"].sum()
+    assert events.to_dict() == {"5-ASA": 1 + 3 + 5, "Placebo": 6, "Purines": 2 + 4 + 7}
+
+
+def test_the_label_that_its_comparison_bears_out_is_kept():
+    review = [
+        *mislabelled("Lee 1/44 2/47; Ng 3/30 4/31"),
+        against_placebo("5-ASA", "Lee 1/44 6/40"),
+    ]
+    names = offered(question(*review, outcome="Harm", match="share no arm"))["treatments"]
+    assert names == {"Azathioprine": "5-ASA"}
+    fit = netmetabin(rm5(*review), outcome="Harm", treatments=names, shared_arms="repeated")
+    noted(fit, "1.2 labels its groups")
+
+
+def test_the_two_arms_of_a_row_are_never_offered_as_one_treatment():
+    review = [
+        against_placebo("A", "Lee 2/50 2/50"),
+        Analysis("B versus C", "Harm", ("B", "C"), "Lee 3/41 5/43"),
+    ]
+    assert offered(question(*review, match="share no arm")).keys() == {"strata"}
 
 
 def test_year_and_risk_of_bias_are_columns():

@@ -145,7 +145,7 @@ def fold_pairs(arms: Arms, table: pd.DataFrame, answers: Mapping[str, Any], revi
     about: Any = [()] * len(table)
     if review:
         whole = table["applicability"] == "SUBGROUP_ONLY"
-        about = table[["analysis", "subgroup", "pooled"]].assign(whole=whole).to_numpy()
+        about = table[["analysis", "subgroup", "pooled", "stray"]].assign(whole=whole).to_numpy()
 
     def row_at(at: int) -> Row:
         first, second = (

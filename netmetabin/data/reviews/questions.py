@@ -1,14 +1,14 @@
 """What to ask where a trial's rows can be read in several ways."""
 
-from itertools import combinations
-
 import numpy as np
 
 from netmetabin.data.arms import Arms
 from netmetabin.data.reviews.rows import (
+    Arm,
     Row,
     at_other_times,
     by_treatment,
+    grouped,
     one_analysis,
     repeated_comparisons,
 )
@@ -55,17 +55,35 @@ def _conflict(facts: str, rows: list[Row]) -> OpenQuestion:
 
 
 def _unlinked(facts: str, rows: list[Row], arms: Arms) -> OpenQuestion:
-    used, same = np.bincount(arms.treat), {}
-    for pair in combinations((arm for row in rows for arm in row.arms), 2):
-        usual, rare = sorted(pair, key=lambda arm: -used[arm.treat])
-        if usual.counts == rare.counts and usual.treat != rare.treat:
-            same[arms.treatments[rare.treat]] = arms.treatments[usual.treat]
+    same: dict[str, str] = {}
+    for alike in grouped(_best_labelled_first(rows, arms), lambda arm: arm.counts):
+        kept, *others = dict.fromkeys(arm.treat for arm in alike)
+        # Two arms of one row are two treatments, so counts that both have identify neither.
+        if not any(row.pair <= {kept, *others} for row in rows):
+            same |= {arms.treatments[other]: arms.treatments[kept] for other in others}
     problem = f"Rows with one study label share no arm, in {facts}"
     if not same:
         rename = "If two of these labels are one treatment, join them with treatments=."
         return OpenQuestion(f"{problem} {STRATA} {rename}", strata="apart")
-    rename = f"If arms with the same counts are one, give {as_typed(treatments=same)}."
+    rename = (
+        f"If arms with the same counts are one, give {as_typed(treatments=same)}. That renames "
+        "them in every study, so check the new names."
+    )
     return OpenQuestion(f"{problem} {rename} {STRATA}", treatments=same)
+
+
+def _best_labelled_first(rows: list[Row], arms: Arms) -> list[Arm]:
+    """One of two labels may be wrong, and no synonym, so it matters which of them is kept.
+
+    A label is doubted if its comparison has another name, then if its row shares no label with the
+    study's other rows, and then if it is rare.
+    """
+    used = np.bincount(arms.treat)
+    doubt: dict[Arm, tuple[bool, bool, int]] = {}
+    for row in rows:
+        alone = not any(row.pair & other.pair for other in rows if other is not row)
+        doubt |= {arm: (row.stray, alone, -used[arm.treat]) for arm in row.arms}
+    return sorted(doubt, key=lambda arm: doubt[arm])
 
 
 def _strata(facts: str, rows: list[Row]) -> OpenQuestion:

@@ -61,6 +61,12 @@ def _doubts(rows: pd.DataFrame) -> Iterator[str]:
             f"{_pairs(rows[rows['assumed']])}. The first was taken as the review's first group. If "
             "it is the second, the effect is reversed: check one trial of each."
         )
+    for analysis, own in rows[rows["stray"]].groupby("analysis", sort=False):
+        yield (
+            f"Analysis {analysis!s} labels its groups {_pairs(own)}, unlike the other analyses of "
+            f"the comparison {own['comparison'].iloc[0]!r}. Check one of its trials: if the labels "
+            'are wrong or exchanged, give treat="comparison".'
+        )
     if rows["source"].str.contains("as the experimental").any():
         yield (
             "The subgroups were taken as the experimental treatments. If they are kinds of "

@@ -22,6 +22,7 @@ class Row(NamedTuple):
     analysis: str = ""
     subgroup: str = ""
     pooled: bool = False  # whether the review pools the subgroups
+    stray: bool = False  # whether its labels are at odds with the name of its comparison
     whole: bool = False  # whether the review says that it has the whole control
 
     @property

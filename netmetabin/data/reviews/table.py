@@ -20,6 +20,7 @@ from netmetabin.data.reviews.treatments import (
     could_be_drug,
     group_label,
     is_vague,
+    sides_matched,
     sides_of,
     versus,
 )
@@ -162,7 +163,17 @@ def _with_treatments(rows: pd.DataFrame, source: str | None) -> pd.DataFrame:
     for column, side in (("treat1", "first"), ("treat2", "second")):
         rows[column] = [spellings[label.casefold()][0] for label in sides[side]]
     respelled = (rows["treat1"] != sides["first"]) | (rows["treat2"] != sides["second"])
-    return rows.assign(source=sides["source"], assumed=sides["assumed"], respelled=respelled)
+    stray = _stray_labels(names, rows.index) & (sides["source"] == "the group labels")
+    return rows.assign(
+        source=sides["source"], assumed=sides["assumed"], respelled=respelled, stray=stray
+    )
+
+
+def _stray_labels(names: list[Names], index: pd.Index) -> pd.Series:
+    """Where neither label is in the comparison's name, while another analysis has both there."""
+    matched = {each: sides_matched(each) for each in set(names)}
+    by_name = {each.comparison for each, count in matched.items() if count == 2}
+    return pd.Series([matched[x] == 0 and x.comparison in by_name for x in names], index)
 
 
 def _comparisons_first(rows: pd.DataFrame) -> pd.DataFrame:

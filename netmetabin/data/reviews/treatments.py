@@ -86,6 +86,14 @@ def sides_of(names: Names, source: str | None, labels_recur: bool, drug_subgroup
     return labelled if same and source is None and not labels_recur else compared
 
 
+def sides_matched(names: Names) -> int | None:
+    """How many of the group labels the comparison's name bears out, if it names two sides."""
+    pair = versus(names.comparison)
+    if pair is None:
+        return None
+    return sum(any(_fits(label, side) for side in pair) for label in (names.first, names.second))
+
+
 def _fits(label: str, side: str) -> bool:
     label, side = label.casefold(), side.casefold()
     return not is_vague(label) and (label in side or side in label)
