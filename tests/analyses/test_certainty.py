@@ -145,6 +145,14 @@ def test_unrated_domains_and_few_events_never_read_as_high_certainty():
     assert "fewer than 100 events" in repr(result)
 
 
+def test_the_printed_spread_of_the_pooled_risk():
+    """The controls' log odds in the beta blocker trials have mean -2.2116 and SD 0.4934."""
+    fit = netmetabin(published("tsd_blocker"), "r | n ~ trtc | studyn", ref="Control")
+    low, high = 1000 * special.expit(stats.norm.interval(0.95, -2.2116, 0.4934))
+    printed = " ".join(str(fit.absolute_risks("pooled")).split())
+    assert f"between trials from about {low:.0f} to {high:.0f} per 1,000" in printed
+
+
 def test_the_pooled_risk_and_its_uncertainty():
     """Maximum likelihood on the controls of the beta blocker trials: -2.2116 (0.1171)."""
     data = published("tsd_blocker")

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from netmetabin import DataError, netmeta, netmetabin, pairwise
 from tests.helpers import NETWORK, arms, as_printed, close, estimates, published, same
@@ -26,6 +27,19 @@ def test_the_thresholds_of_nmathresh():
     shaded = [bar for bar in result.forest().patches if bar.get_alpha() == 0.25]
     assert len(shaded) == len(found)
     assert len({bar.get_facecolor() for bar in shaded}) == 2
+
+
+@pytest.mark.parametrize("small_values", ["desirable", "undesirable"])
+@pytest.mark.parametrize(("level", "sensitive"), [(0.8, "no"), (0.95, "yes")])
+def test_a_lone_trial_is_sensitive_if_its_interval_holds_no_effect(level, sensitive, small_values):
+    TE, seTE = np.log(10 * 32 / (40 * 18)), np.sqrt(1 / 10 + 1 / 40 + 1 / 18 + 1 / 32)  # z = 1.76
+    for text, sign in (("A18 B10", 1), ("A10 B18", -1)):
+        fit = netmetabin(arms(text), level=level, small_values=small_values)
+        result = fit.thresholds()
+        row = result.to_frame().iloc[0]
+        close(row[["lower", "upper"]], np.exp(stats.norm.interval(level, sign * TE, seTE)))
+        assert row["sensitive"] == (sensitive == "yes")
+        assert sensitive in str(result).split()
 
 
 @pytest.mark.parametrize("small_values", ["desirable", "undesirable"])

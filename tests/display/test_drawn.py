@@ -188,6 +188,18 @@ def test_stars_in_a_large_heat_map_mark_the_clear_effects():
     assert (cells[0, 1], cells[0, 2]) == ("16.00*", "1.00")
 
 
+@pytest.mark.parametrize(("level", "cell"), [(0.9, "2.25*"), (0.95, "2.25")])
+def test_stars_follow_the_level(level, cell):
+    data = arms("; ".join(f"A10 {name}18" for name in "BCDEFGHIJKLM"))  # z = 1.76
+    ax = nb.netmetabin(data, level=level).heatplot()
+    assert {text.get_position(): text.get_text() for text in ax.texts}[0, 1] == cell
+
+
+def test_a_split_names_the_level_of_its_predictions():
+    ax = FIT.update(level_predict=0.7).netsplit().forest(prediction=True)
+    assert {text.strip() for text in texts(ax) if "Prediction" in text} == {"Prediction (70%)"}
+
+
 def test_the_funnel_plot_prints_the_tests_p_value():
     points = FIT.funnel_test().points
     line = stats.linregress(1 / points["seTE"], points["TE_adj"] / points["seTE"])

@@ -1,6 +1,7 @@
 """Counts, verdicts, sides and colours of the report, where each is unmistakable."""
 
 import io
+import re
 
 import pytest
 from matplotlib.figure import Figure
@@ -9,6 +10,7 @@ import netmetabin as nb
 from netmetabin.review.outcome import Outcome
 from netmetabin.review.sections.chapter import Chapter
 from netmetabin.review.sections.estimates import estimates
+from tests.display import oracle
 from tests.helpers import arms
 
 DATA = arms("Good20/400 Placebo100/500; Worse300/600 Placebo100/500")
@@ -33,6 +35,13 @@ def test_fewer_events_stand_left_of_more():
 def test_the_verdict_on_heterogeneity(text, words):
     nb.netmetabin(arms(text)).report(page := io.StringIO())
     assert f"The test of heterogeneity {words} more than chance" in page.getvalue()
+
+
+def test_every_interval_is_named_by_its_own_level():
+    levels = {"level_ma": 0.9, "level_predict": 0.7, "prediction": True}
+    nb.netmetabin(oracle.DATA, method="IV", ref="Placebo", **levels).report(page := io.StringIO())
+    named = re.findall(r"(\d+)%[ -](CI|confidence|prediction)", page.getvalue())
+    assert set(named) == {("90", "CI"), ("90", "confidence"), ("70", "prediction")}
 
 
 def test_harm_is_red_and_benefit_blue():
