@@ -67,12 +67,12 @@ from netmetabin.errors import (
     NetmetabinError,
     NetmetabinWarning,
 )
-from netmetabin.estimators.turner import turner_prior
-from netmetabin.fits.meta import MetaFit, labbe
+from netmetabin.estimators.core.turner import turner_prior
 from netmetabin.fits.result import Result
+from netmetabin.fits.two_treatments.meta import MetaFit, labbe
+from netmetabin.report.writing import report
 from netmetabin.review.kilim import kilim
 from netmetabin.review.poset import hasse, netposet
-from netmetabin.review.report import report
 from netmetabin.simulation.published import list_scenarios, load_scenario
 from netmetabin.simulation.run import simulate
 from netmetabin.simulation.scenario import Scenario

@@ -5,7 +5,7 @@ the refusal of an option and the command's flag all follow from that one declara
 """
 
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, fields, is_dataclass, replace
 from functools import cache
 from numbers import Real
@@ -131,3 +131,25 @@ def direction(name: str, value: object) -> Literal["desirable", "undesirable"]:
     """Whether small effects are desirable, also in R's older words."""
     word = choose(name, value, get_args(SmallValues))
     return "desirable" if word in ("desirable", "good") else "undesirable"
+
+
+SPELLINGS = {
+    "reference_group": ("ref",),
+    "common": ("fixed", "comb_fixed"),
+    "random": ("comb_random",),
+    "level_ma": ("level_comb",),
+}
+
+
+def respell(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """The arguments under their current names."""
+    result = dict(arguments)
+    for name, others in SPELLINGS.items():
+        if not result.keys().isdisjoint(others):
+            old = {other: result.pop(other) for other in others if other in result}
+            result[name] = either(name, result.get(name), **old)
+    return result
+
+
+def given(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in arguments.items() if value is not None}

@@ -8,12 +8,12 @@ import pandas as pd
 
 from netmetabin.arrays import Floats
 from netmetabin.data.labels import sort_key
-from netmetabin.display.columns import Numbers
 from netmetabin.display.document import Bullets, Document, Heading, Table, Text
+from netmetabin.display.formats import Numbers
 from netmetabin.display.numbers import fixed, level_name, with_intervals
 from netmetabin.display.plots.forest import ForestStyle, draw
 from netmetabin.display.plots.sheet import (
-    Sheet,
+    ForestSheet,
     SortKey,
     effect_labels,
     effect_row,
@@ -22,7 +22,13 @@ from netmetabin.display.plots.sheet import (
 )
 from netmetabin.effects.measures import capitalised_title
 from netmetabin.errors import DataError, NetmetabinError, listing, warn
-from netmetabin.estimators.table import OPTIONS, MethodName, applicable, usual_methods, variant_name
+from netmetabin.estimators.methods.catalogue import (
+    OPTIONS,
+    MethodName,
+    applicable,
+    usual_methods,
+    variant_name,
+)
 from netmetabin.fits.arguments import ModelChoice, Treatment
 from netmetabin.fits.cautions import borrowed_across_studies
 from netmetabin.fits.fit import AnyFit, Fit, refit, view_of, with_view
@@ -94,7 +100,8 @@ class Comparison(Result, Generic[AnyFit]):
         )
         captions = f"Comparison: {first.direction}", capitalised_title(first.sm)
         return draw(
-            Sheet(labels, ["studlab"], ["effect", "ci"], rows, first.is_ratio, *captions), style
+            ForestSheet(labels, ["studlab"], ["effect", "ci"], rows, first.is_ratio, *captions),
+            style,
         )
 
     @property

@@ -12,8 +12,8 @@ from netmetabin.arrays import Floats
 from netmetabin.display.numbers import level_name, number, pvalues
 from netmetabin.display.plots.forest import ForestStyle, draw
 from netmetabin.display.plots.sheet import (
+    ForestSheet,
     Row,
-    Sheet,
     SortKey,
     asks_for,
     effect_labels,
@@ -96,7 +96,7 @@ def forest(
         title = "\n".join(filter(None, [title, _heterogeneity(view)]))
     headers = LABELS | effect_labels(view.sm, level_name(view.level, view.effects(model).interval))
     columns = headers, ["studlab", "k"], ["effect", "ci"]
-    sheet = Sheet(*columns, rows, view.is_ratio, "", capitalised_title(view.sm))
+    sheet = ForestSheet(*columns, rows, view.is_ratio, "", capitalised_title(view.sm))
     return draw(sheet, style | {"title": title})
 
 

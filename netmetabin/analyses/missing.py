@@ -5,7 +5,7 @@ import math
 from netmetabin.analyses.comparison import Comparison
 from netmetabin.data.participants import OF_MISSING
 from netmetabin.errors import DataError, NetmetabinError
-from netmetabin.estimators.table import OPTIONS
+from netmetabin.estimators.methods.catalogue import OPTIONS
 from netmetabin.fits.fit import AnyFit, refit, view_of
 from netmetabin.public import public
 

@@ -8,10 +8,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from netmetabin.analyses.comparison import Comparison, netbind
-from netmetabin.display.columns import decimals
 from netmetabin.display.document import Column, Document, Heading, Table, Text
+from netmetabin.display.formats import decimals
 from netmetabin.errors import DataError, require
-from netmetabin.estimators.estimate import ESS, RHAT, Run
+from netmetabin.estimators.engines.glmm.convergence import ESS, RHAT, Run
 from netmetabin.fits.fit import AnyFit, Fit, refit, view_of, view_of_any
 from netmetabin.fits.result import Tabulated
 from netmetabin.fits.view import FitView

@@ -2,18 +2,19 @@
 
 from typing import Any, Unpack
 
-from netmetabin.api.build import Prepared, build, given, named_treatments, respell
-from netmetabin.api.inputs import Data, computed_as, load, measure, name_columns, private
+from netmetabin.api.build import Prepared, build, named_treatments
 from netmetabin.api.network import NetworkFit
-from netmetabin.api.observations import asking_for_observations, observations
 from netmetabin.data.cells import Table
 from netmetabin.data.participants import Missingness
 from netmetabin.errors import DataError
-from netmetabin.estimators.inverse_variance.missing import with_missingness
-from netmetabin.estimators.table import MethodName, applicable, method_named
+from netmetabin.estimators.methods.catalogue import MethodName, applicable, method_named
+from netmetabin.estimators.methods.missingness import with_missingness
 from netmetabin.fits.arguments import SharedArguments, Source
 from netmetabin.fits.view import Origin
+from netmetabin.options import given, respell
 from netmetabin.public import public
+from netmetabin.reading.beside_counts import asking_for_observations, observations
+from netmetabin.reading.counts import Data, computed_as, load, measure, name_columns, private
 
 
 @public

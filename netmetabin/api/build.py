@@ -8,35 +8,13 @@ import numpy as np
 from netmetabin.api.network import NetworkFit
 from netmetabin.data.arms import Arms
 from netmetabin.errors import DataError, listing
-from netmetabin.estimators.method import Method
+from netmetabin.estimators.methods.method import Method
 from netmetabin.fits.coding import NamedTreatments
 from netmetabin.fits.fit import announced
 from netmetabin.fits.model import Model, find_treatment, fit_model, labels
 from netmetabin.fits.presentation import Presentation
 from netmetabin.fits.view import FitView, Origin, sequence
 from netmetabin.network.registry import Registry
-from netmetabin.options import either
-
-SPELLINGS = {
-    "reference_group": ("ref",),
-    "common": ("fixed", "comb_fixed"),
-    "random": ("comb_random",),
-    "level_ma": ("level_comb",),
-}
-
-
-def respell(arguments: Mapping[str, Any]) -> dict[str, Any]:
-    """The arguments under their current names."""
-    result = dict(arguments)
-    for name, others in SPELLINGS.items():
-        if not result.keys().isdisjoint(others):
-            old = {other: result.pop(other) for other in others if other in result}
-            result[name] = either(name, result.get(name), **old)
-    return result
-
-
-def given(arguments: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in arguments.items() if value is not None}
 
 
 def named_treatments(arms: Arms, arguments: Mapping[str, Any]) -> NamedTreatments:

@@ -6,10 +6,6 @@ from typing import Literal, Unpack
 
 import numpy as np
 
-from netmetabin.api import pooling
-from netmetabin.api.build import given, respell
-from netmetabin.api.inputs import subset_of
-from netmetabin.api.paired import from_pairwise
 from netmetabin.api.twoarm import again_with
 from netmetabin.data.cells import Table, as_frame, numbers
 from netmetabin.data.columns import Columns
@@ -22,9 +18,12 @@ from netmetabin.effects.measures import known_measure
 from netmetabin.errors import DataError
 from netmetabin.estimators.two_treatments import twoarm
 from netmetabin.fits.arguments import MetaArguments, Names
-from netmetabin.fits.meta import MetaFit
-from netmetabin.options import choose, flag
+from netmetabin.fits.two_treatments import pooling
+from netmetabin.fits.two_treatments.meta import MetaFit
+from netmetabin.options import choose, flag, given, respell
 from netmetabin.public import public
+from netmetabin.reading.counts import subset_of
+from netmetabin.reading.two_sides import from_pairwise
 
 
 @public

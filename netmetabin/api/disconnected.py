@@ -7,14 +7,16 @@ import pandas as pd
 from netmetabin.analyses.components.matrix import Composition
 from netmetabin.analyses.components.model import ComponentFit, additive
 from netmetabin.api.binary import prepare_counts
-from netmetabin.api.build import fitted_view, given, respell
-from netmetabin.api.inputs import Frame, name_columns, private
-from netmetabin.api.reported import DEFAULTS, prepare_reported
+from netmetabin.api.build import fitted_view
+from netmetabin.api.reported import prepare_reported
 from netmetabin.data.cells import Table
 from netmetabin.errors import DataError
 from netmetabin.fits.arguments import FitArguments, ReportedArguments, Source, Treatment
 from netmetabin.fits.fit import announced
+from netmetabin.options import given, respell
 from netmetabin.public import public
+from netmetabin.reading.counts import Frame, name_columns, private
+from netmetabin.reading.effect_tables import DEFAULTS
 
 OF_EFFECTS = {"TE", "seTE", "tol_multiarm", "tol_multiarm_se", "details_chkmultiarm", "se_baseline"}
 

@@ -6,29 +6,28 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from netmetabin.api.build import given
-from netmetabin.api.inputs import (
-    Frame,
+from netmetabin.data import percentages
+from netmetabin.data.arms import describe_changes
+from netmetabin.data.cells import Table, as_whole
+from netmetabin.data.cochrane.table import study_columns
+from netmetabin.data.file import File
+from netmetabin.data.outcomes.finding import FoundOutcome
+from netmetabin.data.outcomes.rows import extent
+from netmetabin.data.validate import check_counts
+from netmetabin.display.document import one_line
+from netmetabin.errors import DataError, warn
+from netmetabin.fits.arguments import ListingArguments, ReadingArguments, Source
+from netmetabin.options import given
+from netmetabin.public import analysis
+from netmetabin.reading.counts import (
+    all_outcomes,
     control_of,
     name_columns,
     private,
-    request_of,
     selected,
     stacked,
     table_of,
 )
-from netmetabin.data import percentages
-from netmetabin.data.cells import Table, as_whole
-from netmetabin.data.file import File
-from netmetabin.data.outcomes.finding import Outcome, find_outcomes
-from netmetabin.data.outcomes.rows import extent
-from netmetabin.data.reviews.table import study_columns
-from netmetabin.data.validate import check_counts
-from netmetabin.display.document import one_line
-from netmetabin.errors import DataError, OpenQuestion, warn
-from netmetabin.fits.arguments import ListingArguments, ReadingArguments, Source
-from netmetabin.fits.exclusions import describe_changes
-from netmetabin.public import analysis
 
 
 @analysis
@@ -138,20 +137,7 @@ def list_outcomes(path: Source | Table, **options: Unpack[ListingArguments]) -> 
     )
 
 
-def all_outcomes(data: Frame | File, arguments: dict[str, Any]) -> list[Outcome]:
-    try:
-        found = find_outcomes(*request_of(data, arguments), every=True)
-        if all(each.kind == "not recognised" for each in found):
-            found[0].table()  # raises the reason
-    except OpenQuestion as question:
-        # Neither answer changes which outcomes there are.
-        if not question.answer.keys() <= {"studlab", "sm"} - arguments.keys():
-            raise
-        return all_outcomes(data, arguments | question.answer)
-    return found
-
-
-def _described(outcome: Outcome) -> tuple[str, int, int, str]:
+def _described(outcome: FoundOutcome) -> tuple[str, int, int, str]:
     try:
         return outcome.name, *extent(outcome.table(), outcome.kind), outcome.kind
     except DataError:  # choosing it gives the reason

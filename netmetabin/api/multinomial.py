@@ -8,37 +8,36 @@ from typing import Any, Literal, Unpack
 import numpy as np
 import pandas as pd
 
-from netmetabin.analyses.advice import Advice, advise
+from netmetabin.advice.recommend import Advice, advise
 from netmetabin.analyses.checking.model_fit import ModelFit, model_fit
 from netmetabin.analyses.decision.reference_level import Baseline
 from netmetabin.analyses.decision.risk_draws import DrawArguments, RiskDraws, risk_draws
 from netmetabin.analyses.inconsistency.split_result import NetSplit
 from netmetabin.analyses.ranking.ranking import Ranking
 from netmetabin.analyses.tables.league import League
-from netmetabin.api.build import fitted_view, given, named_treatments, respell
-from netmetabin.api.inputs import Data, private
-from netmetabin.api.multinomial_data import Multinomial, load_multinomial
+from netmetabin.api.build import fitted_view, named_treatments
 from netmetabin.api.network import NetworkFit
+from netmetabin.data.arms import describe_changes
 from netmetabin.data.cells import Table
 from netmetabin.display.document import Bullets, Document, Heading
 from netmetabin.errors import DataError, warn
-from netmetabin.estimators.bayes.bayes import Bayes
-from netmetabin.estimators.glmm.likelihoods import Link
-from netmetabin.estimators.glmm.maximum_likelihood import MaximumLikelihood
-from netmetabin.estimators.glmm.method import OfArms
-from netmetabin.estimators.method import SplitMethod
-from netmetabin.estimators.table import OPTIONS, accepts, configure
+from netmetabin.estimators.engines.glmm.links import Link
+from netmetabin.estimators.methods.bayes.bayes import Bayes
+from netmetabin.estimators.methods.catalogue import OPTIONS, accepts, configure
+from netmetabin.estimators.methods.method import SplitMethod
+from netmetabin.estimators.methods.of_arms import MaximumLikelihood, OfArms
 from netmetabin.fits.arguments import MultinomialArguments, Names, Source
-from netmetabin.fits.exclusions import describe_changes
 from netmetabin.fits.fit import announced, view_of_any
 from netmetabin.fits.model import Model
 from netmetabin.fits.summary import counts, deviance, estimates, heterogeneity
 from netmetabin.fits.view import FitView, Origin
-from netmetabin.options import choose
+from netmetabin.options import choose, given, respell
 from netmetabin.public import analysis, public
+from netmetabin.reading.category_arms import CategoryArms, load_multinomial
+from netmetabin.reading.counts import Data, private
+from netmetabin.report.writing import report
 from netmetabin.review.outcome import Outcome
 from netmetabin.review.outcomes import ByOutcome, Outcomes
-from netmetabin.review.report import report
 
 
 class OrderedFit(NetworkFit):
@@ -255,7 +254,7 @@ def multinomial_advice(data: Data, arguments: dict[str, Any]) -> Advice:
     return advise(loaded.arms, causes[0], loaded.sm, arguments, causes)
 
 
-def _view(loaded: Multinomial, origin: Origin) -> FitView:
+def _view(loaded: CategoryArms, origin: Origin) -> FitView:
     arguments = origin.arguments
     kind: type[OfArms] = Bayes
     if choose("method", arguments["method"], ["ML", "Bayes"]) == "ML":

@@ -2,7 +2,7 @@
 
 from typing import Self, Unpack
 
-from netmetabin.analyses.advice import recommend
+from netmetabin.advice.recommend import recommend
 from netmetabin.analyses.bias.funnel import funnel
 from netmetabin.analyses.bias.metabias import funnel_test, metabias
 from netmetabin.analyses.certainty.cinema import cinema
@@ -45,7 +45,7 @@ from netmetabin.analyses.tables.traditional import traditional
 from netmetabin.fits.arguments import Changes
 from netmetabin.fits.fit import Fit, refit
 from netmetabin.public import public
-from netmetabin.review.report import report
+from netmetabin.report.writing import report
 
 
 class NetworkFit(Fit):

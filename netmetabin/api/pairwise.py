@@ -6,9 +6,20 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from netmetabin.api.arm_values import ArmValues, arm_estimates, differences
-from netmetabin.api.build import given
-from netmetabin.api.inputs import (
+from netmetabin.arrays import Ints
+from netmetabin.data.arms import describe_changes
+from netmetabin.data.cells import Table, as_whole
+from netmetabin.data.labels import encode, match
+from netmetabin.errors import DataError
+from netmetabin.errors import warn as give_warning
+from netmetabin.estimators.methods.catalogue import configure
+from netmetabin.estimators.methods.iv import InverseVariance
+from netmetabin.fits.arguments import PairwiseArguments, Source
+from netmetabin.network.registry import Registry
+from netmetabin.options import flag, given
+from netmetabin.public import analysis
+from netmetabin.reading.arm_values import ArmValues, arm_estimates, differences
+from netmetabin.reading.counts import (
     CARRIED,
     Data,
     Loaded,
@@ -18,18 +29,6 @@ from netmetabin.api.inputs import (
     name_columns,
     private,
 )
-from netmetabin.arrays import Ints
-from netmetabin.data.cells import Table, as_whole
-from netmetabin.data.labels import encode, match
-from netmetabin.errors import DataError
-from netmetabin.errors import warn as give_warning
-from netmetabin.estimators.inverse_variance.iv import InverseVariance
-from netmetabin.estimators.table import configure
-from netmetabin.fits.arguments import PairwiseArguments, Source
-from netmetabin.fits.exclusions import describe_changes
-from netmetabin.network.registry import Registry
-from netmetabin.options import flag
-from netmetabin.public import analysis
 
 
 class Pairwise(pd.DataFrame):

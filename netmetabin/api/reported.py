@@ -3,32 +3,20 @@
 import sys
 from collections.abc import Hashable
 from dataclasses import replace
-from typing import Any, NamedTuple, Unpack
+from typing import Any, Unpack
 
-import pandas as pd
-
-from netmetabin.api.build import Prepared, build, given, respell
-from netmetabin.api.effect_tables import effect_table
-from netmetabin.api.inputs import name_columns, private, recorded_settings, subset_of
+from netmetabin.api.build import Prepared, build
 from netmetabin.api.network import NetworkFit
-from netmetabin.data.arms import Arms
-from netmetabin.data.baselines import completed
 from netmetabin.data.cells import Table
-from netmetabin.data.columns import find_columns
-from netmetabin.data.contrasts import Contrasts, read_contrasts
-from netmetabin.effects.measures import KNOWN, RATIOS, named_measure
-from netmetabin.errors import DataError, listing
-from netmetabin.estimators.inverse_variance.iv import InverseVariance
-from netmetabin.estimators.inverse_variance.reported import Tolerances, attach
-from netmetabin.estimators.table import configure
+from netmetabin.estimators.methods.catalogue import configure
+from netmetabin.estimators.methods.iv import InverseVariance
 from netmetabin.fits.arguments import Names, ReportedArguments, Source
 from netmetabin.fits.view import Origin
-from netmetabin.options import amount, flag
+from netmetabin.network.reported_effects import Tolerances, attach
+from netmetabin.options import amount, flag, given, respell
 from netmetabin.public import public
-
-DEFAULTS: dict[str, Any] = {name: name for name in ("TE", "seTE", "treat1", "treat2")} | {
-    "tol_multiarm": 0.001
-}
+from netmetabin.reading.counts import private
+from netmetabin.reading.effect_tables import read_reported, scale_notes
 
 
 @public
@@ -83,40 +71,6 @@ def netmeta(
     return build(*prepare_reported(data, arguments))
 
 
-class ReportedTable(NamedTuple):
-    arms: Arms
-    contrasts: Contrasts
-    sm: str
-    rows: pd.DataFrame
-    reading: tuple[str, ...]
-
-
-def read_reported(source: Any, asked: dict[str, Any]) -> ReportedTable:
-    data, arguments, found, warnings = effect_table(private(source), asked)
-    TE, seTE = arguments["TE"], arguments["seTE"]
-    sm = measure_of(data, arguments.get("sm"), TE)
-    named = {role: name_columns(arguments).get(role) for role in ("studlab", "treat", "n", "event")}
-    if named["n"] is None and {"n1", "n2"} <= set(data.columns):
-        named["n"] = ["n1", "n2"]
-    if named["event"] is None and "pairwise" in data.attrs and {"event1", "event2"} <= {*data}:
-        named["event"] = ["event1", "event2"]
-    columns = find_columns(data, named, counts=())
-    rows, subset = subset_of(data, arguments)
-    if "se_baseline" in arguments:
-        rows = completed(rows, columns, TE, seTE, arguments["se_baseline"])
-    arms, contrasts = read_contrasts(rows, columns, TE, seTE)
-    reading = (
-        *found,
-        f"Columns: TE = {TE!r}; seTE = {seTE!r}; {columns}",
-        *subset,
-        *scale_details(sm),
-        *(f"In pairwise(): {note}" for note in data.attrs.get("notes", ())),
-    )
-    return ReportedTable(
-        arms._replace(notes=(*warnings, *arms.notes)), contrasts, sm, rows, reading
-    )
-
-
 def prepare_reported(source: Any, arguments: dict[str, Any]) -> Prepared:
     source = private(source)
     method = configure(InverseVariance, arguments | {"sm": None})
@@ -134,36 +88,3 @@ def prepare_reported(source: Any, arguments: dict[str, Any]) -> Prepared:
 
 def _repeat(origin: Origin, changes: dict[str, Any]) -> NetworkFit:
     return netmeta(**given({"data": origin.data, **origin.arguments, **respell(changes)}))
-
-
-def measure_of(data: pd.DataFrame, sm: str | None, TE: Any) -> str:
-    """The measure that the user names, or else the one that the effects were computed as."""
-    computed = recorded_settings(data, data.attrs, TE).get("sm") or data.attrs.get("sm")
-    sm = named_measure(sm or computed)
-    if sm.upper() == "VE" or "efficacy" in sm.casefold():
-        raise DataError(
-            f'sm={sm!r} is not available. Give the log risk ratios with sm="RR"; the efficacy in '
-            "percent is 100 * (1 - RR)."
-        )
-    if computed and sm != computed:
-        raise DataError(
-            f"These effects were computed as sm={computed!r}. Leave out sm=, or compute them anew."
-        )
-    return sm
-
-
-def scale_notes(sm: str) -> tuple[str, ...]:
-    """A warning for a measure of which we cannot tell how to report it."""
-    if not sm or sm in KNOWN or sm.casefold().startswith(("log", "ln")):
-        return ()
-    return (
-        f"sm={sm!r} is not a known measure, so the effects are shown as given, not "
-        "back-transformed: logarithms stay on the log scale, where 0 is no effect. For ratios, "
-        f"use one of {listing(map(repr, sorted(RATIOS)))}.",
-    )
-
-
-def scale_details(sm: str) -> list[str]:
-    if sm:
-        return []
-    return ["No measure is named (sm=), so effects are as given: log ratios stay on the log scale"]

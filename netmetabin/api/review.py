@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal, TypeAlias, TypeVar, Unpack, overload
 
-from netmetabin.analyses.advice import advise
+from netmetabin.advice.recommend import advise
 from netmetabin.analyses.certainty import findings
 from netmetabin.analyses.certainty.cinema import ModelArguments, threshold_of
 from netmetabin.analyses.certainty.findings import Findings
@@ -15,11 +15,8 @@ from netmetabin.analyses.certainty.result import Cinema
 from netmetabin.analyses.certainty.rules import Rule
 from netmetabin.analyses.tables.baseline import BaselineRisk, ReferenceRisk
 from netmetabin.api.binary import prepare_counts
-from netmetabin.api.build import fitted_view, given
-from netmetabin.api.choices import JUDGEMENTS, OVERLOOKED, Choice, checked, choices
-from netmetabin.api.inputs import Frame, computed_as, load, measure, private
+from netmetabin.api.build import fitted_view
 from netmetabin.api.network import NetworkFit
-from netmetabin.api.observations import asking_for_observations, observations
 from netmetabin.data.arms import Arms
 from netmetabin.data.cells import Table
 from netmetabin.data.datasets import SOURCES, load_dataset
@@ -27,21 +24,24 @@ from netmetabin.data.labels import CONTROL, match, sort_key
 from netmetabin.data.participants import Missingness
 from netmetabin.effects.measures import known_measure
 from netmetabin.errors import DataError, NetmetabinError, listing, warn
-from netmetabin.estimators.table import OPTIONS, MethodName
+from netmetabin.estimators.methods.catalogue import OPTIONS, MethodName
 from netmetabin.fits.arguments import EstimationArguments, Source, Treatment
 from netmetabin.fits.model import labels
 from netmetabin.io.writing import FilePath, check_target, write
 from netmetabin.network.registry import Registry
-from netmetabin.options import SmallValues, flag
+from netmetabin.options import SmallValues, flag, given
 from netmetabin.progress import track
 from netmetabin.public import analysis, public
+from netmetabin.reading.beside_counts import asking_for_observations, observations
+from netmetabin.reading.counts import Frame, computed_as, load, measure, private
+from netmetabin.report.prose import bundled_name
+from netmetabin.report.writing import report
 from netmetabin.review import settings
+from netmetabin.review.choices import JUDGEMENTS, OVERLOOKED, OutcomeChoice, checked, choices
 from netmetabin.review.kilim import kilim
 from netmetabin.review.outcome import Outcome
 from netmetabin.review.outcomes import ByOutcome, Outcomes, settings_of
 from netmetabin.review.poset import netposet
-from netmetabin.review.prose import bundled_name
-from netmetabin.review.report import report
 
 Value = TypeVar("Value")
 PerOutcome: TypeAlias = Value | Mapping[str, Value] | None
@@ -216,7 +216,7 @@ def _treatments(arms: Arms) -> list[str]:
     return [arms.treatments[code] for code in arms.treat[arms.usable].ravel()]
 
 
-def _references(arms: dict[str, Arms], chosen: dict[str, Choice]) -> dict[str, str]:
+def _references(arms: dict[str, Arms], chosen: dict[str, OutcomeChoice]) -> dict[str, str]:
     """The one that was named, or that in most outcomes: a placebo, or else that in most studies."""
     studies = Counter(name for each in arms.values() for name in _treatments(each))
     outcomes = Counter(name for each in arms.values() for name in set(_treatments(each)))
@@ -232,7 +232,7 @@ def _references(arms: dict[str, Arms], chosen: dict[str, Choice]) -> dict[str, s
     return dict.fromkeys(arms, "") | references
 
 
-def _fitted(name: str, choice: Choice, arms: Arms, reference: str) -> Outcome[NetworkFit]:
+def _fitted(name: str, choice: OutcomeChoice, arms: Arms, reference: str) -> Outcome[NetworkFit]:
     arguments = {
         key: x for key, x in choice.arguments.items() if key not in {*JUDGEMENTS, "reference_group"}
     }
@@ -264,7 +264,7 @@ def _fitted(name: str, choice: Choice, arms: Arms, reference: str) -> Outcome[Ne
 
 
 def _advised(
-    choice: Choice, arguments: dict[str, Any], arms: Arms, reference: str
+    choice: OutcomeChoice, arguments: dict[str, Any], arms: Arms, reference: str
 ) -> tuple[dict[str, Any], str]:
     """The arguments that `recommend` gives; and its reason."""
     if own := _of_method(arguments):

@@ -7,12 +7,6 @@ from typing import Any, Literal, Unpack, cast
 import numpy as np
 import pandas as pd
 
-from netmetabin.api import pooling
-from netmetabin.api.build import given, respell
-from netmetabin.api.effect_tables import effect_table
-from netmetabin.api.inputs import private, subset_of
-from netmetabin.api.reported import measure_of, scale_details, scale_notes
-from netmetabin.api.two_sides import two_sides
 from netmetabin.data.cells import Table, numbers
 from netmetabin.data.columns import Columns
 from netmetabin.data.contrasts import effect_doubts, refuse_impossible
@@ -22,8 +16,13 @@ from netmetabin.effects.measures import known_measure
 from netmetabin.errors import DataError, listing
 from netmetabin.estimators.two_treatments import twoarm
 from netmetabin.fits.arguments import CountRules, EffectArguments, Names, Source
-from netmetabin.fits.meta import MetaFit
+from netmetabin.fits.two_treatments import pooling
+from netmetabin.fits.two_treatments.meta import MetaFit
+from netmetabin.options import given, respell
 from netmetabin.public import public
+from netmetabin.reading.counts import private, subset_of
+from netmetabin.reading.effect_tables import effect_table, measure_of, scale_details, scale_notes
+from netmetabin.reading.two_sides import two_sides
 
 
 class Default(str):

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
-from netmetabin.analyses import advice, comparison, connection
-from netmetabin.analyses.advice import Advice
+from netmetabin.advice import recommend as advice
+from netmetabin.advice.recommend import Advice
+from netmetabin.analyses import comparison, connection
 from netmetabin.analyses.comparison import Comparison
 from netmetabin.analyses.components.combinations import Combinations
 from netmetabin.analyses.connection import Connection
@@ -15,8 +16,28 @@ from netmetabin.analyses.inconsistency.split_result import NetSplit
 from netmetabin.analyses.inconsistency.split_sources import Shown
 from netmetabin.analyses.tables.direct import PairwiseFits
 from netmetabin.api.binary import netmetabin
-from netmetabin.api.build import given, respell
-from netmetabin.api.inputs import (
+from netmetabin.api.multinomial import multinomial_advice
+from netmetabin.api.network import NetworkFit
+from netmetabin.data.arms import describe_changes
+from netmetabin.data.cells import Table
+from netmetabin.data.validate import validate
+from netmetabin.display.plots.forest import ForestStyle
+from netmetabin.display.plots.sheet import (
+    SortKey,
+)
+from netmetabin.effects.measures import known_measure
+from netmetabin.errors import DataError, warn
+from netmetabin.estimators.engines.glmm.links import Link
+from netmetabin.estimators.methods.catalogue import MethodName
+from netmetabin.fits.arguments import DataArguments, Names, SharedArguments, Source, Treatment
+from netmetabin.fits.fit import Fit
+from netmetabin.fits.result import Result
+from netmetabin.fits.two_treatments.meta import MetaFit
+from netmetabin.network.registry import Registry
+from netmetabin.options import ModelName, SmallValues, given, respell
+from netmetabin.public import analysis, public
+from netmetabin.reading.beside_counts import observations
+from netmetabin.reading.counts import (
     computed_as,
     load,
     measure,
@@ -26,27 +47,6 @@ from netmetabin.api.inputs import (
     stacked,
     table_of,
 )
-from netmetabin.api.multinomial import multinomial_advice
-from netmetabin.api.network import NetworkFit
-from netmetabin.api.observations import observations
-from netmetabin.data.cells import Table
-from netmetabin.data.validate import validate
-from netmetabin.display.plots.forest import ForestStyle
-from netmetabin.display.plots.sheet import (
-    SortKey,
-)
-from netmetabin.effects.measures import known_measure
-from netmetabin.errors import DataError, warn
-from netmetabin.estimators.glmm.likelihoods import Link
-from netmetabin.estimators.table import MethodName
-from netmetabin.fits.arguments import DataArguments, Names, SharedArguments, Source, Treatment
-from netmetabin.fits.exclusions import describe_changes
-from netmetabin.fits.fit import Fit
-from netmetabin.fits.meta import MetaFit
-from netmetabin.fits.result import Result
-from netmetabin.network.registry import Registry
-from netmetabin.options import ModelName, SmallValues
-from netmetabin.public import analysis, public
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,8 +8,8 @@ from typing import Any, NoReturn, cast
 
 from netmetabin.data.datasets import SOURCES
 from netmetabin.errors import DataError
-from netmetabin.estimators.table import METHODS, OPTIONS, TABLE
-from netmetabin.estimators.turner import turner_prior
+from netmetabin.estimators.core.turner import turner_prior
+from netmetabin.estimators.methods.catalogue import METHODS, OPTIONS, TABLE
 from netmetabin.fits.presentation import Presentation
 from netmetabin.options import Option, declared
 from netmetabin.version import __version__

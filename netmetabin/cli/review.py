@@ -4,12 +4,12 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from netmetabin.api.build import given
 from netmetabin.api.review import Review, from_settings, review_of, with_usual_method
 from netmetabin.cli.models import CHECKS, MULTINOMIAL
 from netmetabin.errors import DataError
 from netmetabin.fits.result import Result
 from netmetabin.io.writing import write
+from netmetabin.options import given
 from netmetabin.review import settings
 from netmetabin.review.outcomes import ByOutcome, settings_of
 

@@ -1,7 +1,11 @@
 """From the command's arguments to its output."""
 
 import os
+import signal
+import socket
 import sys
+import threading
+import time
 import warnings
 from argparse import Namespace
 from pathlib import Path
@@ -9,13 +13,10 @@ from typing import Any, TextIO
 
 from netmetabin.analyses.tables.league import check_league_fits_excel
 from netmetabin.api.binary import netmetabin
-from netmetabin.api.choices import JUDGEMENTS
 from netmetabin.api.files import list_outcomes
-from netmetabin.api.inputs import private, selected, table_of
 from netmetabin.api.reported import netmeta
 from netmetabin.api.workflow import compare_methods
 from netmetabin.cli import models, review
-from netmetabin.cli.interrupt import exit_on_interrupt
 from netmetabin.cli.messages import tell, with_flags
 from netmetabin.cli.output import FILES, FORMATS, OutcomeList
 from netmetabin.cli.parser import is_dataset, parse
@@ -24,12 +25,14 @@ from netmetabin.data.outcomes.choice import ReportedEffects
 from netmetabin.display.document import one_line
 from netmetabin.display.files import check_sheet
 from netmetabin.errors import DataError, NetmetabinError, NetmetabinWarning, listing, warn
-from netmetabin.estimators.table import applicable
+from netmetabin.estimators.methods.catalogue import applicable
 from netmetabin.fits.arguments import ListingArguments
 from netmetabin.fits.fit import view_of_any
 from netmetabin.fits.result import Result
 from netmetabin.io.writing import check_target, write
 from netmetabin.progress import WANTED
+from netmetabin.reading.counts import private, selected, table_of
+from netmetabin.review.choices import JUDGEMENTS
 from netmetabin.review.outcome import Outcome
 from netmetabin.review.outcomes import ByOutcome
 from netmetabin.review.settings import is_settings
@@ -260,3 +263,24 @@ def _analyse(
             first, methods, command.simulate, seed=seed, n_jobs=command.jobs
         )
     return results, first
+
+
+GRACE = 0.8  # seconds in which the command may tidy up and end by itself
+
+
+def exit_on_interrupt() -> None:
+    """Python's own handler waits for such code to return; a watching thread need not."""
+    if threading.current_thread() is not threading.main_thread():
+        return
+    listener, speaker = socket.socketpair()
+    speaker.setblocking(False)
+    signal.set_wakeup_fd(speaker.fileno())
+
+    def watch() -> None:
+        with listener, speaker:
+            while signal.SIGINT not in listener.recv(16):
+                pass
+            time.sleep(GRACE)
+            os._exit(130)
+
+    threading.Thread(target=watch, daemon=True).start()

@@ -65,3 +65,11 @@ class Arms(NamedTuple):
         names = listing(self.treatments[code] for code in treats)
         arms = f"{counted(len(change.arms), 'arm')} ({names}) of {self.name_studies(change.arms)}"
         return f"{change.action.capitalize()} {arms}: {change.reason}."
+
+
+def describe_changes(arms: Arms, changes: tuple[Change, ...]) -> list[str]:
+    """One sentence for each kind of change."""
+    kinds: dict[tuple[str, str], list[Ints]] = {}
+    for change in changes:
+        kinds.setdefault((change.action, change.reason), []).append(change.arms)
+    return [arms.describe(Change(np.concatenate(which), *kind)) for kind, which in kinds.items()]

@@ -15,7 +15,7 @@ ROUNDING = 1e-9
 TELLING = 4  # rows that must all look cumulative before that is worth a warning
 
 
-class Counts(NamedTuple):
+class CategoryCounts(NamedTuple):
     """Nobody is counted twice. Those not counted had no event, or are in the lowest category."""
 
     values: Floats  # (arms, columns); NaN for a cut-point that the arm omits
@@ -39,9 +39,9 @@ def column_names(argument: str, given: object) -> list[Hashable]:
     return names
 
 
-def _read(arms: Arms, rows: pd.DataFrame, names: list[Hashable]) -> Counts:
+def _read(arms: Arms, rows: pd.DataFrame, names: list[Hashable]) -> CategoryCounts:
     values = np.column_stack([numbers(rows, name)[arms.row] for name in names])
-    return Counts(values, tuple(map(str, names)))
+    return CategoryCounts(values, tuple(map(str, names)))
 
 
 def _any(cells: Mask) -> Mask:
@@ -49,7 +49,7 @@ def _any(cells: Mask) -> Mask:
     return cells.sum(axis=1) > 0
 
 
-def _refuse(arms: Arms, counts: Counts, checks: dict[str, tuple[Mask, str]]) -> None:
+def _refuse(arms: Arms, counts: CategoryCounts, checks: dict[str, tuple[Mask, str]]) -> None:
     """Each problem, with the arms that have it and a remedy."""
 
     def describe(arm: int) -> str:
@@ -69,14 +69,14 @@ def _next_reported(values: Floats) -> Floats:
     return pd.DataFrame(values).bfill(axis=1).shift(-1, axis=1).to_numpy(dtype=float)
 
 
-def _has_everyone(arms: Arms, counts: Counts) -> bool:
+def _has_everyone(arms: Arms, counts: CategoryCounts) -> bool:
     known = np.isfinite(counts.total + arms.n)
     return bool(known.any() and np.allclose(counts.total[known], arms.n[known]))
 
 
 def ordered(
     arms: Arms, rows: pd.DataFrame, names: list[Hashable], cumulative: bool | None
-) -> Counts:
+) -> CategoryCounts:
     given = _read(arms, rows, names)
     values, after = given.values, _next_reported(given.values)
     rising = _any(after > values + ROUNDING)
@@ -96,7 +96,7 @@ def ordered(
     lowest = "the remaining patients"
     if _has_everyone(arms, counts) and np.isfinite(values[np.isfinite(given.total), 0]).all():
         lowest = repr(counts.names[0])
-        counts = Counts(counts.values[:, 1:], counts.names[1:])
+        counts = CategoryCounts(counts.values[:, 1:], counts.names[1:])
     _refuse_empty(counts)
     reading = [
         f"Categories from the lowest up: {lowest}, {listing(map(repr, counts.names))}",
@@ -117,14 +117,14 @@ def ordered(
     return counts._replace(notes=tuple(notes), reading=tuple(reading))
 
 
-def _refuse_empty(counts: Counts) -> None:
+def _refuse_empty(counts: CategoryCounts) -> None:
     if empty := [
         x for x, own in zip(counts.names, counts.values.T, strict=True) if not any(own > 0)
     ]:
         raise DataError(f"No patient is counted in {listing(map(repr, empty))}. Leave it out.")
 
 
-def competing(arms: Arms, rows: pd.DataFrame, names: list[Hashable]) -> Counts:
+def competing(arms: Arms, rows: pd.DataFrame, names: list[Hashable]) -> CategoryCounts:
     counts = _read(arms, rows, names)
     remedy = "Count each patient once, under the cause that came first."
     too_many = counts.total > arms.n + ROUNDING
@@ -137,4 +137,4 @@ def competing(arms: Arms, rows: pd.DataFrame, names: list[Hashable]) -> Counts:
     _refuse_empty(counts)
     values = np.where(np.isnan(counts.values).any(axis=1, keepdims=True), np.nan, counts.values)
     reading = f"Competing causes: {listing(map(repr, counts.names))}; the others had no event"
-    return Counts(values, counts.names, reading=(reading,))
+    return CategoryCounts(values, counts.names, reading=(reading,))

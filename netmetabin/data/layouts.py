@@ -11,17 +11,17 @@ from netmetabin.arrays import Floats, Ints
 from netmetabin.data import nodes
 from netmetabin.data.arms import Arms
 from netmetabin.data.cells import column, numbers, refuse
+from netmetabin.data.cochrane.folding import ANSWERS, check_answers, fold_pairs
 from netmetabin.data.columns import Columns
 from netmetabin.data.labels import encode
 from netmetabin.data.mixtures import Context, conflict_remedy
-from netmetabin.data.reviews.folding import ANSWERS, check_answers, fold_pairs
 from netmetabin.data.spelling import tidy_studies
-from netmetabin.data.tables import Table
+from netmetabin.data.tables import TrialTable
 from netmetabin.errors import DataError
 from netmetabin.io.source import MAX_ARMS, MAX_TREATMENTS
 
 
-def stack(table: Table, options: Mapping[str, Any]) -> Arms:
+def stack(table: TrialTable, options: Mapping[str, Any]) -> Arms:
     """One entry for each arm of each study, whatever the layout."""
     data, columns, mapping = table.rows, table.columns, options.get("treatments")
     in_pairs, wide = table.form != "arms", len(columns.treat) > 1
@@ -39,7 +39,7 @@ def stack(table: Table, options: Mapping[str, Any]) -> Arms:
     return nodes.joined(arms, mapping) if mapping else arms
 
 
-def _folded_pairs(arms: Arms, table: Table, options: Mapping[str, Any]) -> Arms:
+def _folded_pairs(arms: Arms, table: TrialTable, options: Mapping[str, Any]) -> Arms:
     if len(arms.row) != 2 * len(table.rows):
         raise DataError("Some rows have one arm only. Fill in the other, or drop them.")
     if table.form == "sides" and not options.keys() & ANSWERS:

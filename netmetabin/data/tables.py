@@ -24,7 +24,7 @@ Kind = Literal["binary", "rates", "continuous", "reported effects", "other", "no
 _NOTE = re.compile(r"#|\*|(notes?|sources?|legend|abbreviations?|key)\b", re.IGNORECASE)
 
 
-class Table(NamedTuple):
+class TrialTable(NamedTuple):
     """A table of trials with its columns, and how it was come by."""
 
     rows: pd.DataFrame  # those of a file are indexed by their row numbers
@@ -37,7 +37,7 @@ class Table(NamedTuple):
     outcome: str = ""  # its name, once it has been chosen among others
 
 
-class Layout(NamedTuple):
+class OutcomeColumns(NamedTuple):
     """The columns of one outcome."""
 
     columns: Columns
@@ -86,13 +86,13 @@ class Cells:
             return self
         return replace(self, frame=frame, named=named, reading=(*self.reading, *reading))
 
-    def table(self, layout: Layout, decimal: str | None = None) -> Table:
-        table = Table(self.frame, layout.columns, list(self.reading))
+    def table(self, layout: OutcomeColumns, decimal: str | None = None) -> TrialTable:
+        table = TrialTable(self.frame, layout.columns, list(self.reading))
         if self.sheet is not None:
             table = self._without_notes(self.sheet, table, decimal)
         return _completed(table, layout)
 
-    def _without_notes(self, sheet: Sheet, table: Table, decimal: str | None) -> Table:
+    def _without_notes(self, sheet: Sheet, table: TrialTable, decimal: str | None) -> TrialTable:
         cells, columns, reading = table[:3]
         for name in columns.names:
             column(cells, name)
@@ -113,7 +113,7 @@ class Cells:
         if mark:
             reading.append(f"Decimal mark {mark!r}, thousands separator {numerals.OTHER[mark]!r}")
         rows = self._typed(cells, columns, mark)
-        return Table(rows, columns, reading, warnings, sheet.grid.hidden_rows)
+        return TrialTable(rows, columns, reading, warnings, sheet.grid.hidden_rows)
 
     def _typed(self, cells: pd.DataFrame, columns: Columns, mark: str | None) -> pd.DataFrame:
         typed, rows = [], cells.index.to_numpy().tobytes()
@@ -134,7 +134,7 @@ def _numbers_or_text(values: pd.Series, mark: str | None) -> pd.Series:
     return values.where(values != "").infer_objects() if found.dtype == object else found
 
 
-def _completed(table: Table, layout: Layout) -> Table:
+def _completed(table: TrialTable, layout: OutcomeColumns) -> TrialTable:
     """With columns for the totals and the treatments, where the table has none."""
     rows, columns, added = table.rows, table.columns, dict[Any, Any]()
     table.reading.append(f"Columns: {columns}")

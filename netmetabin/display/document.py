@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from itertools import count
 from typing import TYPE_CHECKING, NamedTuple
 
-from netmetabin.display.columns import Layout, Numbers
+from netmetabin.display.formats import Layout, Numbers
 
 if TYPE_CHECKING:
     import matplotlib.figure

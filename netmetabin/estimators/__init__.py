@@ -1,1 +1,1 @@
-"""One file a method: a registry in, an Estimate out. Arrays only."""
+"""Estimation, on arrays only."""

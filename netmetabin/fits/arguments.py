@@ -5,27 +5,22 @@
 
 import os
 from collections.abc import Hashable, Mapping, Sequence
-from typing import IO, TYPE_CHECKING, Literal, TypeAlias, TypedDict
+from typing import IO, Literal, TypeAlias, TypedDict
 
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from netmetabin.data.cells import Table
 from netmetabin.effects.measures import MeasureName
-from netmetabin.estimators.bayes.bayes import Inconsistency
-from netmetabin.estimators.bayes.lu_ades import Heterogeneity
-from netmetabin.estimators.confidence.cd import Structure
-from netmetabin.estimators.glmm.likelihoods import Link
-from netmetabin.estimators.inverse_variance.correction import IncrementMethod
-from netmetabin.estimators.method import IntervalMethod
-from netmetabin.estimators.regression import TauMethod
-from netmetabin.estimators.table import MethodName
+from netmetabin.estimators.engines.glmm.links import Link
+from netmetabin.estimators.engines.glmm.lu_ades import Heterogeneity
+from netmetabin.estimators.engines.least_squares import IntervalMethod, TauMethod
+from netmetabin.estimators.methods.bayes.bayes import Inconsistency
+from netmetabin.estimators.methods.catalogue import MethodName
+from netmetabin.estimators.methods.confidence.cd import Structure
+from netmetabin.estimators.methods.correction import IncrementMethod
 from netmetabin.fits.result import Result
 from netmetabin.options import SmallValues
-
-if TYPE_CHECKING:
-    from netmetabin.fits.fit import Fit
-
 
 Source: TypeAlias = str | os.PathLike[str] | IO[str] | IO[bytes]
 Names: TypeAlias = Hashable | Sequence[Hashable]  # a column's name, or one for each arm of a row
@@ -196,7 +191,7 @@ class EstimationArguments(
 ):
     cc_pooled: bool | None
     exact: bool | None
-    covariance: "Structure | pd.DataFrame | Fit | None"
+    covariance: Structure | pd.DataFrame | Result | None  # the last is a fit
     adaptive: Sequence[Treatment] | None
     heterogeneity: Heterogeneity | None
 

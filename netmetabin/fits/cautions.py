@@ -14,13 +14,12 @@ from netmetabin.display.numbers import p_equals
 from netmetabin.effects.measures import natural, title
 from netmetabin.effects.tails import critical
 from netmetabin.errors import listing
-from netmetabin.estimators.estimate import Comparisons, Test
-from netmetabin.estimators.expected import expected_events
-from netmetabin.estimators.inverse_variance import iv
-from netmetabin.estimators.inverse_variance.correction import CorrectingStudies
-from netmetabin.estimators.likelihood import lrp
-from netmetabin.estimators.table import method_named
-from netmetabin.estimators.zeros import drop_uninformative
+from netmetabin.estimators.core.effects import Comparisons, Test
+from netmetabin.estimators.core.zeros import drop_uninformative
+from netmetabin.estimators.engines.expected import expected_events
+from netmetabin.estimators.methods import iv, lrp
+from netmetabin.estimators.methods.catalogue import method_named
+from netmetabin.estimators.methods.correction import CorrectingStudies
 from netmetabin.fits.model import Model, fit_parts
 from netmetabin.fits.sparsity import Arguments, random_effects_for, spelled
 from netmetabin.network.registry import Registry

@@ -3,16 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from netmetabin.arrays import Ints
 from netmetabin.data.arms import Arms, Change
-
-
-def describe_changes(arms: Arms, changes: tuple[Change, ...]) -> list[str]:
-    """One sentence for each kind of change."""
-    kinds: dict[tuple[str, str], list[Ints]] = {}
-    for change in changes:
-        kinds.setdefault((change.action, change.reason), []).append(change.arms)
-    return [arms.describe(Change(np.concatenate(which), *kind)) for kind, which in kinds.items()]
 
 
 def exclusion_table(arms: Arms, changes: tuple[Change, ...]) -> pd.DataFrame:

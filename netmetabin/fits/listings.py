@@ -7,7 +7,7 @@ import pandas as pd
 
 from netmetabin.arrays import Floats, Ints
 from netmetabin.data.cells import as_whole
-from netmetabin.estimators.two_treatments.edges import study_effects
+from netmetabin.estimators.methods.edges import study_effects
 from netmetabin.fits.view import FitView, Quantity
 
 

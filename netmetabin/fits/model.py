@@ -12,11 +12,12 @@ from netmetabin.data.arms import Arms
 from netmetabin.data.labels import match
 from netmetabin.data.validate import fractional
 from netmetabin.errors import DataError, DisconnectedNetworkError, EstimationError, listing, warn
-from netmetabin.estimators.estimate import Comparisons, Effects, Estimate, Separate, Test
-from netmetabin.estimators.expected import Expected, expected_events
-from netmetabin.estimators.homogeneity import consistency_test, homogeneity_test
-from netmetabin.estimators.method import Method
-from netmetabin.estimators.table import remedies
+from netmetabin.estimators.core.effects import Comparisons, Effects, Separate, Test
+from netmetabin.estimators.engines.expected import Expected, expected_events
+from netmetabin.estimators.engines.homogeneity import consistency_test, homogeneity_test
+from netmetabin.estimators.methods.catalogue import remedies
+from netmetabin.estimators.methods.estimate import Estimate
+from netmetabin.estimators.methods.method import Method
 from netmetabin.network.registry import Registry
 
 OUTSIDE = "outside the chosen subnetwork"

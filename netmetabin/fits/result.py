@@ -6,9 +6,9 @@ from typing import TypeVar
 
 import pandas as pd
 
-from netmetabin.display.columns import Layout
 from netmetabin.display.document import Document, laid_out
 from netmetabin.display.files import add_sheets, as_csv, as_workbook
+from netmetabin.display.formats import Layout
 from netmetabin.display.html import as_html
 from netmetabin.display.latex import as_latex
 from netmetabin.display.numbers import CLOSING, Bracket

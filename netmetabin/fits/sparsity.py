@@ -6,7 +6,7 @@ import numpy as np
 
 from netmetabin.arrays import Mask
 from netmetabin.data.validate import fractional
-from netmetabin.estimators.zeros import bounded_parts, drop_uninformative
+from netmetabin.estimators.core.zeros import bounded_parts, drop_uninformative
 from netmetabin.network.registry import Registry
 
 FEW = 0.1  # NICE says "a relatively small proportion"; the figure is ours

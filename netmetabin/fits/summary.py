@@ -5,11 +5,11 @@ from collections.abc import Mapping
 import numpy as np
 
 from netmetabin.arrays import Floats
-from netmetabin.display.columns import decimals, limits, p_values
 from netmetabin.display.document import Bullets, Column, Document, Heading, Table, Text
+from netmetabin.display.formats import decimals, limits, p_values
 from netmetabin.display.numbers import intervals, level_name, number, percent
 from netmetabin.effects.measures import natural
-from netmetabin.estimators.estimate import Test
+from netmetabin.estimators.core.effects import Test
 from netmetabin.fits.cautions import approximates_zeros
 from netmetabin.fits.view import FitView
 

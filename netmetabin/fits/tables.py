@@ -7,8 +7,8 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
-from netmetabin.display.columns import decimals, limits, p_values
 from netmetabin.display.document import Column, Document, Heading, Table, Text
+from netmetabin.display.formats import decimals, limits, p_values
 from netmetabin.display.numbers import level_name
 from netmetabin.fits.result import Tabulated
 from netmetabin.fits.view import FitView

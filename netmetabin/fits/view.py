@@ -14,18 +14,19 @@ import numpy as np
 import pandas as pd
 
 from netmetabin.arrays import Floats, Ints, Labels
-from netmetabin.data.arms import Arms, Change
+from netmetabin.data.arms import Arms, Change, describe_changes
 from netmetabin.data.labels import match
 from netmetabin.display.document import Bullets, Heading
 from netmetabin.effects.measures import RATIOS, natural
 from netmetabin.effects.tails import critical
 from netmetabin.errors import DataError, listing, warn
-from netmetabin.estimators.estimate import Comparisons, Effects, Estimate
-from netmetabin.estimators.method import Method
-from netmetabin.estimators.regression import i_squared
+from netmetabin.estimators.core.effects import Comparisons, Effects
+from netmetabin.estimators.engines.least_squares import i_squared
+from netmetabin.estimators.methods.estimate import Estimate
+from netmetabin.estimators.methods.method import Method
 from netmetabin.fits.arguments import ModelChoice, Order
 from netmetabin.fits.cautions import cautions
-from netmetabin.fits.exclusions import describe_changes, exclusion_table
+from netmetabin.fits.exclusions import exclusion_table
 from netmetabin.fits.model import Model, find_treatment, labels
 from netmetabin.fits.presentation import Presentation
 from netmetabin.fits.result import MODEL_NAMES, Result

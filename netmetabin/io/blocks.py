@@ -10,19 +10,19 @@ from netmetabin.io.grid import Grid, folded, is_count, role_of
 _REMARK = re.compile(r"(?i)#|\*|(sub|grand )?total|(sum|notes?|source)\b|.*\bcont(inued|'?d)\b")
 
 
-class Block(NamedTuple):
+class TitledGrid(NamedTuple):
     title: str
     grid: Grid
 
 
-def blocks(grid: Grid, names: set[str], every: bool) -> list[Block]:
+def blocks(grid: Grid, names: set[str], every: bool) -> list[TitledGrid]:
     """The sheet's tables; the sheet itself if it has one.
 
     Titles among the rows of one table can be those of subgroups. They divide it if a header follows
     them, if studies recur under them, or if ``every`` asks for all that could be outcomes.
     """
     return [
-        Block(": ".join(filter(None, [upper.title, inner.title])), inner.grid)
+        TitledGrid(": ".join(filter(None, [upper.title, inner.title])), inner.grid)
         for upper in _under(grid, names, every)
         for inner in _beside(upper.grid, names)
     ]
@@ -38,11 +38,11 @@ def _is_header(row: list[Any], names: set[str]) -> bool:
     return len(roles) >= 2 and bool(roles - {"event", "n", "time"})
 
 
-def _under(grid: Grid, names: set[str], every: bool) -> list[Block]:
+def _under(grid: Grid, names: set[str], every: bool) -> list[TitledGrid]:
     numbers, rows = list(grid.rows), list(grid.rows.values())
     titles = [at for at in range(len(rows) - 1) if _is_title(rows[at], rows[at + 1])]
     if len(titles) < 2:
-        return [Block("", grid)]
+        return [TitledGrid("", grid)]
     top = numbers.index(grid.header(names)[0])
     found, headed, labels = [], 0, []
     for start, end in pairwise([*titles, len(rows)]):
@@ -55,11 +55,13 @@ def _under(grid: Grid, names: set[str], every: bool) -> list[Block]:
         else:
             headed += 1
         labels.append({row[_filled(rows[start])[0]] for row in data if len(row) == len(data[0])})
-        found.append(Block(str(rows[start][_filled(rows[start])[0]]), replace(grid, rows=body)))
+        found.append(
+            TitledGrid(str(rows[start][_filled(rows[start])[0]]), replace(grid, rows=body))
+        )
     untitled = any(sum(map(is_count, row)) > 1 for row in rows[: titles[0]])
     recur = sum(map(len, labels)) > len(set().union(*labels))
     if len(found) < 2 or untitled or not (every or recur or headed > 1):
-        return [Block("", grid)]
+        return [TitledGrid("", grid)]
     return found
 
 
@@ -72,7 +74,7 @@ def _is_title(row: list[Any], below: list[Any]) -> bool:
     return under not in ([], [""]) and not is_count(text) and not _REMARK.match(str(text))
 
 
-def _beside(grid: Grid, names: set[str]) -> list[Block]:
+def _beside(grid: Grid, names: set[str]) -> list[TitledGrid]:
     """Each such table begins with the same header, and ends at the next or at a gap."""
     at, _ = grid.header(names)
     header = [folded(cell) for cell in grid.rows.get(at, [])]
@@ -84,7 +86,7 @@ def _beside(grid: Grid, names: set[str]) -> list[Block]:
     ]
     cells = grid.rows.get(at, [])
     if len(spans) < 2 or not all(_is_header(cells[start:end], names) for start, end in spans):
-        return [Block("", grid)]
+        return [TitledGrid("", grid)]
     above = [row for number, row in grid.rows.items() if number < at][::-1]
     found = []
     for start, end in spans:
@@ -95,5 +97,5 @@ def _beside(grid: Grid, names: set[str]) -> list[Block]:
             rows={number: row for number, row in rows if _filled(row)},
             hidden_columns=frozenset(place - start for place in grid.hidden_columns),
         )
-        found.append(Block(next(titles, f"columns {start + 1} to {end}"), own))
+        found.append(TitledGrid(next(titles, f"columns {start + 1} to {end}"), own))
     return found

@@ -1,5 +1,7 @@
 """Connectivity, and the Laplacian algebra that every estimator shares."""
 
+from functools import cache
+
 import numpy as np
 import scipy
 
@@ -92,3 +94,18 @@ def square_root(cov: Floats) -> Floats:
     """The symmetric root, which a singular covariance has too."""
     values, vectors = np.linalg.eigh(cov)
     return (vectors * np.sqrt(values.clip(0))) @ vectors.T
+
+
+@cache
+def helmert(size: int) -> Floats:
+    """(size - 1, size) orthogonal contrasts, each as long as a difference of two arms."""
+    rows = np.tri(size - 1, size)
+    count = np.arange(1, size)
+    rows[count - 1, count] = -count
+    return rows * np.sqrt(2 / (count * (count + 1)))[:, None]
+
+
+def centred_inverse(information: Floats) -> Floats:
+    """The pseudoinverse of stacked matrices whose rows sum to zero."""
+    contrasts = helmert(information.shape[-1])
+    return contrasts.T @ np.linalg.inv(contrasts @ information @ contrasts.T) @ contrasts

@@ -18,11 +18,11 @@ from netmetabin.analyses.ranking import ranking
 from netmetabin.analyses.ranking import rankogram as ranks
 from netmetabin.analyses.tables import direct, evidence, league
 from netmetabin.fits.fit import AnyFit, Fit, view_of, with_view
-from netmetabin.fits.meta import MetaFit
 from netmetabin.fits.result import Result
-from netmetabin.r.columns import tabled
+from netmetabin.fits.two_treatments.meta import MetaFit
 from netmetabin.r.matching import Arguments, keywords, matched
 from netmetabin.r.settings import defaults, intervals, styled
+from netmetabin.r.vectors import tabled
 
 AnyResult = TypeVar("AnyResult", bound=Result)
 MODELS = dict.fromkeys(["common", "random"])

@@ -10,16 +10,16 @@ from netmetabin.analyses.components.model import ComponentFit
 from netmetabin.analyses.connection import Connection
 from netmetabin.api import binary, continuous, disconnected, reported, twoarm, workflow
 from netmetabin.api import pairwise as by_pairs
-from netmetabin.api.inputs import recorded_settings
 from netmetabin.api.network import NetworkFit
 from netmetabin.effects.measures import named_measure
 from netmetabin.errors import listing, warn
-from netmetabin.estimators.table import variant_name
+from netmetabin.estimators.methods.catalogue import variant_name
 from netmetabin.fits.fit import Fit, announced, view_of, with_view
-from netmetabin.fits.meta import MetaFit
-from netmetabin.r.columns import tabled
+from netmetabin.fits.two_treatments.meta import MetaFit
 from netmetabin.r.matching import Arguments, keywords, matched
 from netmetabin.r.settings import defaults, styled
+from netmetabin.r.vectors import tabled
+from netmetabin.reading.counts import recorded_settings
 
 AnyFit = TypeVar("AnyFit", bound=Fit)
 LEVELS = "level level_ma level_predict"

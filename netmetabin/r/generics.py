@@ -9,10 +9,10 @@ from netmetabin.analyses.ranking.ranking import Ranking
 from netmetabin.analyses.ranking.rankogram import Rankogram, printed_cumulatively
 from netmetabin.api.network import NetworkFit
 from netmetabin.errors import DataError
-from netmetabin.estimators.table import applicable
+from netmetabin.estimators.methods.catalogue import applicable
 from netmetabin.fits.fit import Fit, view_of, with_view
-from netmetabin.fits.meta import MetaFit
 from netmetabin.fits.result import Result, Summary
+from netmetabin.fits.two_treatments.meta import MetaFit
 from netmetabin.r.matching import Arguments, keywords, matched
 from netmetabin.r.plots import forest, plot_arguments
 from netmetabin.r.settings import styled

@@ -2,12 +2,12 @@
 
 import difflib
 import inspect
+import re
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from typing import Any, Literal, get_args, get_origin
 
 from netmetabin.errors import DataError, listing, warn
 from netmetabin.public import UnknownKeywordError
-from netmetabin.r.cosmetic import is_cosmetic
 
 Arguments = dict[str, Any]
 OLDER = {
@@ -120,3 +120,18 @@ def _full_value(value: object, kind: object) -> object:
     choices = {each for each in _choices(kind) if isinstance(each, str)}
     longer = [each for each in choices - {"IV"} if each.casefold().startswith(text)]
     return longer[0] if len(longer) == 1 else value
+
+
+_LOOKS = re.compile(
+    r"(col|bg|cex|fs|ff|lty|lwd|pch|pos|just|colgap|adj|srt|digits|print|text|nchar|lab|label"
+    r"|addrows?|calcwidth|type|squaresize|points|rescale|font|hetlab|xlab|ylab|eig\d)(_\w+)?"
+    r"|plastic|dim|start_layout|width|height|main|sub|las|bty|mar|axes|new|plotwidth|header_line"
+    r"|fontsize|fontfamily|lineheight|spacing|legend|highlight|scale_highlight|allfigures|figure"
+    r"|bottom_lr|equal_size|weight_study|big_mark|scientific_pval|zero_pval|JAMA_pval|details"
+    r"|details_methods|test_overall(_\w+)?|hetstat|overall_hetstat|low|mid|high|angle|nrow|ncol"
+    r"|outclab|complab|silent|verbose|quiet|showall|linewidth|ylim|truncate|upper_blank|lower_blank"
+)
+
+
+def is_cosmetic(name: str) -> bool:
+    return bool(_LOOKS.fullmatch(name))

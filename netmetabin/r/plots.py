@@ -13,10 +13,10 @@ from netmetabin.analyses.inconsistency.split_result import NetSplit
 from netmetabin.analyses.tables import heatplot as league
 from netmetabin.display.plots.styles import r_colours
 from netmetabin.errors import DataError
-from netmetabin.fits import meta
 from netmetabin.fits.fit import Fit
-from netmetabin.fits.meta import MetaFit
 from netmetabin.fits.result import Result
+from netmetabin.fits.two_treatments import meta
+from netmetabin.fits.two_treatments.meta import MetaFit
 from netmetabin.r.matching import Arguments, keywords, matched
 from netmetabin.r.settings import defaults, intervals
 

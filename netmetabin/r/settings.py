@@ -2,7 +2,7 @@
 
 from typing import TypeVar
 
-from netmetabin.display.columns import Layout
+from netmetabin.display.formats import Layout
 from netmetabin.errors import DataError, listing
 from netmetabin.fits.result import Result, checked_layout, with_layout
 from netmetabin.r.matching import Arguments, matched

@@ -12,12 +12,12 @@ from netmetabin.analyses.certainty.result import Cinema
 from netmetabin.analyses.ranking.direction import better, direction_in_doubt
 from netmetabin.data.labels import sort_key
 from netmetabin.display import wording
-from netmetabin.display.columns import Numbers
 from netmetabin.display.document import Bullets, Column, Document, Heading, Table, Text
+from netmetabin.display.formats import Numbers
 from netmetabin.display.numbers import level_name
 from netmetabin.display.plots import canvas
 from netmetabin.display.plots.forest import ForestStyle, draw
-from netmetabin.display.plots.sheet import Sheet, effect_labels, effect_row, heading_row
+from netmetabin.display.plots.sheet import ForestSheet, effect_labels, effect_row, heading_row
 from netmetabin.effects.measures import capitalised_title
 from netmetabin.errors import DataError, listing
 from netmetabin.fits.fit import AnyFit
@@ -141,7 +141,8 @@ class Outcomes(Result, Generic[AnyFit]):
         )
         captions = "Each treatment against its outcome's reference", capitalised_title(first.sm)
         return draw(
-            Sheet(labels, ["studlab"], ["effect", "ci"], rows, first.is_ratio, *captions), style
+            ForestSheet(labels, ["studlab"], ["effect", "ci"], rows, first.is_ratio, *captions),
+            style,
         )
 
     def _sheets(self) -> dict[str, pd.DataFrame]:

@@ -15,8 +15,8 @@ import pandas as pd
 from netmetabin.analyses.ranking.direction import better, direction_in_doubt
 from netmetabin.analyses.ranking.ranking import Ranking, netrank
 from netmetabin.arrays import Ints, Mask
-from netmetabin.display.columns import decimals
 from netmetabin.display.document import Bullets, Column, Document, Heading, Table, Text
+from netmetabin.display.formats import decimals
 from netmetabin.display.plots import canvas
 from netmetabin.display.plots.canvas import FONT, PLAIN, Canvas
 from netmetabin.display.wording import in_words

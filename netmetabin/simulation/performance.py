@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from netmetabin.arrays import Floats
-from netmetabin.display.columns import Numbers, decimals
 from netmetabin.display.document import Column, Document, Heading, Table, Text
+from netmetabin.display.formats import Numbers, decimals
 from netmetabin.display.numbers import number, percent
 from netmetabin.display.plots import canvas
 from netmetabin.display.plots.canvas import FONT, GREY, PLAIN, palette

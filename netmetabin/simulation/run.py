@@ -10,10 +10,16 @@ import numpy as np
 from netmetabin.arrays import Floats
 from netmetabin.effects.measures import known_measure
 from netmetabin.errors import DataError, EstimationError, require
-from netmetabin.estimators.bayes.bayes import WithSampler
-from netmetabin.estimators.confidence.traditional import BENCHMARKS
-from netmetabin.estimators.method import Method
-from netmetabin.estimators.table import OPTIONS, configure, method_named, methods_for, variant_name
+from netmetabin.estimators.methods.bayes.sampling import WithSampler
+from netmetabin.estimators.methods.catalogue import (
+    OPTIONS,
+    configure,
+    method_named,
+    methods_for,
+    variant_name,
+)
+from netmetabin.estimators.methods.confidence.direct_indirect import BENCHMARKS
+from netmetabin.estimators.methods.method import Method
 from netmetabin.fits.coding import NamedTreatments
 from netmetabin.fits.fit import Fit, view_of
 from netmetabin.fits.model import fit_parts

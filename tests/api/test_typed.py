@@ -9,7 +9,7 @@ from typing import Any, get_args
 import pytest
 
 import netmetabin as nb
-from netmetabin.estimators.table import OPTIONS, TABLE, MethodName
+from netmetabin.estimators.methods.catalogue import OPTIONS, TABLE, MethodName
 from netmetabin.fits.arguments import Changes
 from tests.helpers import ROOT, dataset
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from netmetabin.estimators.bayes.convergence import convergence
+from netmetabin.estimators.engines.glmm.convergence import convergence
 from tests.helpers import ROOT
 
 OURS = """

@@ -12,7 +12,7 @@ import pytest
 from netmetabin import __version__, load_dataset, netmetabin
 from netmetabin.cli import main
 from netmetabin.cli.parser import parser
-from netmetabin.estimators.table import OPTIONS
+from netmetabin.estimators.methods.catalogue import OPTIONS
 from tests.helpers import NETWORK, arms, close
 
 COMMAND = [sys.executable, "-m", "netmetabin"]

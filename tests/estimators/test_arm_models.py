@@ -8,8 +8,8 @@ import statsmodels.api as sm
 from scipy import optimize, special, stats
 
 import netmetabin as nb
-from netmetabin.estimators.glmm import scoring
-from netmetabin.estimators.glmm.studies import Studies, ranks
+from netmetabin.estimators.engines.glmm import scoring
+from netmetabin.estimators.engines.glmm.observations import Observations, ranks
 from netmetabin.fits.fit import view_of
 from tests.helpers import SHORT, arms, as_printed, close, noted, published, stored
 
@@ -157,7 +157,7 @@ def test_the_likelihoods_of_hazards_and_rates_at_their_maximum(name, measure, ef
     registry = view_of(
         nb.netmetabin(data, method="Bayes", sm=measure, **COLUMNS, **options, **SHORT)
     ).registry
-    studies = Studies.of(registry, measure, np.arange(registry.size))
+    studies = Observations.of(registry, measure, np.arange(registry.size))
     found = scoring.maximum(studies)
     as_printed([found.beta[-1], found.cov[-1, -1] ** 0.5], effect, 4)
     as_printed(found.deviances.resdev, deviance, 3)
@@ -166,7 +166,7 @@ def test_the_likelihoods_of_hazards_and_rates_at_their_maximum(name, measure, ef
 def test_leverages_at_the_maximum_are_hat_values():
     data = arms("A10 B20; A12 B9/80; A8 B25 C13; B9 C14")
     registry = view_of(nb.netmetabin(data)).registry
-    found = scoring.maximum(Studies.of(registry, "OR", ranks(registry, None))).deviances
+    found = scoring.maximum(Observations.of(registry, "OR", ranks(registry, None))).deviances
     X = pd.get_dummies(data[["study", "treatment"]], dtype=float).iloc[:, :-1]
     glm = sm.GLM(
         np.column_stack([data["event"], data["n"] - data["event"]]), X, sm.families.Binomial()

@@ -6,8 +6,8 @@ import pytest
 import scipy
 
 from netmetabin import DataError, EstimationError, compare_methods, netmetabin, recommend, simulate
-from netmetabin.estimators.expected import expected_events
-from netmetabin.estimators.homogeneity import consistency_test, homogeneity_test
+from netmetabin.estimators.engines.expected import expected_events
+from netmetabin.estimators.engines.homogeneity import consistency_test, homogeneity_test
 from netmetabin.simulation.scenario import Scenario, world_of_scenario
 from tests.estimators.test_metafor import cases
 from tests.helpers import NETWORK, arms, close, dataset, dummies, estimates, long, noted, offered

@@ -8,7 +8,7 @@ import pytest
 
 import netmetabin as nb
 from netmetabin import DataError, netmetabin
-from netmetabin.estimators.table import METHODS
+from netmetabin.estimators.methods.catalogue import METHODS
 from tests.helpers import NETWORK, SETTINGS, arms, close, every_method, matrices, same
 
 DATA = arms(NETWORK)

@@ -7,10 +7,10 @@ import pandas as pd
 import statsmodels.api as sm
 
 from netmetabin import netmetabin, pairwise
-from netmetabin.estimators.bayes.bayes import Bayes
-from netmetabin.estimators.design import DesignMatrix
-from netmetabin.estimators.likelihood.conditional import Conditional, multinomial
-from netmetabin.estimators.newton import maximise
+from netmetabin.estimators.core.newton import maximise
+from netmetabin.estimators.core.predictor import DesignMatrix
+from netmetabin.estimators.engines.conditional.likelihood import Conditional, multinomial
+from netmetabin.estimators.methods.bayes.bayes import Bayes
 from netmetabin.fits.fit import view_of
 from tests.helpers import arms, close
 

@@ -8,8 +8,8 @@ import statsmodels.api as sm
 from scipy import optimize, special, stats
 
 from netmetabin import EstimationError, NetmetabinWarning, netmetabin
-from netmetabin.estimators.likelihood import nch
-from netmetabin.estimators.likelihood.hypergeometric import hypergeometric
+from netmetabin.estimators.engines.conditional.hypergeometric import hypergeometric
+from netmetabin.estimators.methods import nch
 from tests.helpers import NETWORK, arms, close, dataset, dummies, estimates
 
 SMALL = arms("A1/6 B3/7 C0/5; A2/8 B5/6; B1/4 C3/9; A0/5 B2/5 C4/6 D1/7; C2/6 D5/5; A7/9 D2/8")

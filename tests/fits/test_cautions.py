@@ -9,8 +9,8 @@ import statsmodels.api as sm
 
 import netmetabin as nb
 from netmetabin import NetmetabinWarning, netmetabin
-from netmetabin.estimators.expected import expected_events
-from netmetabin.estimators.homogeneity import homogeneity_test
+from netmetabin.estimators.engines.expected import expected_events
+from netmetabin.estimators.engines.homogeneity import homogeneity_test
 from netmetabin.simulation.scenario import world_of_scenario
 from tests.helpers import SETTINGS, SHORT, arms, close, dummies, every_method, noted, offered, same
 

@@ -7,9 +7,9 @@ import pytest
 from matplotlib.figure import Figure
 
 import netmetabin as nb
+from netmetabin.report.chapter import Chapter
+from netmetabin.report.estimates import estimates
 from netmetabin.review.outcome import Outcome
-from netmetabin.review.sections.chapter import Chapter
-from netmetabin.review.sections.estimates import estimates
 from tests.display import oracle
 from tests.helpers import arms
 

@@ -18,8 +18,8 @@ from netmetabin import (
     simulate,
 )
 from netmetabin.effects.measures import risk_after
-from netmetabin.estimators.expected import expected_events
-from netmetabin.estimators.homogeneity import consistency_test, homogeneity_test
+from netmetabin.estimators.engines.expected import expected_events
+from netmetabin.estimators.engines.homogeneity import consistency_test, homogeneity_test
 from netmetabin.simulation.scenario import world_of, world_of_scenario
 from tests.helpers import CORPUS, arms, dataset
 from tests.studies import checks

@@ -18,7 +18,7 @@ from netmetabin.effects.tails import critical
 from netmetabin.errors import DataError
 from netmetabin.fits.arguments import Order
 from netmetabin.fits.fit import Fit
-from netmetabin.fits.meta import MetaFit
+from netmetabin.fits.two_treatments.meta import MetaFit
 from netmetabin.options import ModelName, choose, flag, proportion
 from netmetabin.public import analysis
 

@@ -6,17 +6,17 @@ from typing import Literal, get_args
 import numpy as np
 import pandas as pd
 
-from netmetabin.display.columns import decimals, p_values
 from netmetabin.display.document import Column, Document, Heading, Table, Text
+from netmetabin.display.formats import decimals, p_values
 from netmetabin.errors import DataError, warn
+from netmetabin.estimators.methods.edges import study_effects
 from netmetabin.estimators.two_treatments import asymmetry
 from netmetabin.estimators.two_treatments.asymmetry import Asymmetry
-from netmetabin.estimators.two_treatments.edges import study_effects
 from netmetabin.estimators.two_treatments.twoarm import Tables
 from netmetabin.fits.arguments import Order
 from netmetabin.fits.fit import Fit, view_of
-from netmetabin.fits.meta import MetaFit, parts_of
 from netmetabin.fits.result import Tabulated
+from netmetabin.fits.two_treatments.meta import MetaFit, parts_of
 from netmetabin.fits.view import FitView
 from netmetabin.options import ModelName, choose, whole
 from netmetabin.public import analysis

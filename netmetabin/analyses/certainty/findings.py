@@ -25,8 +25,8 @@ from netmetabin.analyses.ranking.scores import pscores
 from netmetabin.analyses.tables.baseline import BaselineRisk, ReferenceRisk
 from netmetabin.arrays import Floats
 from netmetabin.display import wording
-from netmetabin.display.columns import Numbers
 from netmetabin.display.document import Bullets, Column, Document, Heading, Table, Text
+from netmetabin.display.formats import Numbers
 from netmetabin.effects.measures import capitalised_title, natural
 from netmetabin.errors import DataError, NetmetabinError, counted
 from netmetabin.fits.fit import Fit, view_of, with_view

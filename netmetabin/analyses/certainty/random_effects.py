@@ -7,10 +7,10 @@ import numpy as np
 from netmetabin.analyses.contributions.weights import has_study_weights
 from netmetabin.analyses.inconsistency.designs import Designs, within_designs
 from netmetabin.arrays import Floats
-from netmetabin.estimators.estimate import Test
-from netmetabin.estimators.homogeneity import consistency_test
-from netmetabin.estimators.inverse_variance.iv import InverseVariance
-from netmetabin.estimators.table import method_named
+from netmetabin.estimators.core.effects import Test
+from netmetabin.estimators.engines.homogeneity import consistency_test
+from netmetabin.estimators.methods.catalogue import method_named
+from netmetabin.estimators.methods.iv import InverseVariance
 from netmetabin.fits.cautions import ALPHA
 from netmetabin.fits.model import Model, fit_parts
 from netmetabin.fits.sparsity import Arguments, random_effects_for, suits_inverse_variance

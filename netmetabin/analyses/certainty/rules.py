@@ -16,7 +16,7 @@ import numpy as np
 
 from netmetabin.arrays import Floats
 from netmetabin.display.wording import p_value
-from netmetabin.estimators.estimate import Test
+from netmetabin.estimators.core.effects import Test
 
 Rule = Literal["average", "majority", "highest"]
 Interval = tuple[float, float]

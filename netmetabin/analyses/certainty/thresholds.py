@@ -24,15 +24,15 @@ from netmetabin.analyses.contributions import weights
 from netmetabin.analyses.ranking.rankogram import rankable
 from netmetabin.arrays import Floats, Ints
 from netmetabin.display import wording
-from netmetabin.display.columns import Numbers
 from netmetabin.display.document import Column, Document, Heading, Table, Text
+from netmetabin.display.formats import Numbers
 from netmetabin.display.numbers import level_name
 from netmetabin.display.plots import canvas
 from netmetabin.display.plots.forest import ForestStyle, draw
-from netmetabin.display.plots.sheet import Sheet, effect_labels, effect_row
+from netmetabin.display.plots.sheet import ForestSheet, effect_labels, effect_row
 from netmetabin.effects.measures import arm_effects, capitalised_title, natural
 from netmetabin.effects.tails import critical
-from netmetabin.estimators.two_treatments.edges import study_effects
+from netmetabin.estimators.methods.edges import study_effects
 from netmetabin.fits.fit import Fit, view_of
 from netmetabin.fits.result import Result
 from netmetabin.fits.view import FitView
@@ -96,7 +96,7 @@ class Thresholds(Result):
         labels = {"studlab": "Evidence", "range": "Invariant interval (new best)"}
         labels |= effect_labels(view.sm, level_name(view.level))
         title = f"{self.best} stays best within the shaded ranges. * The interval reaches beyond."
-        sheet = Sheet(
+        sheet = ForestSheet(
             labels,
             ["studlab"],
             ["effect_ci", "range"],

@@ -3,17 +3,18 @@
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from netmetabin.analyses.checking.deviance_plots import FLAGGED, draw_deviances, draw_leverage
-from netmetabin.display.columns import decimals
+from netmetabin.arrays import Floats
 from netmetabin.display.document import Column, Document, Heading, Table, Text
-from netmetabin.display.plots.canvas import Canvas
+from netmetabin.display.formats import decimals
+from netmetabin.display.plots import canvas
+from netmetabin.display.plots.canvas import FONT, PLAIN, Canvas
 from netmetabin.errors import SHOWN, DataError
-from netmetabin.estimators.glmm.method import Joint
+from netmetabin.estimators.engines.glmm.fitted import ArmsFit
 from netmetabin.fits.fit import Fit, refit, view_of_any
 from netmetabin.fits.result import Result
 from netmetabin.fits.view import FitView
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 DECISIVE = 5.0  # a smaller difference in DIC does not choose between models
-Fitted = Mapping[tuple[str, str], Joint]  # by model, and by what it assumes
+Fitted = Mapping[tuple[str, str], ArmsFit]  # by model, and by what it assumes
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -181,7 +182,7 @@ def models_of(view: FitView) -> Fitted:
     return {(name, kind): view.estimate.joint[name] for name in view.models}
 
 
-def with_covariates(view: FitView, joint: Mapping[str, Joint]) -> Fitted:
+def with_covariates(view: FitView, joint: Mapping[str, ArmsFit]) -> Fitted:
     """A regression's models, and then the fit's own."""
     own = {(name, "regression"): each for name, each in joint.items()}
     return own | {(name, "no covariates"): view.estimate.joint[name] for name in joint}
@@ -227,3 +228,58 @@ def model_fit(fit: Fit, *, inconsistency: Literal["UME"] | None = None) -> Model
             sorted({**fitted, **_counterpart(fit)}.items(), key=lambda x: x[0][1] == "UME")
         )
     return ModelFit(view, fitted, partial(_counterpart, fit))
+
+
+FLAGGED = 3.0
+APART = 1.0  # a smaller gain in an arm's deviance is not worth a name
+LETTERS = "abcdef"
+
+
+def draw_leverage(arms: pd.DataFrame, target: Canvas) -> "Axes":
+    ax = canvas.axes(target, (7.2, 4.4))
+    x, y = arms["residual"].to_numpy(), (arms["leverage"] / arms["data_points"]).to_numpy()
+    faint = canvas.palette(ax).faint
+    for c in (1, 2, 3, 4):
+        across = np.linspace(-(c**0.5), c**0.5, 101)
+        ax.plot(across, c - across**2, color=faint, lw=1.1 if c == FLAGGED else 0.5)
+        ax.annotate(str(c), (0, c), (0, 2), textcoords="offset points", color=faint, size=FONT - 1)
+    _points(ax, x, y, arms, x**2 + y - FLAGGED)
+    widest = max(2.3, 1.1 * np.abs(x).max())
+    ax.set(xlim=(-widest, widest), ylim=(min(0, y.min()), max(4.3, 1.1 * y.max())))
+    each = ", for one data point" if (arms["data_points"] > 1).any() else ""
+    title = (
+        f"Leverage, {arms['model'].iloc[0]} effects\n"
+        f"An arm outside curve {FLAGGED:g} fits poorly or has much influence"
+    )
+    canvas.label(ax, f"Signed root of the residual deviance{each}", f"Leverage{each}", title)
+    return ax
+
+
+def draw_deviances(consistent: pd.DataFrame, unrelated: pd.DataFrame, target: Canvas) -> "Axes":
+    ax = canvas.axes(target, (6.8, 4.8))
+    x, y = consistent["deviance"].to_numpy(), unrelated["deviance"].to_numpy()
+    largest = 1.08 * max(x.max(), y.max())
+    ax.plot([0, largest], [0, largest], color=canvas.palette(ax).faint, lw=0.8)
+    _points(ax, x, y, consistent, x - y - APART)
+    ax.set(xlim=(0, largest), ylim=(0, largest), aspect="equal")
+    title = (
+        f"Each arm's residual deviance, {consistent['model'].iloc[0]} effects\n"
+        "An arm far below the line points to inconsistency"
+    )
+    canvas.label(ax, "Consistency model", "Unrelated mean effects", title)
+    return ax
+
+
+def _points(ax: Any, x: Floats, y: Floats, arms: pd.DataFrame, excess: Floats) -> None:
+    """Those with an excess stand out, and the worst get a letter that a key explains."""
+    colours, marked = canvas.palette(ax), excess > 0
+    ax.scatter(x[~marked], y[~marked], 16, colours.accent, alpha=0.7, linewidths=0)
+    ax.scatter(x[marked], y[marked], 26, colours.warm, marker="D", linewidths=0)
+    lines = []
+    for letter, at in zip(LETTERS, np.argsort(-excess)[: marked.sum()], strict=False):
+        place = {"xytext": (4, 4), "textcoords": "offset points"}
+        ax.annotate(letter, (x[at], y[at]), color=colours.ink, size=FONT, **place)
+        name = f"{letter}: {arms['treat'].iloc[at]} in study {arms['studlab'].iloc[at]}"
+        lines.append(canvas.wrap(name, 28))
+    key = {"transform": ax.transAxes, "va": "top", "size": FONT - 1, "color": colours.ink}
+    ax.text(1.02, 1, "\n".join(lines), **key, **PLAIN)

@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from netmetabin.display.columns import decimals, p_values, percents
 from netmetabin.display.document import Column, Document, Heading, Table, Text
+from netmetabin.display.formats import decimals, p_values, percents
 from netmetabin.display.numbers import percent
 from netmetabin.display.plots import canvas
 from netmetabin.effects.measures import arm_effects
 from netmetabin.errors import DataError
-from netmetabin.estimators.estimate import Test
-from netmetabin.estimators.expected import expected_events
-from netmetabin.estimators.homogeneity import homogeneity_test
-from netmetabin.estimators.regression import i_squared
+from netmetabin.estimators.core.effects import Test
+from netmetabin.estimators.engines.expected import expected_events
+from netmetabin.estimators.engines.homogeneity import homogeneity_test
+from netmetabin.estimators.engines.least_squares import i_squared
 from netmetabin.fits.cautions import ALPHA
 from netmetabin.fits.fit import Fit, view_of
 from netmetabin.fits.result import Tabulated

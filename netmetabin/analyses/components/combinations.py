@@ -13,10 +13,16 @@ from netmetabin.arrays import Floats
 from netmetabin.display.document import Document, Heading, Text
 from netmetabin.display.numbers import level_name
 from netmetabin.display.plots.forest import ForestStyle, draw
-from netmetabin.display.plots.sheet import Sheet, SortKey, effect_labels, effect_row, sorted_by
+from netmetabin.display.plots.sheet import (
+    ForestSheet,
+    SortKey,
+    effect_labels,
+    effect_row,
+    sorted_by,
+)
 from netmetabin.effects.measures import capitalised_title
 from netmetabin.errors import DataError
-from netmetabin.estimators.additive import Components
+from netmetabin.estimators.methods.additive import Components
 from netmetabin.fits.result import Result
 from netmetabin.fits.tables import by_model, effect_table, of_model
 from netmetabin.fits.view import FitView
@@ -99,7 +105,8 @@ class Combinations(Result):
         labels = {"studlab": "Treatment"} | effect_labels(view.sm, level_name(view.level))
         captions = heading, capitalised_title(view.sm)
         return draw(
-            Sheet(labels, ["studlab"], ["effect", "ci"], rows, view.is_ratio, *captions), style
+            ForestSheet(labels, ["studlab"], ["effect", "ci"], rows, view.is_ratio, *captions),
+            style,
         )
 
     def _document(self) -> Document:

@@ -18,9 +18,9 @@ from netmetabin.analyses.tables.league import netleague
 from netmetabin.analyses.tables.risks import absolute_risks
 from netmetabin.display.document import Bullets, Document, Heading, Text
 from netmetabin.errors import DataError
-from netmetabin.estimators.additive import Additive, Components
-from netmetabin.estimators.estimate import Note
-from netmetabin.estimators.method import Method
+from netmetabin.estimators.core.effects import Note
+from netmetabin.estimators.methods.additive import Additive, Components
+from netmetabin.estimators.methods.method import Method
 from netmetabin.fits import summary
 from netmetabin.fits.arguments import Treatment
 from netmetabin.fits.fit import Fit, view_of

@@ -8,9 +8,9 @@ import numpy as np
 
 from netmetabin.arrays import Floats
 from netmetabin.errors import DataError
-from netmetabin.estimators.evidence import Information, centred_inverse
+from netmetabin.estimators.core.effects import Information
 from netmetabin.fits.model import Model
-from netmetabin.network.graph import contrast_variance, scatter
+from netmetabin.network.graph import centred_inverse, contrast_variance, scatter
 
 ROUNDING = 1e-12  # smaller flows are none
 

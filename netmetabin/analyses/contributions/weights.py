@@ -11,14 +11,14 @@ import numpy as np
 from netmetabin.analyses.contributions.flow import conductance
 from netmetabin.arrays import Floats, Ints
 from netmetabin.errors import DataError
-from netmetabin.estimators.expected import expected_events
-from netmetabin.estimators.inverse_variance.iv import InverseVariance
+from netmetabin.estimators.engines.expected import expected_events
+from netmetabin.estimators.methods.iv import InverseVariance
 from netmetabin.fits.model import Model
 from netmetabin.network.graph import invert, laplacian
 from netmetabin.network.registry import Registry
 
 
-class Studies(NamedTuple):
+class StudyInformation(NamedTuple):
     """S studies with T arms each."""
 
     arms: Ints  # (S, T) positions in the registry
@@ -41,18 +41,18 @@ def has_study_weights(model: Model) -> bool:
     return model.estimate.evidence is not None and model.estimate.evidence.unit == "study"
 
 
-def study_information(model: Model, tau2: float) -> list[Studies]:
+def study_information(model: Model, tau2: float) -> list[StudyInformation]:
     evidence = model.estimate.evidence if has_study_weights(model) else None
     if evidence is None and model.registry.reported:
         evidence = InverseVariance().evidence(model.registry)
     if evidence is not None:
-        return [Studies(x.arms, x.information(1 / (x.v + tau2))) for x in evidence.blocks]
+        return [StudyInformation(x.arms, x.information(1 / (x.v + tau2))) for x in evidence.blocks]
     weight = 1 / (1 / _arm_weights(model.registry, model.method.sm) + tau2 / 2)
     found = []
     for arms in model.registry.groups:
         w = weight[arms]
         pairs = w[:, :, None] * w[:, None, :] / w.sum(axis=1)[:, None, None]
-        found.append(Studies(arms, laplacian(pairs)))
+        found.append(StudyInformation(arms, laplacian(pairs)))
     return found
 
 
@@ -73,7 +73,7 @@ def _arm_weights(registry: Registry, sm: str) -> Floats:
     return weight
 
 
-def pair_weights(studies: list[Studies]) -> tuple[Ints, Ints, Floats]:
+def pair_weights(studies: list[StudyInformation]) -> tuple[Ints, Ints, Floats]:
     """The two arms of every comparison within a study, and its weight among the study's others."""
     found = []
     for arms, information in studies:

@@ -12,20 +12,20 @@ import numpy as np
 from netmetabin.analyses.covariates.terms import Interactions, Terms
 from netmetabin.arrays import Floats, Mask
 from netmetabin.errors import DataError, listing
-from netmetabin.estimators.bayes.bayes import (
+from netmetabin.estimators.core.draws import Posterior
+from netmetabin.estimators.core.effects import Test
+from netmetabin.estimators.core.predictor import orthonormal
+from netmetabin.estimators.engines.glmm.equations import Glmm
+from netmetabin.estimators.engines.glmm.observations import Observations, ranks
+from netmetabin.estimators.engines.glmm.on_baseline import SPREAD, STANDARD, OnBaseline
+from netmetabin.estimators.engines.glmm.scoring import own_levels
+from netmetabin.estimators.methods.bayes.bayes import (
     BASELINES,
     VAGUE,
     Bayes,
     doubts_of_convergence,
     own_hyperparameters,
 )
-from netmetabin.estimators.bayes.on_baseline import SPREAD, STANDARD, OnBaseline
-from netmetabin.estimators.bayes.posterior import Posterior
-from netmetabin.estimators.design import orthonormal
-from netmetabin.estimators.estimate import Test
-from netmetabin.estimators.glmm.model import Glmm
-from netmetabin.estimators.glmm.scoring import own_levels
-from netmetabin.estimators.glmm.studies import Studies, ranks
 from netmetabin.fits.view import FitView
 
 
@@ -41,7 +41,7 @@ def by_sampling(view: FitView, terms: Terms, baseline: BaselineTerm | None = Non
         raise DataError(
             "HOM and HET have no regression. Use random=True in place of heterogeneity=."
         )
-    studies = Studies.of(registry, view.sm, ranks(registry, terms.reference))
+    studies = Observations.of(registry, view.sm, ranks(registry, terms.reference))
     X, back = _standardised(studies, terms)
     estimable, details = _estimable(studies, terms), []
     basic = (registry.size - 1) * studies.spread.shape[1]
@@ -80,7 +80,7 @@ def by_sampling(view: FitView, terms: Terms, baseline: BaselineTerm | None = Non
     )
 
 
-def _standardised(studies: Studies, terms: Terms) -> tuple[Floats, Floats]:
+def _standardised(studies: Observations, terms: Terms) -> tuple[Floats, Floats]:
     """X with standardised covariates, and the matrix from its coefficients to the user's."""
     values, indicators = terms.covariates, np.eye(studies.registry.size)
     sd = np.where(values.std(axis=0) > 0, values.std(axis=0), 1)
@@ -98,7 +98,7 @@ def _standardised(studies: Studies, terms: Terms) -> tuple[Floats, Floats]:
     return scaled.matrix(indicators[studies.treat], studies.study)[:, order], back[:, order]
 
 
-def _estimable(studies: Studies, terms: Terms) -> Mask:
+def _estimable(studies: Observations, terms: Terms) -> Mask:
     """Of the coefficients; only the prior would speak of the others."""
     registry = studies.registry
     X = terms.matrix(np.eye(registry.size)[registry.treat], registry.study)
@@ -124,7 +124,9 @@ class _Baselines(NamedTuple):
     scale: str
 
     @classmethod
-    def of(cls, view: FitView, studies: Studies, terms: Terms, asked: BaselineTerm) -> "_Baselines":
+    def of(
+        cls, view: FitView, studies: Observations, terms: Terms, asked: BaselineTerm
+    ) -> "_Baselines":
         registry = studies.registry
         if registry.reported:
             raise DataError(

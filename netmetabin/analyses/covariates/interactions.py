@@ -15,16 +15,17 @@ from netmetabin.analyses.covariates.terms import Interactions, Terms
 from netmetabin.arrays import Floats
 from netmetabin.data.validate import fractional
 from netmetabin.errors import DataError
-from netmetabin.estimators.design import orthonormal
-from netmetabin.estimators.estimate import Effects, Estimate, Test
-from netmetabin.estimators.inverse_variance.few_studies import doubts, for_few_studies
-from netmetabin.estimators.likelihood.averaged import between
-from netmetabin.estimators.likelihood.covariates import Regressed, regress
-from netmetabin.estimators.likelihood.mixture import WEIGHTS, Mixture
-from netmetabin.estimators.likelihood.nch import NoncentralHypergeometric
-from netmetabin.estimators.likelihood.quadrature import Marginal
-from netmetabin.estimators.regression import TAU_METHODS, Regression
-from netmetabin.estimators.zeros import drop_uninformative, drop_without_events
+from netmetabin.estimators.core.effects import Effects, Test
+from netmetabin.estimators.core.mixture import WEIGHTS, Mixture
+from netmetabin.estimators.core.predictor import orthonormal
+from netmetabin.estimators.core.zeros import drop_uninformative, drop_without_events
+from netmetabin.estimators.engines.conditional.averaged import between
+from netmetabin.estimators.engines.conditional.covariates import Regressed, regress
+from netmetabin.estimators.engines.conditional.quadrature import Marginal
+from netmetabin.estimators.engines.few_studies import doubts, for_few_studies
+from netmetabin.estimators.engines.least_squares import TAU_METHODS, Regression
+from netmetabin.estimators.methods.estimate import Estimate
+from netmetabin.estimators.methods.nch import NoncentralHypergeometric
 from netmetabin.fits.cautions import ALPHA, describe_test
 from netmetabin.fits.model import Model
 from netmetabin.fits.sparsity import random_effects_for, spelled

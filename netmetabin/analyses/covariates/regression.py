@@ -15,12 +15,12 @@ import pandas as pd
 
 from netmetabin.analyses.checking.model_fit import ModelFit, fit_table, with_covariates
 from netmetabin.analyses.covariates.bayesian import BaselineTerm, by_sampling
-from netmetabin.analyses.covariates.columns import study_rows
 from netmetabin.analyses.covariates.interactions import (
     interactions,
     regressed_arms,
     unexplained_heterogeneity,
 )
+from netmetabin.analyses.covariates.study_rows import study_rows
 from netmetabin.analyses.covariates.terms import Interactions, Terms
 from netmetabin.arrays import Floats, Mask
 from netmetabin.display.document import Bullets, Document, Heading, Text
@@ -28,8 +28,8 @@ from netmetabin.display.numbers import (
     number,
 )
 from netmetabin.errors import DataError, ignoring, listing
-from netmetabin.estimators.estimate import Effects, Test
-from netmetabin.estimators.regression import TauMethod
+from netmetabin.estimators.core.effects import Effects, Test
+from netmetabin.estimators.engines.least_squares import TauMethod
 from netmetabin.fits.fit import Fit, view_of
 from netmetabin.fits.model import labels
 from netmetabin.fits.result import MODEL_NAMES, Tabulated

@@ -7,19 +7,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from netmetabin.analyses.covariates.columns import study_rows
 from netmetabin.analyses.covariates.interactions import (
-    Terms,
     interactions,
     regressed_arms,
     unexplained_heterogeneity,
 )
+from netmetabin.analyses.covariates.study_rows import study_rows
+from netmetabin.analyses.covariates.terms import Terms
 from netmetabin.arrays import Floats
 from netmetabin.data.labels import encode, sort_key
 from netmetabin.display.document import Document, Heading, Text
 from netmetabin.errors import DataError, NetmetabinError
-from netmetabin.estimators.estimate import Test
-from netmetabin.estimators.regression import Regression
+from netmetabin.estimators.core.effects import Test
+from netmetabin.estimators.engines.least_squares import Regression
 from netmetabin.fits.cautions import moved_by_dropped_arms
 from netmetabin.fits.fit import Fit, view_of
 from netmetabin.fits.result import Tabulated

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from netmetabin.arrays import Floats, Ints, Mask
-from netmetabin.estimators.estimate import Effects, Test
-from netmetabin.estimators.glmm.method import Joint
+from netmetabin.estimators.core.effects import Effects, Test
+from netmetabin.estimators.engines.glmm.fitted import ArmsFit
 
 
 class Terms(NamedTuple):
@@ -36,4 +36,4 @@ class Interactions(NamedTuple):
     title: str
     details: list[str]
     warnings: list[str]
-    joint: Mapping[str, Joint] = {}  # by model, if it was sampled
+    joint: Mapping[str, ArmsFit] = {}  # by model, if it was sampled

@@ -14,15 +14,15 @@ from netmetabin.display.document import Document, Heading, Text
 from netmetabin.display.numbers import number
 from netmetabin.effects.measures import RATIOS
 from netmetabin.errors import DataError, listing, warn
-from netmetabin.estimators.design import orthonormal
-from netmetabin.estimators.estimate import Effects, Test
-from netmetabin.estimators.inverse_variance.few_studies import for_few_studies
-from netmetabin.estimators.regression import TAU_METHODS, Regression, TauMethod
+from netmetabin.estimators.core.effects import Effects, Test
+from netmetabin.estimators.core.predictor import orthonormal
+from netmetabin.estimators.engines.few_studies import for_few_studies
+from netmetabin.estimators.engines.least_squares import TAU_METHODS, Regression, TauMethod
 from netmetabin.fits.cautions import heterogeneity_warning
-from netmetabin.fits.meta import MetaFit, parts_of
 from netmetabin.fits.result import MODEL_NAMES
 from netmetabin.fits.summary import q_table
 from netmetabin.fits.tables import effect_table
+from netmetabin.fits.two_treatments.meta import MetaFit, parts_of
 from netmetabin.options import choose
 from netmetabin.public import analysis
 

@@ -8,10 +8,10 @@ import scipy
 
 from netmetabin.arrays import Floats
 from netmetabin.errors import DataError, counted, listing
-from netmetabin.estimators.bayes.baseline import sample_baseline
-from netmetabin.estimators.bayes.bayes import BASELINES, Bayes
-from netmetabin.estimators.glmm.studies import Studies, ranks
-from netmetabin.estimators.priors import Prior, read_prior
+from netmetabin.estimators.core.priors import Prior, read_prior
+from netmetabin.estimators.engines.glmm.observations import Observations, ranks
+from netmetabin.estimators.methods.bayes.bayes import BASELINES, Bayes
+from netmetabin.estimators.methods.bayes.reference_arms import sample_baseline
 from netmetabin.fits.view import FitView
 from netmetabin.options import amount, proportion
 
@@ -84,7 +84,7 @@ def _from_arms(
 ) -> ReferenceLevel:
     """Of all the reference's arms, also those that the method dropped for having no events."""
     source = view.model.source
-    studies = Studies.of(source, scale_of(view), ranks(source, None))
+    studies = Observations.of(source, scale_of(view), ranks(source, None))
     is_reference = source.treatments[studies.treat] == view.registry.treatments[view.reference]
     counts = ~studies.is_reported & np.isfinite(studies.observed.size[studies.row])
     if not len(own := np.flatnonzero(is_reference & counts)):

@@ -10,11 +10,11 @@ import scipy
 from netmetabin.analyses.decision.reference_level import Baseline, ReferenceLevel, reference_level
 from netmetabin.analyses.tables.baseline import OF_RISKS
 from netmetabin.arrays import Floats
-from netmetabin.display.columns import with_limits
 from netmetabin.display.document import Column, Document, Heading, Table, Text
+from netmetabin.display.formats import with_limits
 from netmetabin.effects.measures import risk_after
 from netmetabin.errors import DataError, listing
-from netmetabin.estimators.glmm.likelihoods import Hazards
+from netmetabin.estimators.engines.glmm.links import Hazards
 from netmetabin.fits.fit import Fit, view_of
 from netmetabin.fits.result import Tabulated
 from netmetabin.fits.view import FitView

@@ -29,7 +29,7 @@ class Nodes(NamedTuple):
     offset: Floats  # of the label, as a share of the graph's width
 
 
-class Edges(NamedTuple):
+class Lines(NamedTuple):
     first: Ints
     second: Ints
     fitted: Mask
@@ -37,7 +37,7 @@ class Edges(NamedTuple):
     colour: Floats
 
 
-class Counts(NamedTuple):
+class EdgeLabels(NamedTuple):
     texts: list[str]
     font: float
     colour: Any
@@ -53,8 +53,8 @@ class Shade(NamedTuple):
 def draw_graph(
     target: Canvas,
     nodes: Nodes,
-    edges: Edges,
-    counts: Counts | None,
+    edges: Lines,
+    counts: EdgeLabels | None,
     shades: list[Shade],
     captions: tuple[str, str],
     margin: float,
@@ -179,7 +179,7 @@ def _nodes(ax: "Axes", nodes: Nodes, scale: float) -> None:
         )
 
 
-def _edges(ax: "Axes", place: Floats, edges: Edges, scale: float) -> None:
+def _edges(ax: "Axes", place: Floats, edges: Lines, scale: float) -> None:
     for first, second, fitted, thickness, colour in zip(*edges, strict=True):
         line = {"linewidth": thickness * scale, "color": _or(colour, "#808080")}
         line |= {} if fitted else {"alpha": 0.6, "linestyle": "--"}
@@ -189,8 +189,8 @@ def _edges(ax: "Axes", place: Floats, edges: Edges, scale: float) -> None:
 def _counts(
     ax: "Axes",
     place: Floats,
-    edges: Edges,
-    counts: Counts,
+    edges: Lines,
+    counts: EdgeLabels,
     taken: Floats,
     radius: float,
     scale: float,

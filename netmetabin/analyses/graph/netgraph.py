@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from netmetabin.analyses.graph import looks, places
-from netmetabin.analyses.graph.drawing import Counts, Edges, Nodes, Shade, draw_graph
+from netmetabin.analyses.graph.drawing import EdgeLabels, Lines, Nodes, Shade, draw_graph
 from netmetabin.arrays import Floats, Ints
 from netmetabin.display.document import one_line
 from netmetabin.display.plots import styles
@@ -227,7 +227,7 @@ def _labels(view: FitView, members: Ints, given: Any) -> list[str]:
 
 def _edges(
     view: FitView, studies: Ints, style: dict[str, Any]
-) -> tuple[Edges, list[str], dict[str, Any]]:
+) -> tuple[Lines, list[str], dict[str, Any]]:
     """The fitted comparisons in the order of fit.comparisons, then the excluded ones."""
     cell, quantities = view.pairs(direct=True), looks.of_comparisons(view)
     names, fitted = view.pair_names(*cell), view.order.argsort()[np.array(cell)]
@@ -244,7 +244,7 @@ def _edges(
         "col", looks.by_comparison(view, style.get("col")), quantities, names
     )
     rest = int(lost.sum())
-    edges = Edges(
+    edges = Lines(
         first,
         second,
         fitted=np.arange(len(first)) < len(names),
@@ -255,7 +255,7 @@ def _edges(
     return edges, texts, {"Line width": words, "Line colour": shade}
 
 
-def _counts(view: FitView, texts: list[str], style: dict[str, Any]) -> Counts:
+def _counts(view: FitView, texts: list[str], style: dict[str, Any]) -> EdgeLabels:
     cex = styles.positive("cex_number_of_studies", style.get("cex_number_of_studies", 1))
     colour, background = (
         styles.colour(name, style[name]) if name in style else None
@@ -270,7 +270,7 @@ def _counts(view: FitView, texts: list[str], style: dict[str, Any]) -> Counts:
         names = view.pair_names(*view.pairs(direct=True))
         position = styles.sizes("pos_number_of_studies", style["pos_number_of_studies"], names)
         position = np.append(position, np.full(len(texts) - len(names), 0.5))
-    return Counts(texts, (FONT - 1.5) * cex, colour, background, position)
+    return EdgeLabels(texts, (FONT - 1.5) * cex, colour, background, position)
 
 
 def _against(colour: tuple[float, ...]) -> tuple[float, float, float, float]:

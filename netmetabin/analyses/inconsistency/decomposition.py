@@ -13,7 +13,7 @@ from netmetabin.analyses.inconsistency.designs import (
 )
 from netmetabin.display.document import Document, Heading, Text
 from netmetabin.display.numbers import number
-from netmetabin.estimators.estimate import Test
+from netmetabin.estimators.core.effects import Test
 from netmetabin.fits.fit import Fit, view_of
 from netmetabin.fits.result import Tabulated
 from netmetabin.fits.summary import q_table

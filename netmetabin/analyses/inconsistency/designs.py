@@ -7,10 +7,11 @@ import numpy as np
 
 from netmetabin.arrays import Floats, Ints
 from netmetabin.errors import DataError
-from netmetabin.estimators.estimate import Test
-from netmetabin.estimators.evidence import Evidence, centred_inverse
+from netmetabin.estimators.core.effects import Test
+from netmetabin.estimators.engines.summaries import Evidence
 from netmetabin.fits.model import Model
 from netmetabin.fits.view import FitView
+from netmetabin.network.graph import centred_inverse
 from netmetabin.network.registry import run_codes
 from netmetabin.network.sums import DesignSums
 

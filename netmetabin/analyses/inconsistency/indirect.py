@@ -7,7 +7,7 @@ import numpy as np
 from netmetabin.analyses.contributions import flow
 from netmetabin.arrays import Floats, Mask
 from netmetabin.effects.measures import RATIOS
-from netmetabin.estimators.estimate import Separate
+from netmetabin.estimators.core.effects import Separate
 from netmetabin.fits.model import Model
 
 # In simulated sparse networks, the test kept its level while the two shares were this close.

@@ -1,10 +1,12 @@
 """Direct against indirect evidence."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import Unpack
 
+import numpy as np
+
 from netmetabin.analyses.inconsistency.indirect import back_calculation, sidde
-from netmetabin.analyses.inconsistency.node_split import node_split
 from netmetabin.analyses.inconsistency.split_result import TITLES, NetSplit
 from netmetabin.analyses.inconsistency.split_sources import (
     Printing,
@@ -15,8 +17,10 @@ from netmetabin.analyses.inconsistency.split_sources import (
 )
 from netmetabin.display.document import Bullets, Text
 from netmetabin.errors import DataError, listing
-from netmetabin.estimators.estimate import Separate
-from netmetabin.estimators.method import SplitMethod
+from netmetabin.estimators.core.draws import Posterior
+from netmetabin.estimators.core.effects import Separate
+from netmetabin.estimators.methods.bayes.inconsistency import of_pairs
+from netmetabin.estimators.methods.method import SplitMethod
 from netmetabin.fits.arguments import ModelChoice, Treatment
 from netmetabin.fits.fit import Fit, view_of
 from netmetabin.fits.view import FitView
@@ -136,3 +140,26 @@ def _indirect(
             return chosen, indirect, view.warned([note])
         remarks = Text([f"SIDDE is used in place of back-calculation, since {why}."])
     return "SIDDE", sidde(model, names, _edges(view, "SIDDE", progress)), remarks
+
+
+def node_split(
+    view: FitView, names: list[str], edges: Iterable[tuple[int, int]]
+) -> dict[str, Split]:
+    """A comparison in no loop is not split, and its direct estimate is the network's."""
+    method = replace(view.method, common="common" in names, random="random" in names)
+    found = {edge: method.split_node(view.registry, *edge) for edge in edges}
+    compared, in_loop = np.transpose(list(found)), np.array(list(map(bool, found.values())))
+    splits = {}
+    for name in names:
+        network = view.effects(name)
+        assert isinstance(network, Posterior)
+        draws = network.draws[:, compared[0]] - network.draws[:, compared[1]]
+        both = np.array([own[name] for own in found.values() if own]).reshape(-1, 2, len(draws))
+        direct, indirect = both.transpose(1, 2, 0)
+        draws[:, in_loop] = direct
+        splits[name] = Split(
+            indirect=of_pairs(indirect[None], compared[:, in_loop], view.size),
+            direct=of_pairs(draws[None], compared, view.size),
+            difference=of_pairs((direct - indirect)[None], compared[:, in_loop], view.size),
+        )
+    return splits

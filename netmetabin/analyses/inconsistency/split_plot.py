@@ -11,8 +11,8 @@ from netmetabin.arrays import Mask
 from netmetabin.display.numbers import fixed, level_name, percent, pvalues
 from netmetabin.display.plots.forest import ForestStyle, draw
 from netmetabin.display.plots.sheet import (
+    ForestSheet,
     Row,
-    Sheet,
     SortKey,
     asks_for,
     effect_labels,
@@ -75,4 +75,6 @@ def draw_split(
     heading = view.model_heading(sources.model).text
     heading += f"\nDirect against indirect evidence ({sources.method})"
     columns = labels, ["studlab", "k"], ["effect", "ci", "pval"]
-    return draw(Sheet(*columns, rows, view.is_ratio, heading, capitalised_title(view.sm)), style)
+    return draw(
+        ForestSheet(*columns, rows, view.is_ratio, heading, capitalised_title(view.sm)), style
+    )

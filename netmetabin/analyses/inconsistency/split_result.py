@@ -14,14 +14,14 @@ from netmetabin.analyses.inconsistency.split_sources import (
     selection,
 )
 from netmetabin.arrays import Floats
-from netmetabin.display.columns import decimals, limits, p_values
 from netmetabin.display.document import Bullets, Column, Document, Heading, Table, Text
+from netmetabin.display.formats import decimals, limits, p_values
 from netmetabin.display.numbers import level_name
 from netmetabin.display.plots.forest import ForestStyle
 from netmetabin.display.plots.sheet import SortKey
 from netmetabin.effects.measures import natural
 from netmetabin.errors import DataError, listing
-from netmetabin.estimators.method import SplitMethod
+from netmetabin.estimators.methods.method import SplitMethod
 from netmetabin.fits.fit import Fit
 from netmetabin.fits.result import Result
 from netmetabin.fits.tables import of_model

@@ -11,11 +11,11 @@ from netmetabin.analyses.inconsistency.indirect import direct_share
 from netmetabin.arrays import Floats, Ints, Mask
 from netmetabin.effects.measures import natural
 from netmetabin.effects.tails import critical, two_sided
-from netmetabin.estimators.estimate import Comparisons, Separate
-from netmetabin.estimators.method import SplitMethod
-from netmetabin.estimators.regression import i_squared
+from netmetabin.estimators.core.effects import Comparisons, Separate
+from netmetabin.estimators.engines.least_squares import i_squared
+from netmetabin.estimators.methods.edges import study_effects
+from netmetabin.estimators.methods.method import SplitMethod
 from netmetabin.estimators.two_treatments import twoarm
-from netmetabin.estimators.two_treatments.edges import study_effects
 from netmetabin.fits.view import FitView
 from netmetabin.options import choose
 

@@ -9,8 +9,8 @@ import pandas as pd
 
 from netmetabin.analyses.ranking.rankogram import Rankogram, rankable, rankogram, sucras
 from netmetabin.analyses.ranking.scores import pscores
-from netmetabin.display.columns import decimals
 from netmetabin.display.document import Heading, Table, Text
+from netmetabin.display.formats import decimals
 from netmetabin.display.numbers import number
 from netmetabin.display.plots import canvas
 from netmetabin.display.plots.canvas import FONT, GREY, PLAIN, Canvas

@@ -13,8 +13,8 @@ from netmetabin.analyses.ranking.direction import direction_in_doubt
 from netmetabin.analyses.ranking.scores import rank_probabilities, sucra
 from netmetabin.arrays import Ints
 from netmetabin.data.labels import match
-from netmetabin.display.columns import decimals
 from netmetabin.display.document import Column, Document, Table, Text
+from netmetabin.display.formats import decimals
 from netmetabin.display.plots import canvas
 from netmetabin.display.plots.canvas import FONT, PLAIN, Canvas, palette
 from netmetabin.display.plots.styles import Colour, colour

@@ -3,7 +3,7 @@
 import numpy as np
 
 from netmetabin.arrays import Floats, Ints
-from netmetabin.estimators.estimate import Effects
+from netmetabin.estimators.core.effects import Effects
 
 
 def pscores(effects: Effects, among: Ints, small_is_best: bool) -> Floats:

@@ -10,7 +10,7 @@ from netmetabin.display.wording import per_1000
 from netmetabin.effects.measures import risk_after
 from netmetabin.effects.tails import critical
 from netmetabin.errors import DataError, counted, listing
-from netmetabin.estimators.baseline import Baseline, pooled_baseline
+from netmetabin.estimators.engines.pooled_risk import Baseline, pooled_baseline
 from netmetabin.fits.view import FitView
 from netmetabin.options import choose, proportion
 

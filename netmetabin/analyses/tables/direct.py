@@ -8,22 +8,22 @@ import numpy as np
 import pandas as pd
 
 from netmetabin.arrays import Floats, Ints
-from netmetabin.display.columns import percents
 from netmetabin.display.document import Column, Document, Heading, Table, Text
+from netmetabin.display.formats import percents
 from netmetabin.display.plots.forest import ForestStyle, draw
 from netmetabin.display.plots.sheet import (
     Row,
     SortKey,
     heading_row,
 )
-from netmetabin.estimators.two_treatments import edges
+from netmetabin.estimators.methods import edges
 from netmetabin.estimators.two_treatments.twoarm import Tables
 from netmetabin.fits.exclusions import exclusion_table
 from netmetabin.fits.fit import Fit, view_of
-from netmetabin.fits.meta import MetaFit, forest_sheet
-from netmetabin.fits.pooled import Setting
 from netmetabin.fits.result import Result
 from netmetabin.fits.tables import by_model, effect_columns
+from netmetabin.fits.two_treatments.meta import MetaFit, forest_sheet
+from netmetabin.fits.two_treatments.pooled import Setting
 from netmetabin.fits.view import FitView
 from netmetabin.public import analysis
 

@@ -4,11 +4,11 @@ import pandas as pd
 
 from netmetabin.analyses.inconsistency.split import netsplit
 from netmetabin.analyses.inconsistency.split_result import sources_of
-from netmetabin.display.columns import decimals, p_values, with_limits
 from netmetabin.display.document import Column, Document, Heading, Table, Text
+from netmetabin.display.formats import decimals, p_values, with_limits
 from netmetabin.display.numbers import level_name
 from netmetabin.effects.measures import capitalised_title
-from netmetabin.estimators.method import SplitMethod
+from netmetabin.estimators.methods.method import SplitMethod
 from netmetabin.fits.arguments import Treatment
 from netmetabin.fits.fit import Fit, view_of
 from netmetabin.fits.result import Tabulated

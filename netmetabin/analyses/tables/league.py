@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from netmetabin.arrays import Floats
-from netmetabin.display.columns import Numbers
 from netmetabin.display.document import Document, Heading, Table, Text
 from netmetabin.display.files import check_sheet
+from netmetabin.display.formats import Numbers
 from netmetabin.display.numbers import CLOSING, Bracket, fixed, level_name, number, with_intervals
 from netmetabin.effects.measures import title
 from netmetabin.errors import DataError, listing

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from netmetabin.analyses.tables.baseline import BaselineRisk, ReferenceRisk
-from netmetabin.display.columns import Numbers, with_limits
 from netmetabin.display.document import Column, Document, Heading, Table, Text
+from netmetabin.display.formats import Numbers, with_limits
 from netmetabin.display.numbers import MISSING, level_name, number
 from netmetabin.fits.fit import Fit, view_of
 from netmetabin.fits.result import Tabulated

@@ -4,8 +4,8 @@ import pandas as pd
 
 from netmetabin.display.document import Heading, Text
 from netmetabin.errors import DataError
-from netmetabin.estimators.confidence.traditional import direct, indirect
-from netmetabin.estimators.inverse_variance.correction import CorrectingStudies
+from netmetabin.estimators.methods.confidence.direct_indirect import direct, indirect
+from netmetabin.estimators.methods.correction import CorrectingStudies
 from netmetabin.fits.fit import Fit, view_of
 from netmetabin.fits.result import Tabulated
 from netmetabin.fits.tables import effect_table

@@ -6,8 +6,8 @@ from typing import Any
 from netmetabin.data.file import File
 from netmetabin.data.mixtures import Context
 from netmetabin.data.outcomes import rows
-from netmetabin.data.outcomes.finding import Outcome, Request, divided_by, find_outcomes
-from netmetabin.data.tables import Cells, Kind, Table
+from netmetabin.data.outcomes.finding import FoundOutcome, Request, divided_by, find_outcomes
+from netmetabin.data.tables import Cells, Kind, TrialTable
 from netmetabin.errors import DataError, OpenQuestion, as_typed, listing
 from netmetabin.io.grid import folded
 
@@ -16,7 +16,7 @@ class ReportedEffects(DataError):
     """Counts were wanted, and the table has effects."""
 
 
-def chosen_table(data: File | Cells, request: Request) -> Table:
+def chosen_table(data: File | Cells, request: Request) -> TrialTable:
     """The table of ``outcome=``, or the only one. Its rows may still be of several outcomes."""
     wanted = request.options.get("outcome")
     found = find_outcomes(data, request, every=wanted is not None)
@@ -30,7 +30,7 @@ def chosen_table(data: File | Cells, request: Request) -> Table:
     raise _which(find_outcomes(data, request, every=True), request.kind)
 
 
-def one_outcome(table: Table, kind: Kind) -> Table:
+def one_outcome(table: TrialTable, kind: Kind) -> TrialTable:
     """Refuse rows of several outcomes, if only one of them is to be analysed."""
     name = rows.outcome_column(table)
     if name is None or (table.outcome and table.form != "review"):
@@ -51,7 +51,7 @@ def one_outcome(table: Table, kind: Kind) -> Table:
     raise _which(found, kind, lead, f" {same} keeps those rows too.")
 
 
-def _checked(outcome: Outcome, kind: Kind) -> Table:
+def _checked(outcome: FoundOutcome, kind: Kind) -> TrialTable:
     if outcome.kind in (kind, "not recognised"):
         return outcome.table()
     if outcome.kind == "reported effects":
@@ -67,13 +67,13 @@ def _checked(outcome: Outcome, kind: Kind) -> Table:
     raise DataError(f"The outcome {outcome.name!r} is {outcome.kind}, not {kind}. {remedy}")
 
 
-def taken(outcome: Outcome, kind: Kind, why: str = "") -> Table:
+def taken(outcome: FoundOutcome, kind: Kind, why: str = "") -> TrialTable:
     table = _checked(outcome, kind)
     reading = [*table.reading, f"Outcome: {outcome.name!r}{why}"]
     return table._replace(reading=reading, outcome=outcome.name)
 
 
-def named_outcome(wanted: Any, found: list[Outcome]) -> Outcome:
+def named_outcome(wanted: Any, found: list[FoundOutcome]) -> FoundOutcome:
     """By its name in any case, by the beginning or a part of its name, or by a review's number."""
     if not isinstance(wanted, str | int):
         raise DataError(f"outcome={wanted!r} must be one name, as text. See list_outcomes().")
@@ -93,7 +93,7 @@ def named_outcome(wanted: Any, found: list[Outcome]) -> Outcome:
     raise DataError(f"There is no outcome {wanted!r}. Choose from {_listed(found)}.")
 
 
-def _analyses(outcome: Outcome, number: str) -> list[Outcome]:
+def _analyses(outcome: FoundOutcome, number: str) -> list[FoundOutcome]:
     if outcome.kind == "not recognised" or (table := outcome.table()).form != "review":
         return []
     name = outcome.name.removesuffix(f" ({number})") + f" ({number})"
@@ -101,12 +101,12 @@ def _analyses(outcome: Outcome, number: str) -> list[Outcome]:
     return [each._replace(name=name) for each in parts if each.name == number]
 
 
-def _listed(found: list[Outcome], kind: Kind = "binary") -> str:
+def _listed(found: list[FoundOutcome], kind: Kind = "binary") -> str:
     ordered = sorted(found, key=lambda each: each.kind != kind)
     return listing(f"{x.name!r}" if x.kind == kind else f"{x.name!r} ({x.kind})" for x in ordered)
 
 
-def _which(found: list[Outcome], kind: Kind, lead: str = "", other: str = "") -> DataError:
+def _which(found: list[FoundOutcome], kind: Kind, lead: str = "", other: str = "") -> DataError:
     usable = [each for each in found if each.kind == kind]
     sheets = len({each.sheet for each in found}) > 1
     if not usable and not any(each.kind == "not recognised" for each in found):

@@ -8,8 +8,8 @@ import pandas as pd
 
 from netmetabin.data.cells import column
 from netmetabin.data.columns import Columns, as_names, is_numeric, labelled_by
-from netmetabin.data.outcomes.columns import TWO_SIDES, study_columns
-from netmetabin.data.tables import Layout
+from netmetabin.data.outcomes.side_by_side import TWO_SIDES, study_columns
+from netmetabin.data.tables import OutcomeColumns
 from netmetabin.errors import DataError, listing
 from netmetabin.io.cochrane import key
 
@@ -27,7 +27,7 @@ EFFECT_HEADERS = {
 }
 
 
-def effect_layout(data: pd.DataFrame, named: Mapping[str, Any]) -> Layout:
+def effect_layout(data: pd.DataFrame, named: Mapping[str, Any]) -> OutcomeColumns:
     """An effect with its standard error or variance, or a ratio with its 95% limits."""
 
     def headed(role: str) -> tuple[Any, ...]:
@@ -58,7 +58,9 @@ def effect_layout(data: pd.DataFrame, named: Mapping[str, Any]) -> Layout:
         treat = treat[::-1]  # Stata's network has the second against the first
     studlab = as_names(named["studlab"]) if "studlab" in named else study_columns(data)
     if len(treat) == 2:
-        return Layout(Columns(studlab, treat, effect=effect), str(effect[0]), "reported effects")
-    return Layout(
+        return OutcomeColumns(
+            Columns(studlab, treat, effect=effect), str(effect[0]), "reported effects"
+        )
+    return OutcomeColumns(
         Columns(studlab, (), effect=effect), str(effect[0]), "reported effects", sides=TWO_SIDES
     )

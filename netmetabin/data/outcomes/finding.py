@@ -11,16 +11,16 @@ import pandas as pd
 
 from netmetabin.arrays import Ints
 from netmetabin.data.cells import column
+from netmetabin.data.cochrane.table import is_review, review_table
 from netmetabin.data.columns import as_names, find_columns
 from netmetabin.data.compound import is_compound
 from netmetabin.data.doubts import is_table
 from netmetabin.data.file import File, Sheet
 from netmetabin.data.outcomes import rows
-from netmetabin.data.outcomes.columns import side_by_side
 from netmetabin.data.outcomes.effects import effect_layout
 from netmetabin.data.outcomes.guess import with_guess
-from netmetabin.data.reviews.table import is_review, review_table
-from netmetabin.data.tables import Cells, Kind, Layout, Table
+from netmetabin.data.outcomes.side_by_side import side_by_side
+from netmetabin.data.tables import Cells, Kind, OutcomeColumns, TrialTable
 from netmetabin.errors import DataError, OpenQuestion
 from netmetabin.io.blocks import blocks
 from netmetabin.io.grid import folded
@@ -44,14 +44,14 @@ class Request(NamedTuple):
         return "rates" if "time" in self.counts else "binary"
 
 
-class Outcome(NamedTuple):
+class FoundOutcome(NamedTuple):
     name: str
     kind: Kind
-    table: Callable[[], Table]  # raises the reason, if the outcome is not recognised
+    table: Callable[[], TrialTable]  # raises the reason, if the outcome is not recognised
     sheet: str = ""
 
 
-def find_outcomes(data: File | Cells, request: Request, every: bool) -> list[Outcome]:
+def find_outcomes(data: File | Cells, request: Request, every: bool) -> list[FoundOutcome]:
     """Without ``every``, a table that can be read as a whole is not looked into for more."""
     if isinstance(data, Cells):
         found = _of_cells(data, request, every)
@@ -66,13 +66,13 @@ def find_outcomes(data: File | Cells, request: Request, every: bool) -> list[Out
     return found
 
 
-def _of_file(file: File, request: Request, every: bool) -> list[Outcome]:
+def _of_file(file: File, request: Request, every: bool) -> list[FoundOutcome]:
     named = {role: np.ravel(np.array(x, object)).tolist() for role, x in request.named.items()}
     names = {folded(name) for group in named.values() for name in group}
     sheets = file.sheets(names, request.options)
     likely = [sheet.name for sheet in sheets if is_table(sheet.grid, names)]
 
-    def of_sheet(sheet: Sheet) -> list[Outcome]:
+    def of_sheet(sheet: Sheet) -> list[FoundOutcome]:
         found = []
         for title, grid in blocks(sheet.grid, names, every):
             how = f"{sheet.how}, under {title!r}" if title else sheet.how
@@ -98,30 +98,30 @@ def _of_file(file: File, request: Request, every: bool) -> list[Outcome]:
     return [each for name, own in found.items() for each in _within(name, own)]
 
 
-def _within(title: str, found: list[Outcome]) -> list[Outcome]:
+def _within(title: str, found: list[FoundOutcome]) -> list[FoundOutcome]:
     """The outcomes under a sheet's name or a block's title."""
     if len(found) == 1:
         return [found[0]._replace(name=title or found[0].name)]
     return [each._replace(name=": ".join(filter(None, [title, each.name]))) for each in found]
 
 
-def _unrecognised(error: DataError) -> Outcome:
-    def refuse() -> Table:
+def _unrecognised(error: DataError) -> FoundOutcome:
+    def refuse() -> TrialTable:
         raise error
 
-    return Outcome("", "not recognised", refuse)
+    return FoundOutcome("", "not recognised", refuse)
 
 
-def _of_cells(cells: Cells, request: Request, every: bool) -> list[Outcome]:
+def _of_cells(cells: Cells, request: Request, every: bool) -> list[FoundOutcome]:
     decimal = request.options.get("decimal")
     if is_review(cells):
-        whole = Outcome("", request.kind, partial(review_table, cells, decimal))
+        whole = FoundOutcome("", request.kind, partial(review_table, cells, decimal))
         return divided_by(whole.table(), "outcome", request.kind) if every else [whole]
     cells, layouts = _layouts(cells, request, every)
     named = rows.named_in(cells.rough, layouts[0].columns) if every else None
     if named is not None:  # then the rows say which outcomes have means
         layouts = [each for each in layouts if each.kind == request.kind] or layouts
-    found = [Outcome(x.outcome, x.kind, partial(cells.table, x, decimal)) for x in layouts]
+    found = [FoundOutcome(x.outcome, x.kind, partial(cells.table, x, decimal)) for x in layouts]
     if named is None:
         return found
     divided = [(each.name, divided_by(each.table(), named, each.kind)) for each in found]
@@ -130,7 +130,7 @@ def _of_cells(cells: Cells, request: Request, every: bool) -> list[Outcome]:
     return [inner for name, own in divided for inner in _within(name, own)]
 
 
-def _layouts(cells: Cells, request: Request, every: bool) -> tuple[Cells, list[Layout]]:
+def _layouts(cells: Cells, request: Request, every: bool) -> tuple[Cells, list[OutcomeColumns]]:
     """The usual headers come first. Failing those, the cells and headers are taken apart."""
     if request.counts == EFFECTS:
         return cells, [effect_layout(cells.rough, cells.named)]
@@ -161,9 +161,9 @@ def _layouts(cells: Cells, request: Request, every: bool) -> tuple[Cells, list[L
     raise failure
 
 
-def _usual(cells: Cells, request: Request) -> Layout:
+def _usual(cells: Cells, request: Request) -> OutcomeColumns:
     columns = find_columns(cells.rough, cells.named, request.counts)
-    return Layout(columns, str(next(iter(columns.event), "")), request.kind)
+    return OutcomeColumns(columns, str(next(iter(columns.event), "")), request.kind)
 
 
 def _joined(headers: pd.MultiIndex) -> list[str]:
@@ -174,10 +174,10 @@ def _joined(headers: pd.MultiIndex) -> list[str]:
     ]
 
 
-def divided_by(table: Table, name: Any, usual: Kind) -> list[Outcome]:
-    def part(positions: Ints) -> Table:
+def divided_by(table: TrialTable, name: Any, usual: Kind) -> list[FoundOutcome]:
+    def part(positions: Ints) -> TrialTable:
         return table._replace(rows=table.rows.iloc[positions])
 
     groups = rows.by_outcome(table.rows, name)
     kinds = rows.kinds(table, groups, usual)
-    return [Outcome(each, kinds[each], partial(part, at)) for each, at in groups.items()]
+    return [FoundOutcome(each, kinds[each], partial(part, at)) for each, at in groups.items()]

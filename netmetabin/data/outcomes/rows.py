@@ -11,10 +11,10 @@ from netmetabin.data.columns import Columns
 from netmetabin.data.labels import encode
 from netmetabin.data.mixtures import OUTCOME, words
 from netmetabin.data.outcomes.headers import SIDES, parse
-from netmetabin.data.tables import Kind, Table
+from netmetabin.data.tables import Kind, TrialTable
 
 
-def outcome_column(table: Table) -> Any:
+def outcome_column(table: TrialTable) -> Any:
     """The header of the column that names the outcomes; None if there is none."""
     if table.form == "review":
         return "outcome"
@@ -44,7 +44,7 @@ def by_outcome(rows: pd.DataFrame, name: Any) -> dict[str, Ints]:
     }
 
 
-def divides(table: Table, name: Any) -> bool:
+def divides(table: TrialTable, name: Any) -> bool:
     """Whether some study has several outcomes. If not, the column may say what each measured."""
     if table.form == "review":
         return True
@@ -53,7 +53,7 @@ def divides(table: Table, name: Any) -> bool:
     return bool(keys) and bool(outcomes.groupby([x.to_numpy() for x in keys]).nunique().max() > 1)
 
 
-def kinds(table: Table, groups: dict[str, Ints], usual: Kind) -> dict[str, Kind]:
+def kinds(table: TrialTable, groups: dict[str, Ints], usual: Kind) -> dict[str, Kind]:
     """Rows of means leave their events empty, or write 0 there."""
     if table.form == "review":
         return {name: table.rows["type"].iloc[at[0]] for name, at in groups.items()}
@@ -68,14 +68,14 @@ def kinds(table: Table, groups: dict[str, Ints], usual: Kind) -> dict[str, Kind]
     }
 
 
-def _any_positive(table: Table, names: Any) -> Mask:
+def _any_positive(table: TrialTable, names: Any) -> Mask:
     found = np.zeros(len(table.rows), dtype=bool)
     for name in names:
         found |= coerce(column(table.rows, name))[0] > 0
     return found
 
 
-def extent(table: Table, kind: Kind) -> tuple[int, int]:
+def extent(table: TrialTable, kind: Kind) -> tuple[int, int]:
     """The numbers of studies and of treatments that have data."""
     rows, columns, treatments = table.rows, table.columns, set[str]()
     any_arm = np.zeros(len(rows), dtype=bool)

@@ -19,7 +19,7 @@ from netmetabin.display.plots.canvas import (
     ratio_ticks,
     width,
 )
-from netmetabin.display.plots.sheet import ColumnNames, Row, Sheet, TextColumn, written
+from netmetabin.display.plots.sheet import ColumnNames, ForestSheet, Row, TextColumn, written
 from netmetabin.display.plots.styles import Colour, colour, positive
 from netmetabin.errors import DataError
 from netmetabin.options import choose
@@ -71,7 +71,7 @@ class Captions(NamedTuple):
     xlab: str
 
 
-def draw(sheet: Sheet, style: ForestStyle) -> "Axes":
+def draw(sheet: ForestSheet, style: ForestStyle) -> "Axes":
     """Draw the rows from the top down, at y = 0, 1, 2, and so on."""
     given: dict[str, Any] = {name: value for name, value in style.items() if value is not None}
     journal = LAYOUTS[choose("layout", given.get("layout", "meta"), LAYOUTS)]
@@ -132,7 +132,11 @@ def _colour(style: dict[str, Any], name: str, usual: str) -> Any:
 
 
 def _frame(
-    panel: "Axes", sheet: Sheet, limits: tuple[float, float], style: dict[str, Any], scale: float
+    panel: "Axes",
+    sheet: ForestSheet,
+    limits: tuple[float, float],
+    style: dict[str, Any],
+    scale: float,
 ) -> tuple[float, float]:
     """The axis and the line of no effect. Ticks that were asked for widen the default limits."""
     if (ticks := style.get("at")) is not None:
@@ -165,7 +169,7 @@ def _checked(xlim: Any, log: bool) -> tuple[float, float]:
     return low, high
 
 
-def _limits(sheet: Sheet) -> tuple[float, float]:
+def _limits(sheet: ForestSheet) -> tuple[float, float]:
     """Room for every estimate, centred on no effect; a few very long intervals get arrows."""
     with np.errstate(divide="ignore"):
         values = np.array([row[1:4] for row in sheet.rows], dtype=float)
@@ -193,7 +197,7 @@ def _width(column: TextColumn, rows: Sequence[Row]) -> float:
 
 def _lay_out(
     style: dict[str, Any],
-    sheet: Sheet,
+    sheet: ForestSheet,
     left: list[TextColumn],
     right: list[TextColumn],
     captions: Captions,

@@ -32,7 +32,7 @@ class Row(NamedTuple):
     has_effect: bool = False
 
 
-class Sheet(NamedTuple):
+class ForestSheet(NamedTuple):
     """``labels`` has every column's header; ``left`` and ``right`` are those shown by default."""
 
     labels: Mapping[str, str]
@@ -83,7 +83,9 @@ def asks_for(column: str, style: Mapping[str, Any], sortvar: object = None) -> b
     return _key(column) in map(_key, [*names, sortvar] if isinstance(sortvar, str) else names)
 
 
-def written(sheet: Sheet, style: Mapping[str, Any]) -> tuple[list[TextColumn], list[TextColumn]]:
+def written(
+    sheet: ForestSheet, style: Mapping[str, Any]
+) -> tuple[list[TextColumn], list[TextColumn]]:
     """The columns left and right of the panel."""
     known = {_key(name): name for name in sheet.labels}
     rows, sides = [_cells(row, style) for row in sheet.rows], []

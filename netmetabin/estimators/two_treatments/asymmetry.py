@@ -19,7 +19,7 @@ import scipy
 
 from netmetabin.arrays import Floats
 from netmetabin.effects.tails import two_sided
-from netmetabin.estimators.regression import Regression
+from netmetabin.estimators.engines.least_squares import Regression
 from netmetabin.estimators.two_treatments.twoarm import Tables, peto_effects
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from netmetabin.arrays import Floats
-from netmetabin.estimators.regression import Regression
+from netmetabin.estimators.engines.least_squares import Regression
 from netmetabin.estimators.two_treatments import twoarm
 from netmetabin.estimators.two_treatments.twoarm import Pooled, Synthesis, Tables
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from netmetabin.arrays import Floats, Ints, Mask
 from netmetabin.effects.measures import arm_effects
-from netmetabin.estimators.estimate import Test
-from netmetabin.estimators.regression import Regression, TauMethod
+from netmetabin.estimators.core.effects import Test
+from netmetabin.estimators.engines.least_squares import Regression, TauMethod
 from netmetabin.network.registry import Registry
 
 

@@ -1,0 +1,1 @@
+"""A Cochrane review's data rows, folded back into arms."""

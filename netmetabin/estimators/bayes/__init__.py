@@ -1,1 +1,0 @@
-"""Bayesian models and their sampler."""

@@ -1,1 +1,0 @@
-"""Confidence distributions (Yang et al. 2014)."""

@@ -1,0 +1,1 @@
+"""The likelihood of each study's events given their total."""

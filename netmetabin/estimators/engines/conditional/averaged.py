@@ -1,0 +1,119 @@
+"""Random effects averaged over tau. This use of a nested Laplace approximation is ours.
+
+Wald intervals at the most likely tau are too short, since few events say little about tau. For
+each tau, `quadrature` gives the best levels d(tau), their covariance V(tau) and the log likelihood
+l(tau). Under flat priors for the effects, Laplace's method (Tierney and Kadane 1986) gives
+
+    p(tau | data) proportional to prior(tau) exp(l(tau)) |V(tau)|^(1/2),                        (1)
+
+    p(d | data) = integral of N(d | d(tau), V(tau)) p(tau | data) dtau.                         (2)
+
+A fit for each tau is costly, but d, V and l are smooth. So the model is fitted on a coarse grid,
+which is refined where the posterior is concentrated, and cubic splines supply the values between.
+
+References
+----------
+Tierney and Kadane (1986). Journal of the American Statistical Association 81:82-86.
+"""
+
+import math
+
+import numpy as np
+import scipy
+
+from netmetabin.arrays import Floats
+from netmetabin.errors import EstimationError
+from netmetabin.estimators.core.effects import Effects
+from netmetabin.estimators.core.mixture import Mixture, TauPosterior
+from netmetabin.estimators.core.priors import Prior
+from netmetabin.estimators.engines.conditional.likelihood import Conditional
+from netmetabin.estimators.engines.conditional.quadrature import GRID, Marginal, distance
+
+# The grid is even in asinh(tau / SCALE): linear near 0, and logarithmic beyond SCALE.
+SCALE, STEP, LAST_TAU = 0.05, 0.5, 10.0
+PIECES = 100  # of each step, for the integral over tau
+TOLERANCE = 2e-4  # of the levels; Laplace's method is less exact than that
+NEGLIGIBLE, TOLERATED = 1e-5, 0.01  # shares of the posterior beyond the grid
+
+
+def averaged(conditional: Conditional, common: Effects, prior: Prior) -> tuple[Mixture, float]:
+    """Also how far a finer quadrature moves the effects, in standard errors.
+
+    That is tried at a high tau, where the integrals are hardest. If it matters, the finer is used.
+    """
+    usual = Marginal(conditional, common, tolerance=TOLERANCE)
+    posterior = _posterior(usual, prior)
+    high = posterior.fitted[np.abs(posterior.fitted - posterior.quantile(0.9)).argmin()]
+    there = usual.effects(high, estimated=False)
+    finer = Marginal(conditional, there, fine=True, tolerance=TOLERANCE)
+    error = distance(there, finer.effects(high, estimated=False))
+    if error < 0.005:
+        return mixed(usual, posterior), error
+    return mixed(finer, _posterior(finer, prior)), error
+
+
+def mixed(marginal: Marginal, posterior: TauPosterior) -> Mixture:
+    """Equation 2."""
+    fitted, tau = posterior.fitted, posterior.components
+    fits = [marginal.effects(each, estimated=False) for each in fitted]
+    means = between(fitted, np.array([fit.theta for fit in fits]), tau)
+    # A variance grows like tau^2, which a spline follows better once that is divided out.
+    covs = np.array([fit.cov for fit in fits]) / (1 + fitted**2)[:, None, None]
+    covs = between(fitted, covs, tau) * (1 + tau**2)[:, None, None]
+    return Mixture.of(posterior, means, covs, marginal.common.part)
+
+
+def _position(tau: Floats) -> Floats:
+    return np.arcsinh(tau / SCALE)
+
+
+def _tau(position: Floats) -> Floats:
+    return SCALE * np.sinh(position)
+
+
+def between(fitted: Floats, values: Floats, tau: Floats) -> Floats:
+    """A spline through the values. They depend on tau^2, so it starts level."""
+    level = (1, np.zeros(values.shape[1:]))
+    spline = scipy.interpolate.CubicSpline(_position(fitted), values, bc_type=(level, "not-a-knot"))
+    return spline(_position(tau))
+
+
+def _log_evidence(marginal: Marginal, tau: float) -> float:
+    """l + log |V| / 2."""
+    C, derivatives = marginal.conditional.design_matrix.C, marginal.at(tau)[1]
+    information = C.T @ derivatives.information[:-1, :-1] @ C
+    return float(derivatives.value - np.linalg.slogdet(information)[1] / 2)
+
+
+def _integral(marginal: Marginal, prior: Prior, fitted: Floats) -> tuple[TauPosterior, float]:
+    """Equation 1 up to the last fitted tau, and the share that would lie beyond a level end."""
+    steps = np.arange((len(fitted) - 1) * PIECES + 1) / PIECES
+    tau = _tau(np.interp(steps, np.arange(len(fitted)), _position(fitted)))
+    log_evidence = np.array([_log_evidence(marginal, each) for each in fitted])
+    middles = between(fitted, log_evidence, (tau[:-1] + tau[1:]) / 2)
+    # The last entry is for everything beyond.
+    with np.errstate(divide="ignore"):
+        log_prior = np.log(-np.diff(prior.above(tau), append=0))
+    mass = scipy.special.softmax(log_prior + np.append(middles, log_evidence[-1]))
+    below = np.append(0, mass[:-1].cumsum())
+    return TauPosterior(fitted, tau, below / (below[-1] or 1)), float(mass[-1])
+
+
+def _posterior(marginal: Marginal, prior: Prior) -> TauPosterior:
+    grid = _tau(np.arange(0, math.asinh(LAST_TAU / SCALE) + STEP, STEP))
+    for count in range(5, len(grid) + 1):
+        posterior, beyond = _integral(marginal, prior, grid[:count])
+        if beyond < NEGLIGIBLE:
+            break
+    if beyond > TOLERATED:
+        raise EstimationError(
+            f"Neither the data nor the prior {prior} keep tau below {LAST_TAU:g}. Use a narrower "
+            'one, such as prior_tau="halfnormal(1)".'
+        )
+    while True:  # halve each step that holds more than a third of the posterior
+        fitted = posterior.fitted
+        coarse = (np.diff(posterior.below[::PIECES]) > 1 / 3) & (np.diff(fitted) > 2 * GRID[0])
+        if not coarse.any():
+            return posterior
+        middles = (fitted[:-1] + fitted[1:])[coarse] / 2
+        posterior, _ = _integral(marginal, prior, np.sort(np.append(fitted, middles)))

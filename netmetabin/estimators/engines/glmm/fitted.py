@@ -1,0 +1,63 @@
+"""A fitted model of the arms, whether by maximum likelihood or by sampling."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from netmetabin.arrays import Floats
+from netmetabin.estimators.core.effects import Test
+from netmetabin.estimators.engines.glmm.deviance import Deviances
+from netmetabin.estimators.engines.glmm.observations import Observations
+from netmetabin.estimators.engines.glmm.sample import Sample
+from netmetabin.network.graph import square_root
+
+
+class ArmsFit(NamedTuple):
+    """One model's beta: the effects on every cause, or the effects with the cut-points."""
+
+    studies: Observations
+    beta: Floats
+    cov: Floats
+    deviances: Deviances
+    sample: Sample | None = None
+
+    @property
+    def levels(self) -> Floats:
+        return self.studies.levels(len(self.beta))
+
+    @property
+    def cutpoints(self) -> Floats:
+        return self.studies.cutpoints(len(self.beta))
+
+    @property
+    def criterion(self) -> float:
+        """DIC; at a maximum of the likelihood AIC, which is on the same scale."""
+        return self.deviances.resdev + self.deviances.pD * (1 if self.sample else 2)
+
+    @property
+    def fits_poorly(self) -> bool:
+        """Under a right model, the deviance at the estimates is about chi-squared."""
+        found = self.deviances
+        at_estimates = found.resdev - (found.pD if self.sample else 0)
+        df = found.points.sum() - found.pD
+        return bool(df >= 1 and Test(at_estimates, df).pval < 0.05)
+
+    def draws(self, rng: np.random.Generator, size: int) -> Floats:
+        """(size, parameters)."""
+        if self.sample:
+            return rng.choice(np.concatenate(self.sample.beta), size)
+        return self.beta + rng.standard_normal((size, len(self.beta))) @ square_root(self.cov)
+
+    def describe_likelihood(self) -> str:
+        studies = self.studies
+        if studies.observed.kind == "ordered":
+            link = "probit" if studies.sm == "probit" else "logit"
+            return f"multinomial likelihood for ordered categories, {link} link"
+        if studies.observed.kind == "competing":
+            return "multinomial likelihood for competing risks"
+        text = {
+            "OR": "binomial likelihood",
+            "HR": "binomial likelihood, complementary log-log link",
+            "IRR": "Poisson likelihood",
+        }[studies.sm]
+        return f"{text}, and normal for reported effects" if studies.is_reported.any() else text

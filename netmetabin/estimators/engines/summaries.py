@@ -1,0 +1,132 @@
+"""Normal summaries of studies or designs, and their generalised least-squares synthesis.
+
+A summary of T arms is rotated into T - 1 independent contrasts, scaled so that heterogeneity
+adds tau2 to the variance of each. That equals Rücker's (2012) reweighting of multi-arm studies.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal, NamedTuple, Self
+
+import numpy as np
+import scipy
+
+from netmetabin.arrays import Floats, Ints, Matrix
+from netmetabin.errors import EstimationError
+from netmetabin.estimators.core.effects import Information
+from netmetabin.estimators.core.predictor import DesignMatrix
+from netmetabin.estimators.engines.least_squares import Regression, Solution
+from netmetabin.network.graph import centred_inverse, helmert
+from netmetabin.network.sums import DesignSums
+
+DENSE_CELLS = 50_000  # below this, a dense matrix is quicker than a sparse one
+
+
+class Summaries(NamedTuple):
+    """S summaries with T arms each."""
+
+    arms: Ints  # (S, T) positions in the registry; for a design, those of its first study
+    treat: Ints  # (S, T)
+    basis: Floats  # (S, T - 1, T)
+    y: Floats  # (S, T - 1)
+    v: Floats  # (S, T - 1)
+
+    @classmethod
+    def of(cls, arms: Ints, treat: Ints, level: Floats, cov: Floats) -> Self:
+        """From (S, T) arm levels and their (S, T, T) covariance."""
+        if treat.shape[1] == 2:
+            variance = cov[:, 0, 0] + cov[:, 1, 1] - 2 * cov[:, 0, 1]
+            return cls.of_pairs(arms, treat, level[:, 0] - level[:, 1], variance)
+        contrasts = helmert(treat.shape[1])
+        v, rotation = np.linalg.eigh(contrasts @ cov @ contrasts.T)
+        basis = rotation.swapaxes(1, 2) @ contrasts
+        return cls(arms, treat, basis, (basis @ level[:, :, None])[:, :, 0], _positive(v))
+
+    @classmethod
+    def of_pairs(cls, arms: Ints, treat: Ints, effect: Floats, variance: Floats) -> Self:
+        """Two arms need no rotation."""
+        basis = helmert(2)[None].repeat(len(arms), axis=0)
+        return cls(arms, treat, basis, effect[:, None], _positive(variance[:, None]))
+
+    def information(self, weights: Floats) -> Floats:
+        """(S, T, T), from a weight for each contrast."""
+        return (self.basis.swapaxes(1, 2) * weights[:, None, :]) @ self.basis
+
+
+def _positive(variances: Floats) -> Floats:
+    if not variances.min() > 0:
+        raise EstimationError(
+            "The variances of a study or design are not positive, so it cannot be weighted. "
+            'Try method="LRP".'
+        )
+    return variances
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """All summaries of a network with ``size`` treatments, each of a study or of a design."""
+
+    blocks: list[Summaries]
+    size: int
+    unit: Literal["study", "design"] = "study"
+    design_matrix: DesignMatrix | None = None
+
+    def rows(self, field: str) -> Floats:
+        """That field of all blocks, end to end."""
+        return np.concatenate([getattr(block, field).ravel() for block in self.blocks])
+
+    @cached_property
+    def owner(self) -> Ints:
+        """For each contrast, the first arm of its summary."""
+        return np.concatenate([each.arms[:, 0].repeat(each.y.shape[1]) for each in self.blocks])
+
+    @cached_property
+    def C(self) -> Floats:
+        """The design matrix; by default the most studied treatment is held at zero."""
+        return (self.design_matrix or DesignMatrix.of_treatments(np.bincount(self.rows("treat")))).C
+
+    @cached_property
+    def contrasts(self) -> Matrix:
+        """(contrasts, treatments), dense or sparse."""
+        widths = np.array([b.treat.shape[1] for b in self.blocks]).repeat(
+            [b.y.size for b in self.blocks]
+        )
+        rows = np.arange(len(widths)).repeat(widths)
+        columns = np.concatenate([b.treat.repeat(b.y.shape[1], 0).ravel() for b in self.blocks])
+        shape = (len(widths), self.size)
+        if shape[0] * shape[1] > DENSE_CELLS:
+            return scipy.sparse.csr_array((self.rows("basis"), (rows, columns)), shape=shape)
+        matrix = np.zeros(shape)
+        matrix[rows, columns] = self.rows("basis")
+        return matrix
+
+    @cached_property
+    def regression(self) -> Regression:
+        C = self.C if isinstance(self.contrasts, np.ndarray) else scipy.sparse.csr_array(self.C)
+        return Regression(self.contrasts @ C, self.rows("y"), self.rows("v"))
+
+    def levels(self, fit: Solution) -> tuple[Floats, Floats]:
+        """A solution as levels and covariance of all treatments."""
+        return self.C @ fit.beta, self.C @ fit.cov @ self.C.T
+
+    def information(self, design: Ints, tau2: float = 0.0) -> list[Information]:
+        return [
+            Information(
+                block.treat, design[block.arms[:, 0]], block.information(1 / (block.v + tau2))
+            )
+            for block in self.blocks
+        ]
+
+    def by_design(self, design: Ints, tau2: float = 0.0) -> "Evidence":
+        """The summaries pooled within each design; ``design`` has one code an arm."""
+        if self.unit == "design":
+            return self
+        blocks = []
+        for block in self.blocks:
+            sums = DesignSums.of(design[block.arms[:, 0]])
+            weights = 1 / (block.v + tau2)
+            cov = centred_inverse(sums(block.information(weights)))
+            score = sums(((weights * block.y)[:, None, :] @ block.basis)[:, 0])
+            level = (cov @ score[:, :, None])[:, :, 0]
+            blocks.append(Summaries.of(block.arms[sums.first], block.treat[sums.first], level, cov))
+        return Evidence(blocks, self.size, "design", self.design_matrix)

@@ -1,1 +1,0 @@
-"""Methods that pool a normal summary of each study."""

@@ -1,1 +1,0 @@
-"""Conditional and penalised likelihoods."""

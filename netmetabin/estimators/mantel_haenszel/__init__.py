@@ -1,1 +1,0 @@
-"""Mantel-Haenszel estimators."""

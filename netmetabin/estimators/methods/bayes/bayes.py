@@ -1,0 +1,283 @@
+"""Bayesian models. `glmm` has their equations, and `sampler` how they are sampled.
+
+References
+----------
+Dias et al. (2013a). Medical Decision Making 33:607-617.
+Efthimiou et al. (2019). Statistics in Medicine 38:2992-3012.
+"""
+
+from collections.abc import Mapping, Set
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Literal, Self
+
+import numpy as np
+
+from netmetabin.arrays import Floats, Ints
+from netmetabin.effects.measures import title
+from netmetabin.errors import DataError, warn
+from netmetabin.estimators.core.draws import Posterior
+from netmetabin.estimators.core.effects import Effects, Note, Separate
+from netmetabin.estimators.core.priors import Prior, read_prior
+from netmetabin.estimators.core.star import Star
+from netmetabin.estimators.engines.glmm.convergence import Run
+from netmetabin.estimators.engines.glmm.equations import Fixed, Glmm, Random
+from netmetabin.estimators.engines.glmm.fitted import ArmsFit
+from netmetabin.estimators.engines.glmm.lu_ades import LU_ADES, Heterogeneity, covariance, lu_ades
+from netmetabin.estimators.engines.glmm.observations import GAPS, Observations, ranks
+from netmetabin.estimators.engines.glmm.sample import Sample
+from netmetabin.estimators.methods.bayes import inconsistency
+from netmetabin.estimators.methods.bayes.inconsistency import Unrelated
+from netmetabin.estimators.methods.bayes.sampling import WithSampler
+from netmetabin.estimators.methods.estimate import ArmCovariance, Estimate
+from netmetabin.estimators.methods.method import OTHER_TAU_PRIORS, Treatments, WithTauPrior
+from netmetabin.estimators.methods.of_arms import OfArms
+from netmetabin.network.graph import contrast_variance
+from netmetabin.network.registry import Registry
+from netmetabin.options import option
+
+Inconsistency = Literal["UME"]
+VAGUE = Prior("normal", (0.0, 10.0))
+BASELINES = {"OR": "log odds", "HR": "log hazards", "IRR": "log rates", "probit": "probits"}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Bayes(WithSampler, WithTauPrior, OfArms):
+    name = "Bayes"
+    sources = ("Dias et al. 2013a", "Efthimiou et al. 2019", "Lu and Ades 2004")
+    measures = ("OR", "HR", "IRR")
+    always = {"allstudies": True}
+    splits = ("SIDDE", "node-split")
+    predicts = True
+    samples = True
+
+    heterogeneity: Heterogeneity | None = option(None, "a model of Lu and Ades")
+    inconsistency: Inconsistency | None = option(None, "unrelated mean effects")
+    prior_effect: Prior = option(VAGUE, "for the effects, on the log scale", check=read_prior)
+    prior_baseline: Prior = option(VAGUE, "for the studies' baselines", check=read_prior)
+    known_tau: float | None = None  # for refits that hold the heterogeneity
+    order: tuple[int, ...] = ()  # of display, which decides the first arms of unrelated effects
+
+    def for_treatments(self, treatments: Treatments) -> Self:
+        return replace(super().for_treatments(treatments), order=tuple(treatments.order()))
+
+    def studies(self, registry: Registry) -> Observations:
+        rank = ranks(registry, self.reference)
+        if self.inconsistency:
+            rank = np.lexsort((np.argsort(self.order)[registry.treatments], rank > 0)).argsort()
+        return Observations.of(registry, self.sm, rank)
+
+    def glmm(self, studies: Observations, X: Floats, model: str, tau: Floats | None = None) -> Glmm:
+        """``tau`` is each observation's, if the random effects take it as known."""
+        if self.known_tau is not None and tau is None:
+            tau = np.full(len(X), self.known_tau)
+        variation: Fixed | Random = Fixed()
+        if model == "random":
+            variation = (
+                Random(self.prior_tau, studies.spread.shape[1]) if tau is None else Fixed(tau)
+            )
+        return studies.model(X, self.prior_effect, self.prior_baseline, variation)
+
+    def fit_jointly(self, registry: Registry) -> dict[str, ArmsFit]:
+        studies = self.studies(registry)
+        if self.heterogeneity:
+            if registry.observed:
+                raise DataError(
+                    "HOM and HET take one plain count for each treatment of a study. Use "
+                    "random=True in place of heterogeneity=."
+                )
+            model = lu_ades(studies, self.heterogeneity, self.prior_effect)
+            return {"random": self.joint(studies, model)}
+        X = inconsistency.unrelated_design(studies)[0] if self.inconsistency else studies.consistent
+        return {name: self.joint(studies, self.glmm(studies, X, name)) for name in self.models}
+
+    def joint(self, studies: Observations, model: Glmm) -> ArmsFit:
+        sample = self.sample(model, studies.row)
+        beta = np.concatenate(sample.beta)
+        cov = np.atleast_2d(np.cov(beta.T))
+        return ArmsFit(studies, np.median(beta, axis=0), cov, sample.deviances, sample)
+
+    def effects_of(self, registry: Registry, joint: Mapping[str, ArmsFit]) -> Estimate:
+        studies = Observations.of(registry, self.sm, next(iter(joint.values())).studies.rank)
+        runs = {name: self.run_of(studies, each) for name, each in joint.items()}
+        fit = Estimate(
+            {name: self._effects(run, registry.size) for name, run in runs.items()},
+            runs=runs,
+            notes=(*doubts_of_convergence(runs), *_bounded_by_the_prior(studies)),
+            converged=all(run.converged for run in runs.values()),
+        )
+        if self.heterogeneity:
+            run = runs["random"]
+            S = covariance(_taus(run, registry.size), run.draws["sd_baseline"]).mean(axis=(0, 1))
+            fit = replace(fit, arm_covariance=ArmCovariance(S, self.heterogeneity))
+        if self.random and self.heterogeneity != "HET" and self.known_tau is None:
+            tau2 = runs["random"].draws["tau"] ** 2
+            fit = replace(fit, tau2=float(np.median(tau2)), tau2_limits=partial(_limits, tau2))
+        return fit
+
+    def run_of(self, studies: Observations, joint: ArmsFit) -> Run:
+        """The draws for the studies' cause."""
+        sample, rank = joint.sample, studies.rank
+        assert sample is not None
+        if self.inconsistency:
+            compared = inconsistency.unrelated_design(studies)[1]
+            effect = monitored = studies.of_cause(sample.beta, compared.shape[1])
+        else:
+            compared = np.array(np.broadcast_arrays(np.flatnonzero(rank), rank.argmin()))
+            effect = sample.beta @ joint.levels[:, studies.observed.cause].T
+            monitored = effect[..., rank > 0]
+        kept = {"effect": effect} | own_hyperparameters(sample, studies)
+        if self.heterogeneity == "HET":
+            kept["tau"] = sample.named["tau"][..., rank[rank > 0] - 1]
+        if studies.gaps.size:
+            kept["cutpoint"] = sample.beta @ joint.cutpoints[1:].T
+        further = {name: kept[name] for name in ("tau", "cutpoint") if name in kept}
+        return sample.run(kept, compared, {"effect": monitored} | further)
+
+    def _effects(self, run: Run, size: int) -> Effects:
+        if self.inconsistency:
+            return Unrelated.of(run.draws["effect"], run.compared, size)
+        return Posterior.of(run.draws["effect"], _taus(run, size) if "tau" in run.draws else None)
+
+    def direct(self, registry: Registry, fit: Estimate) -> dict[str, Separate]:
+        """Each comparison from its own studies; random effects take the network's tau."""
+        rank, (first, second) = ranks(registry, self.reference), registry.edges
+        star, result = Star.of(registry, rank[first] > rank[second]), {}
+        tau2 = np.full(len(first), fit.tau2 if self.known_tau is None else self.known_tau**2)
+        if self.heterogeneity == "HET" and fit.arm_covariance:
+            tau2 = contrast_variance(fit.arm_covariance.S)[first, second]
+        # A single comparison has the usual model, and so its usual prior unless another was chosen.
+        prior = VAGUE if self.prior_effect == LU_ADES else self.prior_effect
+        single = replace(
+            self, reference=0, prior_effect=prior, heterogeneity=None, inconsistency=None
+        )
+        studies = single.studies(star.registry)
+        tau = np.sqrt(tau2)[star.registry.treat[1::2] - 1][studies.study]
+        for name in fit.models:
+            model = single.glmm(studies, studies.consistent, name, tau)
+            run = single.run_of(studies, single.joint(studies, model))
+            _warn_unless_converged(run, "the direct estimates")
+            result[name] = star.read(Posterior.of(run.draws["effect"]))
+        return result
+
+    def split_node(self, registry: Registry, first: int, second: int) -> dict[str, Floats]:
+        if self.heterogeneity:
+            raise DataError('HOM and HET have no node split. Use method="SIDDE", or random=True.')
+        studies, found = self.studies(registry), {}
+        a, b = sorted((first, second), key=studies.rank.__getitem__)
+        if not inconsistency.has_indirect_evidence(registry, a, b):
+            return {}
+        X = inconsistency.split_design(studies, a, b)
+        for name in self.models:
+            sample = self.sample(self.glmm(studies, X, name), studies.row)
+            beta = studies.of_cause(sample.beta, registry.size)
+            level = np.insert(beta[..., :-1], 0, 0, axis=-1)[..., studies.rank]
+            both = np.dstack([beta[..., -1], level[..., b] - level[..., a]])
+            run = sample.run({}, np.array([[b, b], [a, a]]), {"effect": both})
+            _warn_unless_converged(run, "a node split")
+            found[name] = np.concatenate(both).T * (1 if b == first else -1)
+        return found
+
+    def details(self, fit: Estimate) -> list[str]:
+        joint = next(iter(fit.joint.values()))
+        unrelated = [
+            "Unrelated mean effects: consistency is not assumed. Each study's arms are compared "
+            "with the reference, or else with the first of them in the order of the treatments"
+        ]
+        return [
+            f"Bayesian model with {joint.describe_likelihood()}",
+            *(unrelated if self.inconsistency else []),
+            *self.shared_details(fit),
+            *self.sampler_details(joint.studies, fit.runs),
+        ]
+
+    def sampler_details(self, studies: Observations, runs: Mapping[str, Run]) -> list[str]:
+        effect = f"{'' if self.sm == 'probit' else 'log '}{title(self.sm)}s {self.prior_effect}"
+        priors = f"Priors: {effect}; baseline {BASELINES[self.sm]} {self.prior_baseline}"
+        if self.heterogeneity:
+            priors = f"Lu and Ades' {self.heterogeneity} model; prior for {effect}"
+        elif self.random:
+            priors += f"; tau {self.describe_prior_tau()}"
+        return [
+            priors + (f"; gaps between cut-points {GAPS}" if studies.gaps.size else ""),
+            f"Hamiltonian Monte Carlo with {self.chains} chains of {self.draws} draws after "
+            f"{self.warmup} for warm-up, seed {self.seed}",
+            *(f"{name.capitalize()} effects: {run}" for name, run in runs.items()),
+            "Estimates are posterior medians; p is twice the probability of the less likely sign",
+        ]
+
+    def checked(self, given: Set[str]) -> Self:
+        if not self.heterogeneity:
+            if "prior_tau" in given and not self.random:
+                raise DataError("prior_tau needs random=True.")
+            return self
+        if self.sm != "OR" or self.inconsistency:
+            raise DataError(
+                "HOM and HET are consistency models of odds ratios. Use random=True in place of "
+                "heterogeneity=."
+            )
+        if ("common" in given and self.common) or ("random" in given and not self.random):
+            raise DataError(
+                "HOM and HET are random effects models only. Leave out common and random."
+            )
+        if unused := given & {"prior_tau", "prior_baseline"}:
+            raise DataError(f"HOM and HET fix {min(unused)}. Leave it out, or use random=True.")
+        prior = self.prior_effect if "prior_effect" in given else LU_ADES
+        return replace(self, common=False, random=True, prior_effect=prior)
+
+    @property
+    def assumes_consistency(self) -> bool:
+        return not self.inconsistency
+
+    def holding_heterogeneity(self, registry: Registry, fit: Estimate) -> Self | None:
+        """At the posterior median of tau, if there is only one."""
+        if self.heterogeneity or registry.kind == "competing":
+            return None
+        return replace(self, known_tau=fit.tau2**0.5)
+
+    @property
+    def alternative_priors(self) -> list[tuple[str, str]]:
+        """A narrow and a uniform prior for each quantity that has one to choose."""
+        choices = [("effect", "normal(0, 2)"), ("effect", "uniform(-5, 5)")]
+        if self.random and not self.heterogeneity:
+            choices += OTHER_TAU_PRIORS
+        return choices
+
+
+def own_hyperparameters(sample: Sample, studies: Observations) -> dict[str, Floats]:
+    """Each (chains, draws), for the studies' cause."""
+    return {name: values[..., studies.observed.cause] for name, values in sample.named.items()}
+
+
+def _taus(run: Run, size: int) -> Floats:
+    """(chains, draws, treatments): of each treatment against the first in rank."""
+    tau = np.atleast_3d(run.draws["tau"]) * np.ones(size - 1)
+    return np.insert(tau, run.compared[1, 0], 0, axis=-1)
+
+
+def _limits(draws: Floats, level: float) -> tuple[float, float]:
+    lower, upper = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2]).tolist()
+    return lower, upper
+
+
+def _warn_unless_converged(run: Run, what: str) -> None:
+    if not run.converged:
+        warn(f"The sampler may not have converged for {what} ({run}). Raise draws=.")
+
+
+def doubts_of_convergence(runs: Mapping[str, Run]) -> list[Note]:
+    return [
+        Note(
+            f"The sampler may not have converged for {name} effects ({run}). Raise draws= and "
+            "warmup=, or use narrower priors, before relying on the results."
+        )
+        for name, run in runs.items()
+        if not run.converged
+    ]
+
+
+def _bounded_by_the_prior(studies: Observations) -> list[Note]:
+    part = studies.bounded_parts()
+    loose: Ints = np.flatnonzero(part != part[studies.rank.argmin()])
+    text = "Zero cells leave the effects of {} bounded by the prior alone. See prior_sensitivity()."
+    return [Note(text, loose)] if len(loose) else []

@@ -1,0 +1,1 @@
+"""From a call's data and arguments to validated arms."""

@@ -1,0 +1,108 @@
+"""Whether the findings hold under other methods and assumptions."""
+
+from functools import partial
+
+import pandas as pd
+
+from netmetabin.analyses.checking.model_fit import fit_table, model_fit, models_of, verdicts
+from netmetabin.analyses.comparison import Comparison
+from netmetabin.display import wording
+from netmetabin.display.document import Column, Document, Figure, Heading, Table, Text
+from netmetabin.display.formats import Numbers
+from netmetabin.effects.measures import title
+from netmetabin.errors import counted
+from netmetabin.fits.fit import Fit, view_of
+from netmetabin.fits.result import document_of
+from netmetabin.report.chapter import Chapter, Contents, without_code
+from netmetabin.report.plain_findings import overturned
+from netmetabin.review.outcomes import ACROSS, LIMITS
+
+
+def sensitivity(chapter: Chapter) -> Document:
+    others = chapter.other_methods
+    blocks: Document = (
+        [Text([others])] if isinstance(others, str) else _compared(chapter, others, "method")
+    )
+    if chapter.missing:
+        blocks += _compared(chapter, chapter.missing, "assumption on the missing participants")
+    return [*blocks, *_thresholds(chapter), *model_checks(chapter)]
+
+
+def _compared(chapter: Chapter, comparison: Comparison[Fit], what: str) -> Document:
+    view, frames = chapter.view, {}
+    for name, fit in comparison.fits.items():
+        own = view_of(fit).showing(baseline_reference=True)
+        model = chapter.outcome.model if chapter.outcome.model in own.models else own.models[0]
+        frame = own.frame().set_index("treatment")
+        frames[f"{name}, {model} effects"] = frame.loc[frame["model"] == model, LIMITS]
+    names = list(dict.fromkeys(name for frame in frames.values() for name in frame.index))
+    as_text = partial(wording.with_spans, ratio=view.is_ratio)
+    columns: list[tuple[str, Column]] = [
+        (header, Numbers.of(as_text, *frame.reindex(names).to_numpy().T))
+        for header, frame in frames.items()
+    ]
+    caption = (
+        f"{chapter.lead}The {title(view.sm)} ({chapter.interval}) against {view.reference_name} "
+        f"under each {what}"
+    )
+    tables = [
+        Table.of(
+            {"Treatment": names, **dict(columns[at : at + ACROSS])},
+            caption + (", continued." if at else "."),
+            ACROSS + 1,
+        )
+        for at in range(0, len(columns), ACROSS)
+    ]
+    verdict = f"The findings are the same under each {what} that gives an interval."
+    if changed := overturned(comparison):
+        verdict = (
+            f"For {wording.in_words(changed)}, whether the interval shows a difference depends on "
+            f"the {what}."
+        )
+    failures = [
+        f"No result from {name}: {without_code(why)}" for name, why in comparison.failures.items()
+    ]
+    return [Text([verdict]), *tables, Text(failures, small=True)]
+
+
+def _thresholds(chapter: Chapter) -> Document:
+    if (found := chapter.thresholds) is None:
+        return []
+    frame: pd.DataFrame = found.to_frame()
+    weak = frame[frame["sensitive"]]
+    text = f"{found.best} has the most favourable estimate, which is not a recommendation. "
+    if weak.empty:
+        text += "It would keep that place if any one direct comparison moved within its interval."
+    else:
+        names = wording.in_words(weak["treat1"] + " versus " + weak["treat2"], most=5)
+        text += (
+            "Another treatment could take that place if one comparison moved within its interval. "
+            f"That holds for {len(weak)} of {counted(len(frame), 'direct comparison')}: {names}."
+        )
+    return [Text([text])]
+
+
+def simulation(contents: Contents) -> Document:
+    if (result := contents.simulation) is None:
+        return []
+    plot = Figure(
+        lambda figure: result.plot(figure=figure),
+        "Bias and coverage of each method in simulations.",
+    )
+    return [Heading("Simulation"), *document_of(result), plot]
+
+
+def model_checks(chapter: Chapter) -> Document:
+    """Competing causes are one model, which stands under the first."""
+    view, observed = chapter.view, chapter.view.registry.observed
+    if not view.estimate.joint or (observed and observed.cause):
+        return []
+    result = model_fit(chapter.fit)
+    lead = "All causes. " if view.registry.kind == "competing" else chapter.lead
+    caption = "How well each arm is fitted, and how much it sways the fit (leverage plot)."
+    return [
+        *([] if chapter.outcome.name else [Heading("Fit of the model")]),
+        fit_table(models_of(view), f"{lead}How well the model fits."),
+        Text([" ".join(verdicts(models_of(view)))]),
+        Figure(lambda figure: result.plot(ax=figure), lead + caption),
+    ]

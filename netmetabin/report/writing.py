@@ -1,0 +1,103 @@
+"""report(): a fit or a review as one document for clinicians."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import IO, Any, Unpack, get_args, overload
+
+from netmetabin.display.html import as_page
+from netmetabin.display.pictures import PictureFormat
+from netmetabin.display.word import as_word
+from netmetabin.errors import DataError, require
+from netmetabin.fits.fit import AnyFit, Fit, view_of
+from netmetabin.io.writing import FilePath, Target, check_target, write
+from netmetabin.options import choose
+from netmetabin.public import analysis
+from netmetabin.report import prose
+from netmetabin.review import settings
+from netmetabin.review.outcome import Judgements, Outcome
+from netmetabin.review.outcomes import Outcomes, outcomes_of, settings_of
+from netmetabin.simulation.performance import Simulation
+
+
+class ReportArguments(Judgements, total=False):
+    simulation: Simulation | None
+    folder: FilePath | None
+    figures: PictureFormat | None
+
+
+@overload
+def report(
+    fit: Fit | Outcomes[AnyFit], path: FilePath, **options: Unpack[ReportArguments]
+) -> Path: ...
+@overload
+def report(
+    fit: Fit | Outcomes[AnyFit], path: IO[str] | IO[bytes], **options: Unpack[ReportArguments]
+) -> None: ...
+@analysis
+def report(
+    fit: Fit | Outcomes[AnyFit], path: Target, **options: Unpack[ReportArguments]
+) -> Path | None:
+    """Write the findings, with their evidence, certainty and methods (extra ``plot``).
+
+    Parameters
+    ----------
+    fit : NetworkFit, or what `netreview` or `netmetacomp` returns
+    path : path, or an open file
+        A name that ends in .docx gives a Word file (extra ``files``). Any other gives one HTML page
+        that needs no network.
+    folder : path, optional
+        Also save every figure there, and all tables as ``tables.xlsx``.
+    figures : {"svg", "png"}
+        The format of those figures.
+    simulation : what `simulate` returns, optional
+        For one fit: adds how each method performs on a network like this one.
+    baseline_risk, important, rob, indirectness, reporting_bias, rule, overrides, covariates
+        For one fit or competing risks, as in `netreview`. A review brings its own.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> from netmetabin import load_dataset, netmetabin
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     netmetabin(load_dataset("Woods2010")).report(f"{folder}/report.html").name
+    'report.html'
+    """
+    # Only a report needs these, and they would slow the start of every program.
+    from netmetabin.report import folder as files
+    from netmetabin.report.chapter import Chapter, Contents
+    from netmetabin.report.outline import document
+
+    given: dict[str, Any] = {name: x for name, x in options.items() if x is not None}
+    simulation, folder = given.pop("simulation", None), given.pop("folder", None)
+    if "figures" in given and folder is None:
+        raise DataError("figures= is the format of the files in folder=. Give both or neither.")
+    form = choose("figures", given.pop("figures", "svg"), get_args(PictureFormat))
+    if simulation is not None and not isinstance(simulation, Simulation):
+        raise DataError("simulation= takes what simulate() returns, as in simulate(fit).")
+    require("matplotlib", "plot")
+    if is_word := str(getattr(path, "name", path)).lower().endswith(".docx"):
+        require("docx", "files")
+    if isinstance(fit, Outcomes):
+        outcomes = outcomes_of(fit)
+        if outcomes[0].view.registry.kind == "competing" and simulation is None:
+            outcomes = [replace(each, judgements=given) for each in outcomes]
+            call = prose.call(outcomes[0].fit, given)
+        elif unused := [*given, *["simulation"] * (simulation is not None)]:
+            raise DataError(
+                f"{unused[0]}= is for the report of one fit. A review has its own settings."
+            )
+        else:
+            call = settings.as_toml(settings_of(fit), strict=False)
+        chapters: list[Chapter] = [Chapter(each) for each in outcomes]
+        contents = Contents(chapters, call, fit, None)
+    else:
+        chapters = [Chapter(Outcome("", fit, given))]
+        contents = Contents(chapters, prose.call(fit, given), None, simulation)
+    source = getattr(view_of(chapters[0].fit).origin.data, "path", None)
+    place = None if hasattr(path, "write") else check_target(path, source)
+    blocks, title = document(contents), fit.title or "Network meta-analysis"
+    content = as_word(title, blocks) if is_word else as_page(title, blocks)
+    if folder is not None:
+        files.save(contents, blocks, folder, form)
+    write(path, content)
+    return place

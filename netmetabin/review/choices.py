@@ -1,0 +1,158 @@
+"""From the arguments of `netreview` to the data and the settings of each outcome."""
+
+import difflib
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from functools import cache
+from typing import Any, NamedTuple
+
+from netmetabin.analyses.certainty.given import edited_table
+from netmetabin.data import nodes
+from netmetabin.data.file import FILE_OPTIONS, File
+from netmetabin.data.outcomes.choice import named_outcome, taken
+from netmetabin.data.outcomes.finding import FoundOutcome
+from netmetabin.data.outcomes.side_by_side import overlooked
+from netmetabin.data.tables import TrialTable
+from netmetabin.errors import DataError, listing
+from netmetabin.fits.arguments import SharedArguments
+from netmetabin.io.writing import protect
+from netmetabin.options import given, respell
+from netmetabin.reading.counts import (
+    ROLES,
+    Data,
+    Frame,
+    all_outcomes,
+    name_columns,
+    request_of,
+    treatments_in,
+)
+from netmetabin.review.outcome import Judgements
+
+READING = {*ROLES, *FILE_OPTIONS}
+JUDGEMENTS = Judgements.__annotations__.keys()
+KNOWN = {"method", "formula", *SharedArguments.__annotations__, *JUDGEMENTS} - {"defaults"}
+BY_OUTCOME = ("method", "reference_group", "small_values", "baseline_risk", "important")
+OVERLOOKED = (
+    "This column could hold events, but was not recognised as an outcome. If it is one, list it "
+    "among the outcomes of netreview() or of a settings file."
+)
+
+
+class OutcomeChoice(NamedTuple):
+    data: Data | DataError  # or why the outcome cannot be read
+    arguments: dict[str, Any]
+
+
+def checked(settings: object, where: str) -> dict[str, Any]:
+    if not isinstance(settings, Mapping):
+        raise DataError(f'{where} must be settings, such as {{"small_values": "undesirable"}}.')
+    settings = {"ref" if key == "reference" else key: x for key, x in settings.items()}
+    if unknown := sorted(map(str, settings.keys() - KNOWN)):
+        nearest = difflib.get_close_matches(unknown[0], KNOWN, n=1, cutoff=0.5)
+        advice = f"Did you mean {nearest[0]}?" if nearest else "See help(netreview)."
+        raise DataError(f"{where} has the unknown setting {unknown[0]!r}. {advice}")
+    return name_columns(respell(given(settings)))
+
+
+def choices(
+    data: Frame | File, outcomes: Sequence[str] | Mapping[str, Any] | None, shared: dict[str, Any]
+) -> tuple[dict[str, OutcomeChoice], dict[str, str]]:
+    """The outcomes to analyse; and the others, each with the reason."""
+    if "outcome" in shared:
+        raise DataError("A review has several outcomes. Name them with outcomes=[...].")
+    wanted = _wanted(outcomes)
+    own_columns = bool(wanted) and all(own.keys() & READING for own in wanted.values())
+    found = [] if own_columns else all_outcomes(data, shared)
+    found = [each._replace(table=cache(each.table)) for each in found]
+    kind = request_of(data, shared)[1].kind
+    if outcomes is None:
+        wanted = {each.name: {} for each in found if each.kind in (kind, "not recognised")}
+    if not wanted:
+        kinds = listing(f"{each.name!r} ({each.kind})" for each in found)
+        raise DataError(f"There is no {kind} outcome to analyse. The data have {kinds}.")
+    chosen, used, tables = {}, set(), _tables(found)
+    for name, own in wanted.items():
+        arguments = shared | own
+        outcome = None if own.keys() & READING else _found(name, own, found, tables)
+        if outcome is None:
+            chosen[name] = OutcomeChoice(
+                data, arguments if own.keys() & READING else arguments | {"event": name}
+            )
+            continue
+        name = name if "outcome" in own else outcome.name
+        if name in chosen:
+            raise DataError(f"The outcome {name!r} is named twice. Name it once.")
+        used.add(outcome.name)
+        rest = {key: x for key, x in arguments.items() if key not in {*READING, "outcome"}}
+        try:
+            chosen[name] = OutcomeChoice(taken(outcome, kind), rest)
+        except DataError as error:
+            chosen[name] = OutcomeChoice(error, rest)
+    if isinstance(data, File):
+        protect(data.path)
+    if "treatments" in shared and tables:
+        nodes.check_known(nodes.mapping_of(shared["treatments"]), treatments_in(tables))
+    _share_out(chosen, shared, found)
+    reasons = {
+        x.name: "It was not chosen." if x.kind == kind else f"It is {x.kind}." for x in found
+    }
+    if outcomes is None and "event" not in shared:
+        reasons |= {str(x): OVERLOOKED for x in overlooked(tables) if x not in shared.values()}
+    return chosen, {name: why for name, why in reasons.items() if name not in {*used, *chosen}}
+
+
+def _wanted(outcomes: Any) -> dict[str, dict[str, Any]]:
+    if isinstance(outcomes, Mapping):
+        return {name: checked(own or {}, f"The outcome {name!r}") for name, own in outcomes.items()}
+    return {
+        name: {}
+        for name in (
+            [outcomes] if isinstance(outcomes, str) else outcomes if outcomes is not None else []
+        )
+    }
+
+
+def _found(
+    name: str, own: dict[str, Any], found: list[FoundOutcome], tables: list[TrialTable]
+) -> FoundOutcome | None:
+    """None for a column that was not recognised as an outcome."""
+    is_column = any(name in table.rows for table in tables)
+    if is_column and "outcome" not in own and name not in [each.name for each in found]:
+        return None
+    return named_outcome(own.get("outcome", name), found)
+
+
+def _tables(found: list[FoundOutcome]) -> list[TrialTable]:
+    tables = []
+    for outcome in found:
+        with suppress(DataError):
+            tables.append(outcome.table())
+    return tables
+
+
+def _share_out(
+    chosen: dict[str, OutcomeChoice], shared: dict[str, Any], found: list[FoundOutcome]
+) -> None:
+    """Give each outcome its part of the shared settings that go by outcome."""
+    for key in BY_OUTCOME:
+        if not isinstance(mapping := shared.get(key), Mapping):
+            continue
+        by_name = {x if x in chosen else named_outcome(x, found).name: mapping[x] for x in mapping}
+        for name, (_, arguments) in chosen.items():
+            if arguments[key] is mapping:
+                del arguments[key]
+                arguments |= given({key: by_name.get(name)})
+    if "overrides" not in shared:
+        return
+    table = edited_table(shared["overrides"])
+    if "outcome" not in table and len(chosen) > 1:
+        raise DataError("overrides needs the column outcome, as cinema().to_frame() has it.")
+    whose = table["outcome"].astype(str) if "outcome" in table else None
+    if whose is not None and (unknown := set(whose) - {*chosen, *(x.name for x in found)}):
+        raise DataError(
+            f"overrides has the unknown outcomes {listing(map(repr, sorted(unknown)))}. Correct "
+            "them."
+        )
+    for name, (_, arguments) in chosen.items():
+        if arguments["overrides"] is shared["overrides"]:
+            arguments["overrides"] = table if whose is None else table[whose == name]

@@ -1,1 +1,0 @@
-"""The parts of the report. Each turns one outcome, or all, into blocks of a Document."""
