@@ -187,7 +187,7 @@ def _for_sparse_rates(registry: Registry, heterogeneous: bool) -> list[Choice]:
         check = Choice("check", "MH-balanced", "It needs no correction either.")
         return [Choice("main", "NCH", f"{why} It takes random=True too."), check]
     arguments = sparsity.conditional_random_effects(registry)
-    if arguments and _fits(registry, arguments):
+    if arguments:
         return [Choice("main", "NCH", f"{DISAGREE} {why} {AVERAGED}", arguments | RANDOM_ONLY)]
     why = f"{DISAGREE} NCH cannot estimate them here, and this needs no correction ({NICE} 5)."
     return [Choice("main", "Bayes", why, RANDOM_ONLY)]
@@ -211,7 +211,7 @@ def _for_sparse_counts(
     if common[0].method != "MH" or _drops_informative_arms(registry):
         checks += [Choice("check", "LRP", "It keeps all arms, also those that MH drops."), *keeping]
     arguments = sparsity.conditional_random_effects(registry)
-    if not (arguments and _fits(registry, arguments)):
+    if not arguments:
         return [Choice("main", "Bayes", f"{DISAGREE} {bayes.reason}", RANDOM_ONLY), *checks]
     why = (
         f"{DISAGREE} Its exact likelihood needs no correction and keeps every informative arm. "

@@ -5,12 +5,13 @@ from typing import Any, Unpack
 import pandas as pd
 
 from netmetabin.analyses.components.matrix import Composition
-from netmetabin.analyses.components.model import ComponentFit, additive
+from netmetabin.analyses.components.model import ComponentFit
 from netmetabin.api.binary import prepare_counts
 from netmetabin.api.build import fitted_view
 from netmetabin.api.reported import prepare_reported
 from netmetabin.data.cells import Table
 from netmetabin.errors import DataError
+from netmetabin.estimators.methods.additive import Additive
 from netmetabin.fits.arguments import FitArguments, ReportedArguments, Source, Treatment
 from netmetabin.fits.fit import announced
 from netmetabin.options import given, respell
@@ -61,8 +62,8 @@ def discomb(
         _refuse(arguments.keys() & OF_EFFECTS, "counts")
         arms, registry, base, origin = prepare_counts(copy, name_columns(arguments))
     composition = Composition.of(arms.treatments, inactive, sep_comps, C_matrix)
-    method, notes = additive(base, composition)
-    arms = arms._replace(notes=(*arms.notes, *notes))
+    method = Additive.of(base, composition.C)
+    arms = arms._replace(notes=(*arms.notes, *composition.doubts))
     return announced(ComponentFit(fitted_view(arms, registry, method, origin), composition))
 
 

@@ -112,7 +112,7 @@ class CompetingRisks(Outcomes[NetworkFit]):
         document: Document = [Heading(self.title or "Competing risks"), counts(first)]
         for name, view in views.items():
             document += [Heading(f"Cause: {name}"), *estimates(view), *heterogeneity(view)]
-        details = (line for x in views.values() for line in x.method.details(x.estimate))
+        details = (line for x in views.values() for line in x.model.description.lines)
         return [
             *document,
             *deviance(first),

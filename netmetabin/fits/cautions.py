@@ -1,6 +1,6 @@
 """Checks of a fitted model against its data, for what could change the user's conclusion.
 
-Each gives a sentence for the user, or None. None of them changes an estimate.
+Each gives a message for the user, or None. They read the fit, and leave it as it is.
 """
 
 from collections.abc import Sequence
@@ -33,6 +33,7 @@ def cautions(model: Model, arms: Arms) -> list[str]:
         hidden_heterogeneity(model),
         moved_by_dropped_arms(model, arms),
         lost_treatments(model, arms),
+        lost_in_the_first_stage(model, arms),
         understated_dispersion(model),
         borrowed_across_studies(model, arms),
     ]
@@ -183,6 +184,22 @@ def lost_treatments(model: Model, arms: Arms) -> str | None:
         f"The dropped arms would change the result: {_names(arms, lost)} went with them, though "
         f"the counts differ from those of the other arms by more than chance. Use {remedy}, "
         "which keeps them."
+    )
+
+
+def lost_in_the_first_stage(model: Model, arms: Arms) -> str | None:
+    if not model.method.in_two_stages:
+        return None
+    dropped = model.available.arm[informative_drops(model)]
+    if not len(lost := np.concatenate([dropped, *(x.arms for x in model.estimate.changes)])):
+        return None
+    one_stage: Arguments = {"method": "IV"}
+    if model.method.sm in ("OR", "IRR"):
+        one_stage = _keeping_all(model)
+    return (
+        f"This method fits components in two stages, and zero cells make it lose all or part of "
+        f"{arms.name_studies(lost)}, which may hold the strongest evidence. Use "
+        f"{spelled(one_stage)}, which fits them in one stage."
     )
 
 

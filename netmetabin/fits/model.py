@@ -16,7 +16,7 @@ from netmetabin.estimators.core.effects import Comparisons, Effects, Separate, T
 from netmetabin.estimators.engines.expected import Expected, expected_events
 from netmetabin.estimators.engines.homogeneity import consistency_test, homogeneity_test
 from netmetabin.estimators.methods.catalogue import remedies
-from netmetabin.estimators.methods.estimate import Estimate
+from netmetabin.estimators.methods.estimate import Description, Estimate
 from netmetabin.estimators.methods.method import Method
 from netmetabin.network.registry import Registry
 
@@ -60,6 +60,10 @@ class Model:
             return consistency_test(self.expected)
         return self.estimate.between
 
+    @property
+    def description(self) -> Description:
+        return self.method.describe(self.estimate)
+
     def offering(self, remedy: str) -> str:
         """A remedy by another method, if the data allow one."""
         if self.registry.reported and self.registry.observed:
@@ -80,7 +84,8 @@ class Model:
 
     def refit(self, registry: Registry, holding: Ints | None = None) -> list["Model"]:
         """The same method on other arms; see `fit_parts`."""
-        parts = fit_parts(self.method, replace(registry, label=None), holding)
+        method = self.method.starting_from(self.estimate)
+        parts = fit_parts(method, replace(registry, label=None), holding)
         if not all(part.estimate.converged for part in parts):
             warn("The sampler may not have converged in a refit. Raise draws= and warmup=.")
         return parts

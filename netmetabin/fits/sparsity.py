@@ -6,7 +6,8 @@ import numpy as np
 
 from netmetabin.arrays import Mask
 from netmetabin.data.validate import fractional
-from netmetabin.estimators.core.zeros import bounded_parts, drop_uninformative
+from netmetabin.estimators.core.separation import bounded_parts
+from netmetabin.estimators.core.zeros import drop_uninformative
 from netmetabin.network.registry import Registry
 
 FEW = 0.1  # NICE says "a relatively small proportion"; the figure is ours

@@ -23,7 +23,7 @@ def summarise(view: FitView) -> Document:
         *cutpoints(view),
         *heterogeneity(view),
         *deviance(view),
-        Bullets("Method:", view.method.details(view.estimate)),
+        Bullets("Method:", view.model.description.lines),
         Bullets("Data:", view.origin.reading),
         Bullets("Notes:", view.notes()),
     ]

@@ -232,6 +232,16 @@ class FitView:
     def reordered(self, seq: Order) -> Self:
         return replace(self, order=sequence(seq, self.arms.treatments, self.labels.tolist()))
 
+    def of_model(self, model: Model) -> Self:
+        """Another model of these data, which may hold further treatments."""
+        mine, theirs = self.registry.treatments, model.registry.treatments
+        order = np.arange(len(theirs))
+        if (np.diff(self.order) < 0).any():  # the user's order, and then the others
+            given = theirs.searchsorted(mine[self.order])
+            order = np.append(given, np.setdiff1d(order, given))
+        view = replace(self, model=model, order=order, chosen_reference=None)
+        return view if self.chosen_reference is None else view.with_reference(self.reference_name)
+
     def with_reference(self, name: object) -> Self:
         return replace(self, chosen_reference=self.find(name, "reference_group"))
 
@@ -246,17 +256,14 @@ class FitView:
     # Numbers with their labels.
 
     def contrasts(self, effects: Comparisons, first: Ints, second: Ints) -> dict[str, Floats]:
+        return self.reported(effects.table(first, second, self.level))
+
+    def reported(self, table: dict[str, Floats]) -> dict[str, Floats]:
         """The columns of a result's frame. ``estimate`` and its limits are on the natural scale."""
-        low, high = effects.limits(first, second, self.level)
-        return {
-            "TE": effects.TE[first, second],
-            "seTE": effects.seTE[first, second],
-            "estimate": natural(self.sm, effects.TE[first, second]),
-            "lower": natural(self.sm, low),
-            "upper": natural(self.sm, high),
-            "statistic": effects.statistic(first, second),
-            "pval": effects.pvalue(first, second),
-        }
+        columns = {name: table[name] for name in ("TE", "seTE")}
+        columns["estimate"] = natural(self.sm, table["TE"])
+        columns |= {name: natural(self.sm, table[name]) for name in ("lower", "upper")}
+        return columns | {name: table[name] for name in ("statistic", "pval")}
 
     def refitted(
         self, parts: list[Model], model: str, first: Ints, second: Ints
@@ -343,7 +350,7 @@ class FitView:
 
     @property
     def method_title(self) -> str:
-        return self.method.details(self.estimate)[0]
+        return self.model.description.title
 
     def model_heading(self, model: str) -> Heading:
         return Heading(f"{MODEL_NAMES[model]} ({self.method_title})")
@@ -378,9 +385,10 @@ class FitView:
             and (unknown := np.isnan(self.main.TE[self.reference])).any()
         ):
             why = self.method.why_not_estimable()
+            weightless = self.estimate.changes and not self.method.in_two_stages
             notes.append(
                 f"Not estimable against {self.reference_name!r}: {listing(self.labels[unknown])}. "
-                + ("Their studies have no weight." if self.estimate.changes else why)
+                + ("Their studies have no weight." if weightless else why)
             )
         return notes + self.cautions
 

@@ -208,13 +208,18 @@ class Registry:
         """Each treatment's part of the network; all 0 if it is connected."""
         return self._parts.copy()
 
+    def links(self, treatments: Ints) -> bool:
+        """Whether studies connect all of these, given by their original codes."""
+        part = self._parts[np.isin(self.treatments, treatments)]
+        return len(part) == len(treatments) and not np.ptp(part)
+
     @cached_property
     def _parts(self) -> Ints:
         # Linking each arm to its study's first gives the same parts as all pairs would.
         first = self.treat[self.study.searchsorted(self.study)]
         linked = np.zeros((self.size, self.size), dtype=bool)
         linked[first, self.treat] = linked[self.treat, first] = True
-        return components(linked)
+        return components(linked) if self.size else self.treat
 
     @cached_property
     def edges(self) -> tuple[Ints, ...]:

@@ -19,13 +19,13 @@ from netmetabin.effects.measures import known_measure, named_measure
 from netmetabin.errors import DataError
 from netmetabin.reading.counts import CARRIED, Data, Loaded, selected, stacked, table_of
 
-Effects = Callable[[Ints, Ints], tuple[Floats, Floats]]  # of arms against arms, with variances
+PairEffects = Callable[[Ints, Ints], tuple[Floats, Floats]]  # of arms against arms, with variances
 
 
 class ArmValues(NamedTuple):
     loaded: Loaded
     sm: str
-    effects: Effects
+    effects: PairEffects
     columns: dict[str, Floats]  # to show for each arm
     added: Floats | None = None  # the continuity correction
     changes: tuple[Change, ...] = ()

@@ -50,13 +50,13 @@ def methods_paragraph(fit: Fit, split: str | None, ranked: bool, others: Iterabl
     """``split`` is the method of the split if anything was testable; ``others`` were compared."""
     view = view_of(fit)
     model = view.model
-    name, *details = model.method.details(model.estimate)
+    described = model.description if fit.random else model.description._replace(heterogeneity=[])
     kind = "credible" if view.main.interval == "CrI" else "confidence"
     sentences = [
         f"We fitted a network meta-analysis of {counted(fit.k, 'study', 'studies')} and {fit.n} "
         f"treatments, with {' and '.join(view.models)} effects",
-        f"Estimation: {name} ({'; '.join(model.method.sources)})",
-        *(line for line in details if fit.random or not ("tau^2" in line or "I^2" in line)),
+        f"Estimation: {described.title} ({'; '.join(model.method.sources)})",
+        *described.details,
         f"We report the {title(fit.sm)} against {fit.reference_group}, with "
         f"{100 * fit.level_ma:g}% {kind} intervals",
         *_handling(fit),

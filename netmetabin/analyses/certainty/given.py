@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from netmetabin.analyses.certainty.rules import CONFIDENCE, MAJOR, NO, NOT_RATED, SOME
-from netmetabin.analyses.covariates.study_rows import study_rows
+from netmetabin.analyses.covariates.interactions import study_rows
 from netmetabin.arrays import Ints
 from netmetabin.data.cells import as_frame, refuse
 from netmetabin.data.file import File

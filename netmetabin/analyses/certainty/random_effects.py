@@ -41,7 +41,7 @@ def prediction(view: FitView) -> Prediction:
             BY_MOMENTS if view.registry.reported else random_effects_for(model.available, view.sm)
         )
         parts = _refitted(model, suited if suited["method"] == "NCH" else BY_MOMENTS)
-        source = parts[0].method.details(parts[0].estimate)[0] if parts else ""
+        source = parts[0].description.title if parts else ""
     limits = np.full((2, size, size), np.nan)
     for part in (each for each in parts if each.registry.residual_df > 1):
         _, mine, theirs = np.intersect1d(

@@ -22,7 +22,6 @@ from netmetabin.display.plots.sheet import (
 )
 from netmetabin.effects.measures import capitalised_title
 from netmetabin.errors import DataError
-from netmetabin.estimators.methods.additive import Components
 from netmetabin.fits.result import Result
 from netmetabin.fits.tables import by_model, effect_table, of_model
 from netmetabin.fits.view import FitView
@@ -41,15 +40,13 @@ class Combinations(Result):
     _frames: dict[str, pd.DataFrame]
 
     @classmethod
-    def of(
-        cls, view: FitView, fit: Components, names: tuple[list[str], list[str]], rows: Floats
-    ) -> "Combinations":
+    def of(cls, view: FitView, names: tuple[list[str], list[str]], rows: Floats) -> "Combinations":
         """``rows`` are the components of each first name, less those of its second."""
-        cell, frames = (np.arange(len(rows)) + 1, np.zeros(len(rows), dtype=int)), {}
+        frames = {}
         for model in view.models:
-            effects = fit.effects(np.pad(rows, [(1, 0), (0, 0)]), model)
+            table = view.estimate.coefficients[model].table(rows, view.level)
             about = {"treatment": names[0], "reference": names[1], "model": model}
-            frames[model] = pd.DataFrame(about | view.contrasts(effects, *cell))
+            frames[model] = pd.DataFrame(about | view.reported(table))
         return cls(view, frames)
 
     def to_frame(self) -> pd.DataFrame:
@@ -102,7 +99,9 @@ class Combinations(Result):
         values = frame[["estimate", "lower", "upper"]].to_numpy()
         order = sorted_by(sortvar, names, {key: frame[key] for key in ("TE", "seTE")})
         rows = [effect_row({"studlab": names[i]}, values[i]) for i in order]
-        labels = {"studlab": "Treatment"} | effect_labels(view.sm, level_name(view.level))
+        labels = {"studlab": "Treatment"} | effect_labels(
+            view.sm, level_name(view.level, view.main.interval)
+        )
         captions = heading, capitalised_title(view.sm)
         return draw(
             ForestSheet(labels, ["studlab"], ["effect", "ci"], rows, view.is_ratio, *captions),
@@ -112,7 +111,9 @@ class Combinations(Result):
     def _document(self) -> Document:
         view = self._view
         tables = {
-            model: effect_table(frame, ["treatment", "reference"], view.sm, view.level)
+            model: effect_table(
+                frame, ["treatment", "reference"], view.sm, view.level, view.main.interval
+            )
             for model, frame in self._frames.items()
         }
         key = "Treatment versus reference. A dot: the studies do not identify that effect."
@@ -120,7 +121,7 @@ class Combinations(Result):
 
 
 def against_none(
-    view: FitView, fit: Components, parts: Composition, chosen: int | str | Sequence[str]
+    view: FitView, parts: Composition, chosen: int | str | Sequence[str]
 ) -> Combinations:
     """``chosen`` names combinations, or is the number of components in each."""
     if isinstance(chosen, int | np.integer):
@@ -132,6 +133,4 @@ def against_none(
     else:
         names = list(map(str, np.ravel(chosen)))
         rows = parts.rows(names, "complex")
-    return Combinations.of(
-        view, fit, (names, [parts.inactive or "no component"] * len(names)), rows
-    )
+    return Combinations.of(view, (names, [parts.inactive or "no component"] * len(names)), rows)

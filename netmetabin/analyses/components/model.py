@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -18,13 +17,12 @@ from netmetabin.analyses.tables.league import netleague
 from netmetabin.analyses.tables.risks import absolute_risks
 from netmetabin.display.document import Bullets, Document, Heading, Text
 from netmetabin.errors import DataError
-from netmetabin.estimators.core.effects import Note
-from netmetabin.estimators.methods.additive import Additive, Components
-from netmetabin.estimators.methods.method import Method
+from netmetabin.estimators.core.effects import Test
+from netmetabin.estimators.methods.additive import Additive
 from netmetabin.fits import summary
 from netmetabin.fits.arguments import Treatment
 from netmetabin.fits.fit import Fit, view_of
-from netmetabin.fits.model import Model
+from netmetabin.fits.model import fit_model
 from netmetabin.fits.tables import effect_table
 from netmetabin.public import analysis
 
@@ -47,7 +45,7 @@ def netcomplex(fit: "ComponentFit", complex: int | str | Sequence[str]) -> Combi
     >>> netcomplex(parts, "A + B").Comb_common.round(6).to_dict()
     {'A + B': -3.0}
     """
-    return against_none(view_of(fit), *_parts_of(fit), complex)
+    return against_none(view_of(fit), _composition_of(fit), complex)
 
 
 @analysis
@@ -64,21 +62,19 @@ def netcomparison(
     >>> netcomparison(parts, "A + B", "B").TE_common.round(6).tolist()
     [-1.0]
     """
-    components, composition = _parts_of(fit)
+    composition = _composition_of(fit)
     first, second = (list(map(str, np.ravel(names))) for names in (treat1, treat2))
     if len(first) != len(second) and 1 not in (len(first), len(second)):
         raise DataError("treat1 and treat2 must be equally many, or one of them a single one.")
     first, second = (list(names) for names in np.broadcast_arrays(first, second))
     rows = composition.rows(first, "treat1") - composition.rows(second, "treat2")
-    return Combinations.of(
-        view_of(fit), components, (list(map(str, first)), list(map(str, second))), rows
-    )
+    return Combinations.of(view_of(fit), (list(map(str, first)), list(map(str, second))), rows)
 
 
-def _parts_of(fit: object) -> tuple[Components, Composition]:
+def _composition_of(fit: object) -> Composition:
     if not isinstance(fit, ComponentFit):
         raise DataError("This takes a model of components. Call netcomb() or discomb() first.")
-    return fit._components, fit._composition
+    return fit._composition
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -86,11 +82,6 @@ class ComponentFit(Fit):
     """What `netcomb` and `discomb` return. Its matrices are those of the additive model."""
 
     _composition: Composition
-
-    @cached_property
-    def _components(self) -> Components:
-        assert isinstance(self._view.method, Additive)
-        return self._view.method.components(self._view.registry)
 
     @property
     def comps(self) -> list[str]:
@@ -110,16 +101,21 @@ class ComponentFit(Fit):
     def _of_components(self, quantity: str, model: str) -> "pd.Series[float]":
         if model not in self._view.models:
             return pd.Series(np.nan, self.comps)
-        effects = self._components.effects(np.eye(len(self.comps) + 1)[:, 1:], model)
-        cell = np.arange(len(self.comps)) + 1, np.zeros(len(self.comps), dtype=int)
-        lower, upper = effects.limits(*cell, self.level_ma)
-        values = {
-            "TE": effects.TE[cell],
-            "seTE": effects.seTE[cell],
-            "lower": lower,
-            "upper": upper,
-        }
-        return pd.Series((values | {"pval": effects.pvalue(*cell)})[quantity], self.comps)
+        coefficients = self._view.estimate.coefficients[model]
+        table = coefficients.table(np.eye(len(self.comps)), self.level_ma)
+        return pd.Series(table[quantity], self.comps)
+
+    @property
+    def _standard(self) -> Test:
+        return self._view.estimate.tests["usual"]
+
+    @property
+    def _difference(self) -> Test:
+        return self._view.estimate.tests["common"]
+
+    @property
+    def _additive(self) -> Test:
+        return Test(self._standard.Q + self._difference.Q, self._standard.df + self._difference.df)
 
     @property
     def Comp_common(self) -> "pd.Series[float]":
@@ -174,47 +170,47 @@ class ComponentFit(Fit):
     @property
     def Q_additive(self) -> float:
         """Q of the additive model."""
-        return self._components.additive.Q
+        return self._additive.Q
 
     @property
     def df_Q_additive(self) -> float:
         """The degrees of freedom of ``Q_additive``."""
-        return self._components.additive.df
+        return self._additive.df
 
     @property
     def pval_Q_additive(self) -> float:
         """The p-value of ``Q_additive``."""
-        return self._components.additive.pval
+        return self._additive.pval
 
     @property
     def Q_standard(self) -> float:
         """Q of the usual model."""
-        return self._components.standard.Q
+        return self._standard.Q
 
     @property
     def df_Q_standard(self) -> float:
         """The degrees of freedom of ``Q_standard``."""
-        return self._components.standard.df
+        return self._standard.df
 
     @property
     def pval_Q_standard(self) -> float:
         """The p-value of ``Q_standard``."""
-        return self._components.standard.pval
+        return self._standard.pval
 
     @property
     def Q_diff(self) -> float:
         """The difference of the two, which tests additivity."""
-        return self._components.difference.Q
+        return self._difference.Q
 
     @property
     def df_Q_diff(self) -> float:
         """The degrees of freedom of ``Q_diff``."""
-        return self._components.difference.df
+        return self._difference.df
 
     @property
     def pval_Q_diff(self) -> float:
         """The p-value of ``Q_diff``."""
-        return self._components.difference.pval
+        return self._difference.pval
 
     absolute_risks = absolute_risks
     forest = forest
@@ -227,46 +223,31 @@ class ComponentFit(Fit):
     rankogram = rankogram
 
     def _document(self) -> Document:
-        view, fit, frame = self._view, self._components, self.components().to_frame()
+        view, frame = self._view, self.components().to_frame()
         document: Document = [Heading(self.title)] if self.title else []
         document += [summary.counts(view), Text([f"Number of components: c = {len(self.comps)}"])]
         document += summary.estimates(view)
         for model in view.models:
             own = frame[frame["model"] == model].rename(columns={"treatment": "component"})
-            table = effect_table(own, ["component"], view.sm, view.level)
+            table = effect_table(own, ["component"], view.sm, view.level, view.main.interval)
             document.append(table._replace(caption=f"What each component adds ({model} effects):"))
         if frame["TE"].isna().any():
             remedy = "" if self._composition.inactive else " Name the inactive treatment, if any."
             document.append(Text([f"A dot: the studies do not identify that effect.{remedy}"]))
-        tests = {
-            "Additive model": fit.additive,
-            "Usual model": fit.standard,
-            "Difference": fit.difference,
-        }
+        tests = {"Additive model": self._additive, "Usual model": self._standard}
+        tests = (tests if self._standard.df else {}) | {"Difference": self._difference}
         if self.random:
-            tests["Difference, allowing for heterogeneity"] = fit.difference_random
+            tests["Difference, allowing for heterogeneity"] = view.estimate.tests["random"]
         return [
             *document,
             Text([summary.heterogeneity_line(self.tau2, *view.i_squared)] if self.random else []),
-            summary.q_table(tests, "Q; the difference tests whether the components add up:"),
-            Bullets("Method:", view.method.details(view.estimate)),
+            summary.q_table(
+                tests, "The difference from the usual model tests whether they add up:"
+            ),
+            Bullets("Method:", view.model.description.lines),
             Bullets("Data:", view.origin.reading),
             Bullets("Notes:", self.notes),
         ]
-
-
-def additive(base: Method, composition: Composition) -> tuple[Additive, list[str]]:
-    """With its warnings. Only a method that pools the studies' own effects has random ones."""
-    random = base.random and base.pools_study_effects and base.predicts
-    if base.takes_observations or not (random or base.common):
-        raise DataError(
-            f"Components cannot be fitted to this model of method={base.name!r}. For counts "
-            'of events, use method="IV" for random effects, or method="MH".'
-        )
-    notes = composition.doubts
-    if base.random and not random:
-        notes.append(f"Components of method={base.name!r} have common effects only.")
-    return Additive.of(base, composition.C, random), notes
 
 
 @analysis
@@ -282,7 +263,8 @@ def netcomb(
     Parameters
     ----------
     fit : NetworkFit
-        Fits by IV and Peto keep their random effects. Others, such as MH, give common effects.
+        NCH, LRP, Bayes, IV and Peto fit the components within their own model, with its random
+        effects. The Mantel-Haenszel methods take two stages, and name the trials that this loses.
     inactive : str, optional
         The treatment that has no component, such as placebo.
     sep_comps : str
@@ -307,10 +289,10 @@ def netcomb(
     view = view_of(fit)
     composition = Composition.of(view.arms.treatments, inactive, sep_comps, C_matrix)
     base = view.method.base if isinstance(view.method, Additive) else view.method
-    (method, notes), model = additive(base, composition), view.model
-    estimate = method.estimate(model.registry).noting(*map(Note, notes))
-    shown = replace(view.shown, prediction=False)
-    view = replace(view, model=Model(method, model.source, model.registry, estimate), shown=shown)
+    method, subnetwork = Additive.of(base, composition.C), view.origin.arguments.get("subnetwork")
+    arms = view.arms._replace(notes=(*view.arms.notes, *composition.doubts))
+    model = fit_model(arms, view.model.source, method, subnetwork)
+    view = replace(view.of_model(model), arms=arms).showing(prediction=False)
     result, known = ComponentFit(view, composition), set(fit.notes)
     view.warned([note for note in result.notes if note not in known])
     return result

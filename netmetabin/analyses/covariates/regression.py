@@ -14,22 +14,22 @@ import numpy as np
 import pandas as pd
 
 from netmetabin.analyses.checking.model_fit import ModelFit, fit_table, with_covariates
-from netmetabin.analyses.covariates.bayesian import BaselineTerm, by_sampling
 from netmetabin.analyses.covariates.interactions import (
     interactions,
-    regressed_arms,
+    study_rows,
     unexplained_heterogeneity,
 )
-from netmetabin.analyses.covariates.study_rows import study_rows
-from netmetabin.analyses.covariates.terms import Interactions, Terms
-from netmetabin.arrays import Floats, Mask
 from netmetabin.display.document import Bullets, Document, Heading, Text
 from netmetabin.display.numbers import (
     number,
 )
 from netmetabin.errors import DataError, ignoring, listing
-from netmetabin.estimators.core.effects import Effects, Test
+from netmetabin.estimators.core.effects import Test
 from netmetabin.estimators.engines.least_squares import TauMethod
+from netmetabin.estimators.methods.bayes.slopes import OnBaselineRisk
+from netmetabin.estimators.methods.estimate import Estimate
+from netmetabin.estimators.methods.metaregression import regressed_arms
+from netmetabin.estimators.methods.terms import Terms
 from netmetabin.fits.fit import Fit, view_of
 from netmetabin.fits.model import labels
 from netmetabin.fits.result import MODEL_NAMES, Tabulated
@@ -155,7 +155,7 @@ def netmetareg(
     """
     view = view_of(fit)
     shared = choose("assumption", assumption, ["independent", "common"]) == "common"
-    registry = regressed_arms(view.model)
+    registry = regressed_arms(view.method, view.registry, view.model.available)
     baseline = _baseline_term(view, baseline_risk, centre, exchangeable_baselines)
     covariates = pd.DataFrame(index=range(registry.k))
     if formula is not None or not baseline:
@@ -164,11 +164,10 @@ def netmetareg(
         )
     names = labels(view.arms, registry)
     terms = Terms(covariates.to_numpy(dtype=float), names.index(view.reference_name), shared)
-    if baseline and method_tau is None:
-        fitted = by_sampling(view, terms, baseline)
-    else:
-        fitted = interactions(view, registry, terms, method_tau)
-    if not fitted.slopes[view.models[0]].df:
+    if baseline:
+        _check_baselines(view, terms)
+    fitted, of_slopes, description = interactions(view, registry, terms, method_tau, baseline)
+    if not of_slopes[view.models[0]].df:
         raise DataError(
             f"No slope in {formula!r} is estimable: it does not vary within comparisons."
         )
@@ -177,13 +176,11 @@ def netmetareg(
     rows = [(treatment, "(effect)") for treatment in others]
     rows += [(t, str(term)) for term in slopes for t in (["(all)"] if shared else others)]
     frames = {name: _frame(view, rows, name, fitted) for name in view.models}
-    tests = {} if fitted.joint else {"Residual heterogeneity": fitted.residual}
-    tests |= {f"Slopes ({name})": test for name, test in fitted.slopes.items()}
+    tests = {} if fitted.joint else {"Residual heterogeneity": fitted.residual()}
+    tests |= {f"Slopes ({name})": test for name, test in of_slopes.items()}
     notes = [f"Residual tau^2 = {number(fitted.tau2)}"] if view.method.random else []
-    if not fitted.estimable.all():
-        missing = (
-            " x ".join(row) for row, ok in zip(rows, fitted.estimable, strict=True) if not ok
-        )
+    if (unknown := frames[view.models[0]]["TE"].isna()).any():
+        missing = (" x ".join(row) for row, bad in zip(rows, unknown, strict=True) if bad)
         why = "the covariates vary too little"
         if view.method.regresses_conditionally:
             why += ", or zero cells leave no finite estimate"
@@ -192,12 +189,14 @@ def netmetareg(
     on = " and ".join(filter(None, [formula, baseline and "the baseline risk"]))
     document: Document = [
         Heading(f"Network meta-regression: {on} ({assumption} slopes)"),
-        *_tables(view, fitted.title, frames),
+        *_tables(view, description.title, frames),
         q_table(tests, "Tests:"),
         *([fit_table(checked, "Fit of the models:")] if checked else []),
         Text(notes),
-        Bullets("Method:", fitted.details),
-        view.warned([*fitted.warnings, *unexplained_heterogeneity(view, fitted)]),
+        Bullets("Method:", description.details),
+        view.warned(
+            [*(note.text for note in fitted.notes), *unexplained_heterogeneity(view, fitted)]
+        ),
     ]
     frame = pd.concat(frames.values(), ignore_index=True)
     model_fit = ModelFit(view, checked) if checked else None
@@ -206,7 +205,7 @@ def netmetareg(
 
 def _baseline_term(
     view: FitView, wanted: bool, centre: float | None, exchangeable: bool
-) -> BaselineTerm | None:
+) -> OnBaselineRisk | None:
     if not flag("baseline_risk", wanted):
         if centre is not None or exchangeable:
             raise DataError("centre= and exchangeable_baselines= need baseline_risk=True.")
@@ -218,7 +217,26 @@ def _baseline_term(
         )
     if centre is not None and not (isinstance(centre, Real) and math.isfinite(centre)):
         raise DataError(f"centre must be a number on the scale of the link, not {centre!r}.")
-    return BaselineTerm(centre, flag("exchangeable_baselines", exchangeable))
+    return OnBaselineRisk(centre, flag("exchangeable_baselines", exchangeable))
+
+
+def _check_baselines(view: FitView, terms: Terms) -> None:
+    registry = view.registry
+    if registry.reported:
+        raise DataError("A regression on the baseline risk needs one count of events in every arm.")
+    if not terms.shared and not (has := registry.has(terms.reference)).all():
+        raise DataError(
+            "A slope for each treatment needs the reference in every study, unlike "
+            f'{view.arms.name_studies(registry.arm[~has])}. Use assumption="common".'
+        )
+    twice = np.delete(registry.adjacency[terms.reference], terms.reference) > 1
+    if not (twice.any() if terms.shared else twice.all()):
+        once = listing(np.delete(view.labels, terms.reference)[~twice])
+        remedy = "Choose another reference_group." if terms.shared else 'Use assumption="common".'
+        raise DataError(
+            f"{once} met the reference in fewer than two studies, which gives no slope on its "
+            f"risk. {remedy}"
+        )
 
 
 def tests_frame(tests: dict[str, Test]) -> pd.DataFrame:
@@ -226,21 +244,10 @@ def tests_frame(tests: dict[str, Test]) -> pd.DataFrame:
     return pd.DataFrame(rows, list(tests), ["Q", "df", "pval"])
 
 
-def coefficients(effects: Effects, estimable: Mask, level: float) -> dict[str, Floats]:
-    """The columns for the levels from 1 on, against the level 0."""
-    cell = np.arange(len(estimable)) + 1, np.zeros(len(estimable), dtype=int)
-    lower, upper = effects.limits(*cell, level)
-    values = {"TE": effects.TE[cell], "seTE": effects.seTE[cell], "lower": lower, "upper": upper}
-    values |= {"statistic": effects.statistic(*cell), "pval": effects.pvalue(*cell)}
-    return {key: np.where(estimable, column, np.nan) for key, column in values.items()}
-
-
-def _frame(
-    view: FitView, rows: list[tuple[str, str]], name: str, fitted: Interactions
-) -> pd.DataFrame:
+def _frame(view: FitView, rows: list[tuple[str, str]], name: str, fitted: Estimate) -> pd.DataFrame:
     frame = pd.DataFrame(rows, columns=["treatment", "term"]).assign(model=name)
     frame.insert(1, "reference", view.reference_name)
-    return frame.assign(**coefficients(fitted.models[name], fitted.estimable, view.level))
+    return frame.assign(**fitted.coefficients[name].table(np.eye(len(rows)), view.level))
 
 
 def _tables(view: FitView, title: str, frames: dict[str, pd.DataFrame]) -> Document:

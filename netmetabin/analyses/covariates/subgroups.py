@@ -9,17 +9,17 @@ import pandas as pd
 
 from netmetabin.analyses.covariates.interactions import (
     interactions,
-    regressed_arms,
+    study_rows,
     unexplained_heterogeneity,
 )
-from netmetabin.analyses.covariates.study_rows import study_rows
-from netmetabin.analyses.covariates.terms import Terms
 from netmetabin.arrays import Floats
 from netmetabin.data.labels import encode, sort_key
 from netmetabin.display.document import Document, Heading, Text
 from netmetabin.errors import DataError, NetmetabinError
 from netmetabin.estimators.core.effects import Test
 from netmetabin.estimators.engines.least_squares import Regression
+from netmetabin.estimators.methods.metaregression import regressed_arms
+from netmetabin.estimators.methods.terms import Terms
 from netmetabin.fits.cautions import moved_by_dropped_arms
 from netmetabin.fits.fit import Fit, view_of
 from netmetabin.fits.result import Tabulated
@@ -132,22 +132,16 @@ def _studies(view: FitView, registry: Registry) -> list[int]:
 def _overall(view: FitView, groups: dict[int, int]) -> tuple[dict[str, Test], list[str]]:
     """From each study's subgroup: the test under each model, and warnings."""
     try:
-        registry = regressed_arms(view.model)
+        registry = regressed_arms(view.method, view.registry, view.model.available)
         registry = registry.keep(np.isin(view.arms.study[registry.arm], list(groups)))
         subgroups = np.array([groups[study] for study in _studies(view, registry)])
         indicators = pd.get_dummies(subgroups, drop_first=True)
-        fitted = interactions(
-            view,
-            registry,
-            Terms(
-                indicators.to_numpy(dtype=float),
-                view.reference if view.method.samples else 0,
-                False,
-            ),
-        )
+        reference = view.reference if view.method.samples else 0
+        terms = Terms(indicators.to_numpy(dtype=float), reference, shared=False)
+        fitted = interactions(view, registry, terms)
     except NetmetabinError:  # the method has no regression, or these data allow none
         return dict.fromkeys(view.models, Test()), []
-    return fitted.slopes, unexplained_heterogeneity(view, fitted)
+    return fitted.slopes, unexplained_heterogeneity(view, fitted.fit)
 
 
 def _subgroup_document(

@@ -5,7 +5,6 @@ import pandas as pd
 
 from netmetabin.analyses.covariates.regression import (
     MetaRegression,
-    coefficients,
     covariate_matrix,
     tests_frame,
 )
@@ -14,10 +13,7 @@ from netmetabin.display.document import Document, Heading, Text
 from netmetabin.display.numbers import number
 from netmetabin.effects.measures import RATIOS
 from netmetabin.errors import DataError, listing, warn
-from netmetabin.estimators.core.effects import Effects, Test
-from netmetabin.estimators.core.predictor import orthonormal
-from netmetabin.estimators.engines.few_studies import for_few_studies
-from netmetabin.estimators.engines.least_squares import TAU_METHODS, Regression, TauMethod
+from netmetabin.estimators.engines.least_squares import TAU_METHODS, LinearModel, TauMethod
 from netmetabin.fits.cautions import heterogeneity_warning
 from netmetabin.fits.result import MODEL_NAMES
 from netmetabin.fits.summary import q_table
@@ -61,33 +57,31 @@ def metareg(fit: MetaFit, formula: str, *, method_tau: TauMethod | None = None) 
     if method_tau is not None and model != "random":
         raise DataError("This fit has no random effects. Leave out method_tau, or set random=True.")
     covariates = covariate_matrix(formula, rows, lambda names: _filled(rows[known], names))
-    basis, back, estimable = orthonormal(np.column_stack([np.ones(len(covariates)), covariates]))
-    if basis.shape[1] == 1:
+    y, v = fit.TE.to_numpy()[known], fit.seTE.to_numpy()[known] ** 2
+    X = np.column_stack([np.ones(len(y)), covariates])
+    wide, narrow = LinearModel.of(X, y, v), LinearModel.of(X[:, :1], y, v)
+    if wide.separation.rank == 1:
         raise DataError(
             f"No slope in {formula!r} is estimable: it does not vary between the studies."
         )
-    y, v = fit.TE.to_numpy()[known], fit.seTE.to_numpy()[known] ** 2
-    regression, plain = Regression(basis, y, v), Regression(np.ones((len(y), 1)), y, v)
     method = choose("method_tau", method_tau or usual, TAU_METHODS)
-    tau2, how = regression.tau2(method, regression.solve()), TAU_METHODS[method]
+    tau2, how = wide.regression.tau2(method), TAU_METHODS[method]
     if preset is not None and method_tau is None:
         tau2, how = preset**2, "preset"
-    extra = float(np.nan_to_num(tau2)) if model == "random" else 0.0
-    solution, C = regression.solve(extra), np.pad(back, [(1, 0), (0, 0)])
-    effects = Effects(C @ solution.beta, C @ solution.cov @ C.T)
+    tau = float(np.nan_to_num(tau2)) ** 0.5 if model == "random" else 0.0
+    coefficients = wide.coefficients(tau**2, "HK" if setting.hartung_knapp else "Wald")
     notes = [f"Residual tau^2 = {number(tau2)} ({how})"] if model == "random" else []
     if setting.hartung_knapp:
-        effects = for_few_studies("HK", regression, extra, C)
         notes.append("The coefficients have Hartung-Knapp intervals; the joint tests do not.")
     terms = ["(effect)", *map(str, covariates)]
     frame = pd.DataFrame(
         {"treatment": setting.sides[0], "reference": setting.sides[1], "term": terms}
     )
-    frame = frame.assign(model=model, **coefficients(effects, estimable, setting.level_ma))
-    tests = {"Residual heterogeneity": Test(regression.solve().Q, regression.df)}
-    tests[f"Slopes ({model})"] = Test(plain.solve(extra).Q - solution.Q, plain.df - regression.df)
-    if not estimable.all():
-        notes.append(f"Not estimable: {listing(frame['term'][~estimable])}.")
+    frame = frame.assign(model=model, **coefficients.table(np.eye(len(terms)), setting.level_ma))
+    tests = {"Residual heterogeneity": wide.misfit(0.0)}
+    tests[f"Slopes ({model})"] = narrow.misfit(tau).less(wide.misfit(tau))
+    if frame["TE"].isna().any():
+        notes.append(f"Not estimable: {listing(frame['term'][frame['TE'].isna()])}.")
     if model == "common" and (
         caution := heterogeneity_warning(tests["Residual heterogeneity"], "random=True")
     ):

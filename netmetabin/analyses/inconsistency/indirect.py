@@ -1,6 +1,7 @@
 """Indirect estimates, to set against the direct ones."""
 
 from collections.abc import Iterable
+from functools import lru_cache
 
 import numpy as np
 
@@ -19,10 +20,19 @@ def sidde(model: Model, names: list[str], edges: Iterable[tuple[int, int]]) -> d
     """Refit without the studies that hold both treatments (Efthimiou et al. 2019, 3.2)."""
     registry = model.registry
     found = {name: np.full((2, len(registry.edges[0])), np.nan) for name in names}
+
+    @lru_cache(maxsize=64)  # the comparisons that only one multi-arm study makes share a refit
+    def without(arms: tuple[int, ...]) -> list[Model]:
+        return model.refit(registry.take(np.delete(np.arange(len(registry.arm)), arms)))
+
     for edge, (first, second) in enumerate(edges):
-        rest = ~(registry.has(first) & registry.has(second))
+        direct = registry.has(first) & registry.has(second)
         ends = registry.treatments[[first, second]]
-        for refit in model.refit(registry.take(np.flatnonzero(rest)), holding=ends):
+        if not registry.keep(~direct).links(ends):
+            continue
+        for refit in without(tuple(np.flatnonzero(direct))):
+            if not refit.registry.links(ends):
+                continue
             cell = tuple(refit.registry.treatments.searchsorted(ends))
             for name, values in found.items():
                 values[:, edge] = refit.effects(name).TE[cell], refit.effects(name).seTE[cell]

@@ -15,11 +15,11 @@ from netmetabin.analyses.inconsistency.split_sources import (
     Split,
     selection,
 )
+from netmetabin.arrays import Floats, Ints
 from netmetabin.display.document import Bullets, Text
 from netmetabin.errors import DataError, listing
-from netmetabin.estimators.core.draws import Posterior
+from netmetabin.estimators.core.draws import DrawnCoefficients, Posterior
 from netmetabin.estimators.core.effects import Separate
-from netmetabin.estimators.methods.bayes.inconsistency import of_pairs
 from netmetabin.estimators.methods.method import SplitMethod
 from netmetabin.fits.arguments import ModelChoice, Treatment
 from netmetabin.fits.fit import Fit, view_of
@@ -91,7 +91,7 @@ def netsplit(
     names = view.chosen_models(models)
     used = _method(view, method)
     if used == "node-split":
-        splits = node_split(view, names, _edges(view, "Node splits", progress))
+        splits = _node_splits(view, names, _edges(view, "Node splits", progress))
         remarks: Text | Bullets = Text([NODE_SPLIT])
     else:
         used, indirect, remarks = _indirect(view, names, method, tol_direct, progress)
@@ -142,7 +142,7 @@ def _indirect(
     return "SIDDE", sidde(model, names, _edges(view, "SIDDE", progress)), remarks
 
 
-def node_split(
+def _node_splits(
     view: FitView, names: list[str], edges: Iterable[tuple[int, int]]
 ) -> dict[str, Split]:
     """A comparison in no loop is not split, and its direct estimate is the network's."""
@@ -158,8 +158,13 @@ def node_split(
         direct, indirect = both.transpose(1, 2, 0)
         draws[:, in_loop] = direct
         splits[name] = Split(
-            indirect=of_pairs(indirect[None], compared[:, in_loop], view.size),
-            direct=of_pairs(draws[None], compared, view.size),
-            difference=of_pairs((direct - indirect)[None], compared[:, in_loop], view.size),
+            indirect=_of_pairs(indirect, compared[:, in_loop], view.size),
+            direct=_of_pairs(draws, compared, view.size),
+            difference=_of_pairs(direct - indirect, compared[:, in_loop], view.size),
         )
     return splits
+
+
+def _of_pairs(draws: Floats, compared: Ints, size: int) -> Separate:
+    """From (draws, pairs)."""
+    return DrawnCoefficients.of(draws).as_comparisons(np.eye(draws.shape[1]), compared, size)

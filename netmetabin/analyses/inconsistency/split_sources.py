@@ -72,15 +72,9 @@ class Sources:
         return {key: np.where(self.k > 0, own[key], network[key]) for key in network}
 
     def _inference(self, effects: Comparisons) -> dict[str, Floats]:
-        lower, upper = effects.limits(*self.cell, self.view.level)
-        return {
-            "TE": effects.TE[self.cell],
-            "seTE": effects.seTE[self.cell],
-            "lower": lower,
-            "upper": upper,
-            "statistic": effects.statistic(*self.cell),
-            "p": effects.pvalue(*self.cell),
-        }
+        table = effects.table(*self.cell, self.view.level)
+        table["p"] = table.pop("pval")
+        return table
 
     @cached_property
     def difference(self) -> dict[str, Floats]:

@@ -12,7 +12,6 @@ from netmetabin.arrays import Floats
 from netmetabin.data import numerals
 from netmetabin.data.cells import coerce
 from netmetabin.data.cochrane import kinds
-from netmetabin.data.cochrane import table as bias
 from netmetabin.data.cochrane.treatments import (
     Names,
     Sides,
@@ -86,7 +85,7 @@ def review_table(cells: Cells, decimal: str | None) -> TrialTable:
         )
         rows[column] = intervention.where(label.map(is_vague) & (intervention != ""), label)
     rows = _with_treatments(rows, source)
-    judged, about = bias.judgements(given)
+    judged, about = judgements(given)
     rows = pd.concat([_with_outcome_names(rows), judged, _own_columns(given, rows)], axis=1)
     warnings = cells.sheet.grid.warnings if cells.sheet else ()
     hidden = cells.sheet.grid.hidden_rows if cells.sheet else frozenset()

@@ -2,11 +2,14 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from netmetabin.arrays import Floats, Ints
+from netmetabin.estimators.core.coefficients import Coefficients
 from netmetabin.estimators.core.effects import Effects
+from netmetabin.estimators.core.separation import Separation
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -18,25 +21,21 @@ class Posterior(Effects):
     interval = "CrI"
     wald = False
 
-    @classmethod
-    def of(cls, draws: Floats, tau: Floats | None = None) -> "Posterior":
-        """From (chains, draws, treatments)."""
-        draws, tau = np.concatenate(draws), None if tau is None else np.concatenate(tau)
-        return cls(draws.mean(axis=0), np.atleast_2d(np.cov(draws.T)), draws=draws, tau=tau)
-
     @cached_property
     def TE(self) -> Floats:  # type: ignore[override]
-        return np.array([np.median(own[:, None] - self.draws, axis=0) for own in self.draws.T])
+        medians = np.array([np.median(own[:, None] - self.draws, axis=0) for own in self.draws.T])
+        return np.where(np.isnan(self.seTE), np.nan, medians)
 
     def limits(self, first: Ints, second: Ints, level: float) -> tuple[Floats, Floats]:
         tails = [(1 - level) / 2, (1 + level) / 2]
-        low, high = np.quantile(self.draws[:, first] - self.draws[:, second], tails, axis=0)
+        ends = np.quantile(self.draws[:, first] - self.draws[:, second], tails, axis=0)
+        low, high = np.where(np.isnan(self.seTE[first, second]), np.nan, ends)
         return low, high
 
     def pvalue(self, first: Ints, second: Ints) -> Floats:
         """Twice the posterior probability of the less likely sign."""
         above = (self.draws[:, first] > self.draws[:, second]).mean(axis=0)
-        return np.where(first == second, np.nan, 2 * np.minimum(above, 1 - above))
+        return np.where(self.seTE[first, second] > 0, 2 * np.minimum(above, 1 - above), np.nan)
 
     def prediction(self, tau2: float, df: int, level: float) -> tuple[Floats, Floats]:
         """Quantiles of the effect in a new study, over the posterior of the effects and of tau."""
@@ -50,3 +49,19 @@ class Posterior(Effects):
 
     def sample(self, rng: np.random.Generator, size: int) -> Floats:
         return rng.choice(self.draws, size)
+
+
+@dataclass(frozen=True)
+class DrawnCoefficients(Coefficients):
+    draws: Floats  # (draws, coefficients)
+
+    @classmethod
+    def of(cls, draws: Floats, separation: Separation | None = None) -> Self:
+        """Without a separation, the data determine every coefficient."""
+        size = draws.shape[1]
+        separation = separation or Separation(np.eye(size), np.empty((size, 0)), np.ones(size))
+        centred = draws - draws.mean(axis=0)
+        return cls(draws.mean(axis=0), centred.T @ centred / (len(draws) - 1), separation, draws)
+
+    def _levels(self, M: Floats, part: Ints | None) -> Posterior:
+        return Posterior(M @ self.b, M @ self.cov @ M.T, part, draws=self.draws @ M.T)

@@ -49,6 +49,18 @@ class Comparisons:
         margin = critical(level) * self.seTE[first, second]
         return self.TE[first, second] - margin, self.TE[first, second] + margin
 
+    def table(self, first: Ints, second: Ints, level: float) -> dict[str, Floats]:
+        """All of these, on the scale of analysis."""
+        lower, upper = self.limits(first, second, level)
+        return {
+            "TE": self.TE[first, second],
+            "seTE": self.seTE[first, second],
+            "lower": lower,
+            "upper": upper,
+            "statistic": self.statistic(first, second),
+            "pval": self.pvalue(first, second),
+        }
+
 
 @dataclass(frozen=True)
 class Effects(Comparisons):
@@ -86,10 +98,6 @@ class Effects(Comparisons):
 
     def _df_of_prediction(self, df: int) -> Floats | int:
         return df
-
-    def combined(self, M: Floats) -> "Effects":
-        """Of the levels M theta."""
-        return Effects(M @ self.theta, M @ self.cov @ M.T)
 
     def as_weighted(self) -> "Effects":
         """With the covariance that the weights alone imply, and Wald's intervals."""
@@ -131,6 +139,10 @@ class Test(NamedTuple):
     @property
     def pval(self) -> float:
         return chi2_tail(self.Q, self.df)
+
+    def less(self, part: "Test") -> "Test":
+        df = self.df - part.df
+        return Test(max(self.Q - part.Q, 0.0) if df else 0.0, df)
 
 
 class Note(NamedTuple):

@@ -8,7 +8,9 @@ import numpy as np
 import scipy
 
 from netmetabin.arrays import Floats, Ints
+from netmetabin.estimators.core.coefficients import Coefficients
 from netmetabin.estimators.core.effects import Effects
+from netmetabin.estimators.core.separation import Separation
 from netmetabin.network.graph import square_root
 
 # The mixture has a component at each of these normal scores of tau's posterior.
@@ -45,12 +47,6 @@ class Mixture(Effects):
     means: Floats  # (components, treatments)
     covs: Floats  # (components, treatments, treatments)
 
-    @classmethod
-    def of(cls, tau: TauPosterior, means: Floats, covs: Floats, part: Ints | None) -> Self:
-        theta = WEIGHTS @ means
-        cov = np.tensordot(WEIGHTS, covs, 1) + (WEIGHTS * (means - theta).T) @ (means - theta)
-        return cls(theta, cov, part, tau_posterior=tau, means=means, covs=covs)
-
     def _components(self, first: Ints, second: Ints) -> tuple[Floats, Floats]:
         """Each contrast's means and standard deviations, with the components on the last axis."""
         means, covs = self.means.T, self.covs.T
@@ -83,9 +79,6 @@ class Mixture(Effects):
         first, second = np.indices((size, size))
         return replace(self, covs=self.covs + between).limits(first, second, level)
 
-    def combined(self, M: Floats) -> "Mixture":
-        return Mixture.of(self.tau_posterior, self.means @ M.T, M @ self.covs @ M.T, None)
-
     def sample(self, rng: np.random.Generator, size: int) -> Floats:
         counts = rng.multinomial(size, WEIGHTS)
         draws = [
@@ -104,3 +97,24 @@ def _quantile(mean: Floats, sd: Floats, p: float) -> Floats:
         short = scipy.special.ndtr((middle[..., None] - mean) / sd) @ WEIGHTS < p
         low, high = np.where(short, middle, low), np.where(short, high, middle)
     return (low + high) / 2
+
+
+@dataclass(frozen=True)
+class MixedCoefficients(Coefficients):
+    tau: TauPosterior
+    means: Floats  # (components, coefficients)
+    covs: Floats  # (components, coefficients, coefficients)
+
+    @classmethod
+    def of(cls, tau: TauPosterior, means: Floats, covs: Floats, separation: Separation) -> Self:
+        b = WEIGHTS @ means
+        cov = np.tensordot(WEIGHTS, covs, 1) + (WEIGHTS * (means - b).T) @ (means - b)
+        return cls(b, cov, separation, tau, means, covs)
+
+    def _levels(self, M: Floats, part: Ints | None) -> Mixture:
+        moments, means, covs = (
+            (M @ self.b, M @ self.cov @ M.T),
+            self.means @ M.T,
+            M @ self.covs @ M.T,
+        )
+        return Mixture(*moments, part, tau_posterior=self.tau, means=means, covs=covs)

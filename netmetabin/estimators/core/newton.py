@@ -1,15 +1,12 @@
-"""Newton's method for a concave function of the treatments' levels."""
+"""Newton's method for a concave function of a predictor's coefficients."""
 
 from collections.abc import Callable
 from typing import NamedTuple
 
-import numpy as np
-
 from netmetabin.arrays import Floats
 from netmetabin.errors import EstimationError
-from netmetabin.estimators.core.predictor import DesignMatrix
+from netmetabin.network.graph import inverse
 
-Pair = tuple[int, int]
 MAX_STEPS = 100
 LONGEST_STEP, SHORTEST_HALVED = 4.0, 0.02  # on the log scale
 
@@ -22,36 +19,39 @@ class Derivatives(NamedTuple):
     information: Floats
 
 
-def along(cov: Floats, pair: Pair) -> Floats:
-    """How the levels are expected to move when the pair's contrast is raised by 1."""
-    direction = cov[pair[0]] - cov[pair[1]]
-    return direction / (direction[pair[0]] - direction[pair[1]])
+def along(cov: Floats, c: Floats) -> Floats:
+    """How the coefficients are expected to move when the contrast c is raised by 1."""
+    return cov @ c / (c @ cov @ c)
 
 
-def holding(step: Floats, cov: Floats, pair: Pair | None) -> Floats:
-    """A Newton step, made to leave the pair's contrast as it is."""
-    return step if pair is None else step - along(cov, pair) * (step[pair[0]] - step[pair[1]])
+def holding(step: Floats, cov: Floats, c: Floats | None) -> Floats:
+    """A Newton step, made to leave the contrast c as it is."""
+    return step if c is None else step - along(cov, c) * (c @ step)
+
+
+def length(step: Floats) -> float:
+    """In the usual network, the most that a step moves any comparison."""
+    return step.max(initial=0) - step.min(initial=0)
 
 
 def maximise(
     likelihood: Callable[[Floats], Derivatives],
-    design_matrix: DesignMatrix,
-    theta: Floats,
-    held: Pair | None = None,
+    b: Floats,
+    held: Floats | None = None,
     tolerance: float = 1e-10,
 ) -> tuple[Floats, Derivatives]:
-    """Newton's method from ``theta``. A ``held`` contrast stays as it is."""
-    here = likelihood(theta)
+    """Newton's method from ``b``. A ``held`` contrast stays as it is."""
+    here = likelihood(b)
     for _ in range(MAX_STEPS):
-        cov = design_matrix.covariance(here.information)
+        cov = inverse(here.information)
         step = holding(cov @ here.score, cov, held)
-        if (longest := np.ptp(step)) < tolerance:
-            return theta, here
+        if (longest := length(step)) < tolerance:
+            return b, here
         step *= min(1.0, LONGEST_STEP / longest)
-        there = likelihood(theta + step)
+        there = likelihood(b + step)
         # Near the maximum, a fall of the likelihood is only rounding.
-        while not there.value >= here.value and np.ptp(step) > SHORTEST_HALVED:
+        while not there.value >= here.value and length(step) > SHORTEST_HALVED:
             step /= 2
-            there = likelihood(theta + step)
-        theta, here = theta + step, there
+            there = likelihood(b + step)
+        b, here = b + step, there
     raise EstimationError('The likelihood did not converge. Try method="MH" or method="LRP".')

@@ -1,47 +1,91 @@
-"""The design matrix: which parameters the treatments' levels are made of."""
+"""The model of the treatments: what each arm's level is made of.
+
+Every engine fits the same linear predictor. Arm j, which has the treatment t(j), has the level
+
+    eta_j = mu_study(j) + x_j' beta,        x_j = (C[t(j)], Z[j]).
+
+The usual network has C = I. In a model of components, a row of C marks those of its treatment. Z
+holds what is no property of a treatment alone: slopes on covariates, unrelated effects, a split.
+The studies' baselines mu absorb whatever a study's arms share, so only the differences x_j - x_k
+within studies bear on beta. `separation` says which combinations of beta those determine.
+"""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 
-from netmetabin.arrays import Floats, Ints, Mask
-from netmetabin.network.graph import best_informed, inverse
+from netmetabin.arrays import Floats, Ints
+from netmetabin.network.graph import contrast_variance, laplacian
+from netmetabin.network.registry import Registry
 
 
 @dataclass(frozen=True)
-class DesignMatrix:
-    """The levels are theta = C beta, with C (treatments, parameters).
+class Predictor:
+    """Without Z, the sums below go by treatment, so that no array has a row for each arm."""
 
-    Usually each treatment has a parameter of its own. In a model of components, a row of C marks
-    the components of its treatment. Contrasts of the levels must identify beta.
-    """
-
-    C: Floats
+    C: Floats  # (treatments, coefficients)
+    Z: Floats | None = None  # (arms, further coefficients)
 
     @classmethod
-    def of_treatments(cls, weight: Floats, part: Ints | None = None) -> "DesignMatrix":
-        """A parameter for each treatment but the weightiest of its part, which is held at 0."""
-        free = np.ones(len(weight), dtype=bool)
-        free[best_informed(weight, part)] = False
-        return cls(np.eye(len(weight))[:, free])
+    def of_treatments(cls, registry: Registry) -> "Predictor":
+        return cls(np.eye(registry.size))
 
-    def covariance(self, information: Floats) -> Floats:
-        """Of the levels, from the information on them: C (C' I C)^-1 C'."""
-        return self.C @ inverse(self.C.T @ information @ self.C) @ self.C.T
+    @classmethod
+    def of_arms(cls, registry: Registry, Z: Floats) -> "Predictor":
+        """One in which the treatments have no levels of their own."""
+        return cls(np.empty((registry.size, 0)), Z)
 
+    @cached_property
+    def is_usual(self) -> bool:
+        return self.Z is None and np.array_equal(self.C, np.eye(len(self.C)))
 
-class Orthonormal(NamedTuple):
-    basis: Floats  # (rows, rank)
-    back: Floats  # (columns, rank): from the coefficients of the basis to those of the columns
-    estimable: Mask  # (columns,)
+    @property
+    def rows(self) -> Floats:
+        """(treatments, all coefficients): each treatment's level where Z is 0."""
+        return self.C if self.Z is None else np.pad(self.C, [(0, 0), (0, self.Z.shape[1])])
 
+    def X(self, registry: Registry) -> Floats:
+        """(arms, all coefficients)."""
+        X = self.C[registry.treat]
+        return X if self.Z is None else np.hstack([X, self.Z])
 
-def orthonormal(X: Floats) -> Orthonormal:
-    """A basis of X's columns copes with aliased terms, and with covariates such as a year."""
-    scale = np.linalg.norm(X, axis=0)
-    scale[scale == 0] = 1
-    left, singular, right = np.linalg.svd(X / scale, full_matrices=False)
-    kept = singular > 1e-9 * singular[0]
-    back = right[kept].T / singular[kept] / scale[:, None]
-    return Orthonormal(left[:, kept], back, (right[kept] ** 2).sum(axis=0) > 1 - 1e-8)
+    def differences(self, registry: Registry) -> Floats:
+        """x_j - x_k for each of ``registry.pairs``."""
+        X, (j, k) = self.X(registry), registry.pairs
+        return X[j] - X[k]
+
+    def in_basis(self, registry: Registry, basis: Floats) -> "Predictor":
+        """The same model in the coefficients b, where beta = basis b."""
+        if self.Z is None:
+            return Predictor(self.C @ basis)
+        return Predictor.of_arms(registry, self.X(registry) @ basis)
+
+    def take(self, arms: Ints) -> "Predictor":
+        return self if self.Z is None else Predictor(self.C, self.Z[arms])
+
+    def levels(self, registry: Registry, beta: Floats) -> Floats:
+        """X beta."""
+        return (self.C @ beta)[registry.treat] if self.Z is None else self.X(registry) @ beta
+
+    def score(self, registry: Registry, of_arms: Floats) -> Floats:
+        """X' u: the score for beta, from the scores u for the arms' levels."""
+        if self.Z is None:
+            return np.bincount(registry.treat, of_arms, registry.size) @ self.C
+        return of_arms @ self.X(registry)
+
+    def information(self, registry: Registry, weights: Floats) -> Floats:
+        """sum w_jk (x_j - x_k) (x_j - x_k)', from the information w on each pair's contrast."""
+        if self.Z is None:
+            by_comparison = registry.by_comparison(weights)
+            return self.C.T @ laplacian(by_comparison + by_comparison.T) @ self.C
+        D = self.differences(registry)
+        return (D.T * weights) @ D
+
+    def pair_variances(self, registry: Registry, cov: Floats) -> Floats:
+        """Of each pair's contrast, from the covariance of beta."""
+        if self.Z is None:
+            j, k = registry.pairs
+            return contrast_variance(self.C @ cov @ self.C.T)[registry.treat[j], registry.treat[k]]
+        D = self.differences(registry)
+        return (D @ cov * D).sum(axis=1)

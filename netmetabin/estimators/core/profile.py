@@ -10,19 +10,21 @@ import scipy
 from netmetabin.arrays import Floats, Ints
 from netmetabin.effects.tails import critical
 from netmetabin.errors import EstimationError
+from netmetabin.estimators.core.coefficients import Coefficients
 from netmetabin.estimators.core.effects import Effects
-from netmetabin.estimators.core.newton import Pair
 
+Pair = tuple[int, int]
 LOST = 'The profile likelihood cannot be followed far enough. Use method_ci="Wald".'
 
 
 @dataclass(frozen=True, kw_only=True)
 class Profiled(Effects):
-    """``deviance(pair, shift)`` is twice the loss of log likelihood when a contrast is moved."""
+    """The levels M b, with the limits at which the deviance of a contrast reaches z^2."""
 
     wald = False
 
-    deviance: Callable[[Pair, float], float]
+    M: Floats
+    deviance: Callable[[Floats, float], float]
     _margins: dict[tuple[Pair, float], float] = field(default_factory=dict)
 
     def statistic(self, first: Ints, second: Ints) -> Floats:
@@ -44,15 +46,16 @@ class Profiled(Effects):
         self, value: Callable[[Pair], float], first: Ints, second: Ints, own: float
     ) -> Floats:
         def one(a: int, b: int) -> float:
-            if a == b:
+            if self.seTE[a, b] == 0:
                 return own
             return np.nan if np.isnan(self.seTE[a, b]) else value((a, b))
 
         return np.array(list(map(one, first.flat, second.flat))).reshape(first.shape)
 
     def _root(self, pair: Pair, shift: float) -> float:
+        c = self.M[pair[0]] - self.M[pair[1]]
         try:
-            return math.sqrt(max(self.deviance(pair, shift), 0)) if shift else 0.0
+            return math.sqrt(max(self.deviance(c, shift), 0)) if shift else 0.0
         except EstimationError as error:
             raise EstimationError(LOST) from error
 
@@ -66,3 +69,13 @@ class Profiled(Effects):
         return scipy.optimize.brentq(
             lambda shift: self._root(pair, shift) - z, low, high, xtol=1e-9
         )
+
+
+@dataclass(frozen=True)
+class ProfiledCoefficients(Coefficients):
+    """``deviance(c, shift)`` is twice the loss of log likelihood when c' b is moved so far."""
+
+    deviance: Callable[[Floats, float], float]
+
+    def _levels(self, M: Floats, part: Ints | None) -> Profiled:
+        return Profiled(M @ self.b, M @ self.cov @ M.T, part, M=M, deviance=self.deviance)

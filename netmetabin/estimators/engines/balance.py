@@ -63,8 +63,7 @@ import scipy
 from netmetabin.arrays import Floats, Ints, batches
 from netmetabin.estimators.core.effects import Effects, Information
 from netmetabin.estimators.core.newton import Derivatives, maximise
-from netmetabin.estimators.core.predictor import DesignMatrix
-from netmetabin.estimators.core.zeros import bounded_parts, within_parts
+from netmetabin.estimators.core.separation import Separation, bounded_parts, within_parts
 from netmetabin.estimators.engines.greenland import covariance_of_sums, covariance_of_u
 from netmetabin.network.graph import (
     components,
@@ -194,11 +193,12 @@ def _share(level: Floats) -> Floats:
     return scipy.special.expit(level[..., :, None] - level[..., None, :])
 
 
-def _bradley_terry(W: Floats, level: Floats) -> Derivatives:
+def _bradley_terry(W: Floats, C: Floats, b: Floats) -> Derivatives:
+    level = C @ b
     share, compared = _share(level), W + W.T
     value = (W * scipy.special.log_expit(level[:, None] - level)).sum()
     U = (W - compared * share).sum(axis=1)  # equation 2
-    return Derivatives(value, U, laplacian(compared * share * share.T))
+    return Derivatives(value, U @ C, C.T @ laplacian(compared * share * share.T) @ C)
 
 
 def _differences(registry: Registry, part: Ints) -> Floats:
@@ -226,6 +226,6 @@ def balance(registry: Registry, sm: str) -> Balance | None:
     W = np.zeros((registry.size, registry.size))
     for studies in _studies(registry):
         W += scatter(_W(sm, studies), studies.treat, registry.size)
-    X = DesignMatrix.of_treatments(W.sum(axis=1), part)
-    level, _ = maximise(partial(_bradley_terry, W), X, np.zeros(registry.size))
+    C = Separation.of_parts(part, W.sum(axis=1)).basis
+    level = C @ maximise(partial(_bradley_terry, W, C), np.zeros(C.shape[1]))[0]
     return Balance(sm, replace(registry, time=None) if sm == "RR" else registry, part, level)

@@ -13,7 +13,7 @@ from netmetabin.arrays import Floats, Ints
 from netmetabin.errors import EstimationError
 from netmetabin.estimators.core.effects import Effects
 from netmetabin.estimators.core.families import BINOMIAL, POISSON
-from netmetabin.estimators.core.zeros import bounded_parts, within_parts
+from netmetabin.estimators.core.separation import bounded_parts, within_parts
 from netmetabin.estimators.engines.balance import balance
 from netmetabin.network.graph import invert, laplacian
 from netmetabin.network.registry import Registry

@@ -30,9 +30,11 @@ Haldane (1937). Biometrika 29:133-143.
 import numpy as np
 
 from netmetabin.arrays import Floats
+from netmetabin.estimators.core.coefficients import Coefficients
 from netmetabin.estimators.core.effects import Test
+from netmetabin.estimators.engines.conditional.likelihood import Conditional
 from netmetabin.estimators.engines.expected import Expected, pair_weights
-from netmetabin.network.graph import centred_inverse, contrast_variance, laplacian
+from netmetabin.network.graph import centred_inverse, contrast_variance, diagonal, laplacian
 from netmetabin.network.registry import Registry
 
 
@@ -98,3 +100,20 @@ def _leverage(expected: Expected) -> Floats:
     registry, (first, second) = expected.registry, expected.registry.pairs
     spread = contrast_variance(expected.effects.cov)[registry.treat[first], registry.treat[second]]
     return np.bincount(registry.study[first], pair_weights(registry, expected.weight) * spread)
+
+
+def residual_test(likelihood: Conditional, best: Coefficients) -> Test:
+    """`homogeneity_test` for any predictor, with the conditional likelihood's expected events."""
+    registry, Q = likelihood.registry, 0.0
+    X, m = likelihood.predictor.X(registry), rarer_outcome(registry)
+    for arms, (_, score, information) in likelihood.of_studies(best.b):
+        squares = np.einsum("si,sij,sj->s", score, centred_inverse(information), score)
+        leverage = diagonal(information @ X[arms] @ best.cov @ X[arms].swapaxes(1, 2)).sum(axis=1)
+        expected = registry.event[arms] - score
+        if registry.time is None:
+            expected *= 1 - expected / np.maximum(registry.n[arms], 2 * expected)
+        sum_1_s = expected.sum(axis=1) * (1 / expected).sum(axis=1)
+        own = m[registry.study[arms[:, 0]]]
+        Q += damped_terms(squares, arms.shape[1], leverage, own, sum_1_s).sum()
+    df = likelihood.residual_df
+    return Test(max(float(Q), 0.0), df) if df else Test(0.0, 0)

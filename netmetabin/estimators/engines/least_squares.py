@@ -1,18 +1,52 @@
-"""Weighted regression of independent effects, with a between-study variance.
+"""Weighted least squares of independent effects, with a between-study variance.
 
-Networks, two-treatment analyses and meta-regressions all reduce to this.
+Networks, components, two-treatment analyses and meta-regressions all reduce to
+
+    y ~ N(X b, v + tau^2),        W = diag(1 / (v + tau^2)),
+
+    b = Phi X'W y,        Phi = (X'W X)^-1,        Q = (y - X b)' W (y - X b).
+
+With P = X'W^2 X, the expected Q at tau = 0 is df + tau^2 (tr W - tr Phi P). DerSimonian and Laird
+solve that for tau^2, and Paule and Mandel solve Q(tau^2) = df. ML and REML set their score,
+|W (y - X b)|^2 - tr W, to 0; REML adds tr Phi P to it.
+
+Three kinds of interval allow for tau^2 being estimated from few studies. The between-study
+structure G of Noma et al. (2023) is here the identity.
+
+- "t" keeps Phi, and takes the t distribution on the residual degrees of freedom.
+- "HK" also multiplies Phi by Q / df (Hartung and Knapp 2001).
+- "KR" (Kenward and Roger 1997) needs REML. With S = X'W^3 X and R = W - W X Phi X'W,
+
+      I = tr(R R) / 2 = [tr(W^2) - 2 tr(Phi S) + tr(Phi P Phi P)] / 2,                          (1)
+      covariance = Phi + (2 / I) Phi (S - P Phi P) Phi,                                         (2)
+
+  and the contrast c has the degrees of freedom
+
+      2 I (c' Phi c)^2 / (c' Phi P Phi c)^2.                                                    (3)
+
+References
+----------
+Hartung and Knapp (2001). Statistics in Medicine 20:3875-3889.
+Kenward and Roger (1997). Biometrics 53:983-997.
+Noma et al. (2023). Research Synthesis Methods 14:731-741.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
 import scipy
 
 from netmetabin.arrays import Floats, Matrix
 from netmetabin.errors import EstimationError
+from netmetabin.estimators.core.coefficients import Coefficients
+from netmetabin.estimators.core.effects import Test
+from netmetabin.estimators.core.separation import Separation
+from netmetabin.estimators.core.student import StudentCoefficients
 
+IntervalMethod = Literal["Wald", "profile", "averaged", "KR", "HK", "t"]
 TauMethod = Literal["DL", "REML", "ML", "PM"]
 TAU_METHODS: dict[TauMethod, str] = {
     "DL": "DerSimonian-Laird",
@@ -50,6 +84,13 @@ class Regression:
         return product if isinstance(product, np.ndarray) else product.toarray()
 
     def solve(self, tau2: float = 0.0) -> Solution:
+        return self._solve(tau2) if tau2 else self._common
+
+    @cached_property
+    def _common(self) -> Solution:
+        return self._solve(0.0)
+
+    def _solve(self, tau2: float) -> Solution:
         weights = 1 / (self.v + tau2)
         try:
             cov = np.linalg.inv(self.normal(weights))
@@ -66,10 +107,11 @@ class Regression:
         """How fast the expected Q grows with tau2."""
         return float(fit.weights.sum() - (fit.cov * self.normal(fit.weights**2)).sum())
 
-    def tau2(self, method: str, common: Solution) -> float:
+    def tau2(self, method: str) -> float:
         """The between-study variance; NaN if no degrees of freedom are left for it."""
         if not self.df:
             return np.nan
+        common = self.solve()
         if method == "DL":
             return max(0.0, (common.Q - self.df) / self.trace(common))
         # No estimate exceeds this, because the weighted residuals shrink as tau2 grows.
@@ -113,6 +155,38 @@ class Regression:
         return max([0.0, *peaks], key=likelihood)
 
 
+@dataclass(frozen=True)
+class LinearModel:
+    """A regression on the combinations of a predictor's coefficients that its rows determine."""
+
+    regression: Regression
+    separation: Separation
+
+    @classmethod
+    def of(cls, X: Floats, y: Floats, v: Floats) -> Self:
+        """X need not have full rank."""
+        separation = Separation.of_rows(X)
+        return cls(Regression(X @ separation.basis, y, v), separation)
+
+    def misfit(self, tau: float) -> Test:
+        return Test(self.regression.solve(tau**2).Q, self.regression.df)
+
+    def coefficients(self, tau2: float = 0.0, kind: IntervalMethod = "Wald") -> Coefficients:
+        regression = self.regression
+        fit, df = regression.solve(tau2 if tau2 > 0 else 0.0), regression.df
+        if kind == "Wald":
+            return Coefficients(fit.beta, fit.cov, self.separation)
+        W, Phi, cov, spread = fit.weights, fit.cov, fit.cov, None
+        if kind == "HK" and df and fit.Q > 1e-12:
+            cov = Phi * fit.Q / df
+        if kind == "KR" and df:
+            P, S = regression.normal(W**2), regression.normal(W**3)
+            I = (W @ W - 2 * np.trace(Phi @ S) + np.trace(Phi @ P @ Phi @ P)) / 2  # equation 1
+            cov = Phi + 2 / I * Phi @ (S - P @ Phi @ P) @ Phi  # equation 2
+            spread = Phi @ P @ Phi / np.sqrt(2 * I)  # for equation 3
+        return StudentCoefficients(fit.beta, cov, self.separation, Phi, df or np.nan, spread)
+
+
 def i_squared(Q: float, df: float, z: float) -> tuple[float, float, float]:
     """I² and its limits, through log H (Higgins and Thompson 2002)."""
     if not df > 0:
@@ -124,6 +198,3 @@ def i_squared(Q: float, df: float, z: float) -> tuple[float, float, float]:
     log_h = np.log(max(Q / df, 1)) / 2 + np.array([0, -z * se, z * se])
     value, lower, upper = (1 - np.exp(-2 * np.maximum(log_h, 0))).tolist()
     return value, lower, upper
-
-
-IntervalMethod = Literal["Wald", "profile", "averaged", "KR", "HK", "t"]

@@ -14,9 +14,11 @@ import scipy
 from netmetabin.arrays import Floats, Ints, Matrix
 from netmetabin.errors import EstimationError
 from netmetabin.estimators.core.effects import Information
-from netmetabin.estimators.core.predictor import DesignMatrix
-from netmetabin.estimators.engines.least_squares import Regression, Solution
+from netmetabin.estimators.core.predictor import Predictor
+from netmetabin.estimators.core.separation import Separation
+from netmetabin.estimators.engines.least_squares import LinearModel, Regression
 from netmetabin.network.graph import centred_inverse, helmert
+from netmetabin.network.registry import Registry
 from netmetabin.network.sums import DesignSums
 
 DENSE_CELLS = 50_000  # below this, a dense matrix is quicker than a sparse one
@@ -64,12 +66,11 @@ def _positive(variances: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Evidence:
-    """All summaries of a network with ``size`` treatments, each of a study or of a design."""
+    """All summaries of a network, each of a study or of a design."""
 
     blocks: list[Summaries]
-    size: int
+    registry: Registry
     unit: Literal["study", "design"] = "study"
-    design_matrix: DesignMatrix | None = None
 
     def rows(self, field: str) -> Floats:
         """That field of all blocks, end to end."""
@@ -81,11 +82,6 @@ class Evidence:
         return np.concatenate([each.arms[:, 0].repeat(each.y.shape[1]) for each in self.blocks])
 
     @cached_property
-    def C(self) -> Floats:
-        """The design matrix; by default the most studied treatment is held at zero."""
-        return (self.design_matrix or DesignMatrix.of_treatments(np.bincount(self.rows("treat")))).C
-
-    @cached_property
     def contrasts(self) -> Matrix:
         """(contrasts, treatments), dense or sparse."""
         widths = np.array([b.treat.shape[1] for b in self.blocks]).repeat(
@@ -93,21 +89,28 @@ class Evidence:
         )
         rows = np.arange(len(widths)).repeat(widths)
         columns = np.concatenate([b.treat.repeat(b.y.shape[1], 0).ravel() for b in self.blocks])
-        shape = (len(widths), self.size)
+        shape = (len(widths), self.registry.size)
         if shape[0] * shape[1] > DENSE_CELLS:
             return scipy.sparse.csr_array((self.rows("basis"), (rows, columns)), shape=shape)
         matrix = np.zeros(shape)
         matrix[rows, columns] = self.rows("basis")
         return matrix
 
+    def model(self, predictor: Predictor) -> LinearModel:
+        separation = Separation.of_design(self.registry, predictor)
+        reduced = predictor.in_basis(self.registry, separation.basis)
+        if reduced.Z is not None:
+            X = np.vstack([np.concatenate(x.basis @ reduced.Z[x.arms]) for x in self.blocks])
+        elif isinstance(self.contrasts, np.ndarray):
+            X = self.contrasts @ reduced.C
+        else:
+            X = self.contrasts @ scipy.sparse.csr_array(reduced.C)
+        return LinearModel(Regression(X, self.rows("y"), self.rows("v")), separation)
+
     @cached_property
     def regression(self) -> Regression:
-        C = self.C if isinstance(self.contrasts, np.ndarray) else scipy.sparse.csr_array(self.C)
-        return Regression(self.contrasts @ C, self.rows("y"), self.rows("v"))
-
-    def levels(self, fit: Solution) -> tuple[Floats, Floats]:
-        """A solution as levels and covariance of all treatments."""
-        return self.C @ fit.beta, self.C @ fit.cov @ self.C.T
+        """In the usual network."""
+        return self.model(Predictor.of_treatments(self.registry)).regression
 
     def information(self, design: Ints, tau2: float = 0.0) -> list[Information]:
         return [
@@ -129,4 +132,4 @@ class Evidence:
             score = sums(((weights * block.y)[:, None, :] @ block.basis)[:, 0])
             level = (cov @ score[:, :, None])[:, :, 0]
             blocks.append(Summaries.of(block.arms[sums.first], block.treat[sums.first], level, cov))
-        return Evidence(blocks, self.size, "design", self.design_matrix)
+        return Evidence(blocks, self.registry, "design")

@@ -1,13 +1,17 @@
 """The additive model of components (Rücker et al. 2020b).
 
-A row of C marks the components of a treatment, whose level is then C beta. With B for the contrasts
-of the studies or designs that another method has summarised, and W for their weights,
+A row of C marks the components of a treatment, whose level is then C beta. That is a predictor,
+which least squares, the likelihoods and the sampler fit in one stage. A trial with an empty arm
+then counts, and a combination c' beta can be known across the parts of a disconnected network.
 
-    X = B C,        beta = (X' W X)+ X' W y,        Cov(beta) = (X' W X)+.
+The Mantel-Haenszel methods have no such form, and take two stages. The first gives their estimates
+y of contrasts B of the treatments, with the variances v. The second regresses y on B C. A trial
+whose zero cells leave the first stage no finite estimate is lost.
 
-A combination c' beta is identified if c lies in the row space of X. That can hold across the parts
-of a disconnected network. Q less that of the usual model, with a level for each treatment, tests
-additivity.
+Additivity is tested against the usual model, with a level for each treatment: by the fall in Q, or
+by the likelihood ratio. Penalties and priors differ between the two models, so there it is Wald's
+test that the usual model's levels lie in the span of C. Heterogeneity alone inflates all of these,
+so random effects take the usual model's tau.
 
 References
 ----------
@@ -16,80 +20,32 @@ Rücker et al. (2020b). Biometrical Journal 62:808-821.
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Self
 
 import numpy as np
 import scipy
 
 from netmetabin.arrays import Floats, Ints
-from netmetabin.errors import EstimationError
-from netmetabin.estimators.core.effects import Comparisons, Effects, Note, Test
-from netmetabin.estimators.core.predictor import orthonormal
-from netmetabin.estimators.engines.few_studies import for_few_studies
-from netmetabin.estimators.engines.least_squares import IntervalMethod, Regression, TauMethod
+from netmetabin.data.arms import Change
+from netmetabin.errors import DataError, EstimationError
+from netmetabin.estimators.core.effects import Comparisons, Note, Test
+from netmetabin.estimators.core.predictor import Predictor
+from netmetabin.estimators.core.separation import Separation
+from netmetabin.estimators.engines.least_squares import IntervalMethod, LinearModel, TauMethod
 from netmetabin.estimators.methods import edges
-from netmetabin.estimators.methods.estimate import Estimate
-from netmetabin.estimators.methods.method import Method
-from netmetabin.network.graph import components
+from netmetabin.estimators.methods.bayes.bayes import Bayes
+from netmetabin.estimators.methods.estimate import Description, Estimate, nested_test
+from netmetabin.estimators.methods.iv import LeastSquares
+from netmetabin.estimators.methods.method import Method, OfAnyPredictor
 from netmetabin.network.registry import Registry
 
 ALPHA = 0.05
-
-
-@dataclass(frozen=True)
-class Components:
-    """The fitted model."""
-
-    X: Floats
-    regression: Regression  # on an orthonormal basis of X
-    back: Floats  # from its coefficients to beta
-    tau2: float
-    intervals: IntervalMethod
-    usual: Regression  # with a level for each treatment
-
-    @cached_property
-    def additive(self) -> Test:
-        return Test(self.regression.solve().Q, self.regression.df)
-
-    @cached_property
-    def standard(self) -> Test:
-        return Test(self.usual.solve().Q, self.usual.df)
-
-    @property
-    def difference(self) -> Test:
-        return self._difference(0.0)
-
-    @property
-    def difference_random(self) -> Test:
-        """Heterogeneity alone inflates the difference, so this allows for the usual model's."""
-        return self._difference(np.nan_to_num(self.usual.tau2("DL", self.usual.solve())))
-
-    def _difference(self, tau2: float) -> Test:
-        Q, df = (
-            self.regression.solve(tau2).Q - self.usual.solve(tau2).Q,
-            self.regression.df - self.usual.df,
-        )
-        return Test(max(Q, 0.0) if df else 0.0, df)
-
-    def effects(self, rows: Floats, model: str) -> Effects:
-        """Of any combinations of the components; those in one ``part`` can be compared."""
-        C, random = rows @ self.back, model == "random"
-        if random and self.intervals != "Wald":
-            effects: Effects = for_few_studies(self.intervals, self.regression, self.tau2, C)
-        else:
-            fit = self.regression.solve(np.nan_to_num(self.tau2) if random else 0.0)
-            effects = Effects(C @ fit.beta, C @ fit.cov @ C.T)
-        return replace(effects, part=self._parts(rows))
-
-    def _parts(self, rows: Floats) -> Ints:
-        unidentified = rows @ scipy.linalg.null_space(self.X.T @ self.X, 1e-10)
-        return components(scipy.spatial.distance.cdist(unidentified, unidentified) < 1e-6)
+LOST = "zero cells leave the first stage no finite estimate between some of its arms"
 
 
 @dataclass(frozen=True, kw_only=True)
 class Additive(Method):
-    """Another method's evidence, under the additive model."""
+    """Another method, under the additive model."""
 
     name = "additive"
     sources = ("Rücker et al. 2020b",)
@@ -101,83 +57,141 @@ class Additive(Method):
     C: Floats  # (the data's treatments, components)
 
     @classmethod
-    def of(cls, base: Method, C: Floats, random: bool) -> Self:
-        return cls(base=base, C=C, sm=base.sm, common=base.common or not random, random=random)
+    def of(cls, base: Method, C: Floats) -> Self:
+        if isinstance(base, Bayes) and (base.heterogeneity or base.inconsistency):
+            raise DataError(
+                "HOM, HET and unrelated mean effects have no components. Leave out "
+                "heterogeneity= and inconsistency=."
+            )
+        if not isinstance(base, OfAnyPredictor) and (base.random or base.takes_observations):
+            raise DataError(
+                f"Components cannot be fitted to this model of method={base.name!r}. Use "
+                'method="Bayes"; or for counts of events method="NCH", exact=True, or method="IV".'
+            )
+        return cls(base=base, C=C, sm=base.sm, common=base.common, random=base.random)
+
+    @property
+    def in_two_stages(self) -> bool:
+        return not isinstance(self.base, OfAnyPredictor)
 
     def prepare(self, registry: Registry) -> Registry:
-        return self.base.prepare(registry)
-
-    def components(self, registry: Registry) -> Components:
-        B, y, v = self._summaries(registry)
-        X = B @ self.C[registry.treatments]
-        X[np.abs(X) < 1e-12 * np.abs(B).max()] = 0
-        if not X.any():
-            raise EstimationError("No study compares treatments that differ in a component.")
-        basis, back, _ = orthonormal(X)
-        regression, usual = Regression(basis, y, v), Regression(orthonormal(B).basis, y, v)
-        estimator, preset = self.tau_estimator
-        tau2 = regression.tau2(estimator, regression.solve()) if preset is None else preset**2
-        tau2 = tau2 if self.random else np.nan
-        return Components(X, regression, back, tau2, self.interval_method, usual)
-
-    def _summaries(self, registry: Registry) -> tuple[Floats, Floats, Floats]:
-        """B, y and the variances. A method without summaries gives its estimates, whitened."""
-        if (evidence := self.base.evidence(registry)) is not None:
-            B = scipy.sparse.csr_array(evidence.contrasts).toarray()
-            return B, evidence.rows("y"), evidence.rows("v")
-        part, rows, levels = registry.parts(), [], []
-        for piece in (registry.keep(part[registry.treat] == each) for each in np.unique(part)):
-            effects = self.base.estimate(piece).models["common"]
-            anchor = np.isfinite(effects.seTE).argmax(
-                axis=1
-            )  # the first that each can be compared with
-            B = (np.eye(piece.size) - np.eye(piece.size)[anchor])[anchor != np.arange(piece.size)]
-            B = np.linalg.solve(np.linalg.cholesky(B @ effects.cov @ B.T), B)
-            levels.append(B @ effects.theta)
-            rows.append(B @ np.eye(registry.size)[np.isin(registry.treatments, piece.treatments)])
-        return np.vstack(rows), np.concatenate(levels), np.ones(sum(map(len, levels)))
+        base = self.base
+        return (base.informative if isinstance(base, OfAnyPredictor) else base.prepare)(registry)
 
     def estimate(self, registry: Registry) -> Estimate:
-        fit, notes = self.components(registry), []
-        test = fit.difference_random if self.random else fit.difference
-        if test.pval < ALPHA:
+        predictor = Predictor(self.C[registry.treatments])
+        if not predictor.differences(registry).any():
+            raise EstimationError("No study compares treatments that differ in a component.")
+        if isinstance(self.base, OfAnyPredictor):
+            fit = self.base.fit(registry, predictor)
+            fit = replace(fit, tests=_additivity(self.base, registry, predictor, fit))
+        else:
+            fit = _in_two_stages(self.base, registry, predictor)
+        if (test := fit.tests[self.models[-1]]).pval < ALPHA:
             text = (
                 "The components' effects do not seem to add up (test of additivity: "
                 f"p = {test.pval:.2g}). Rely on the usual model, or add an interaction "
                 "as a column of C_matrix."
             )
-            notes.append(Note(text))
+            fit = fit.noting(Note(text))
         if registry.parts().any():
             text = (
                 "No study links the parts of this network. Comparisons between them rest on the "
                 "components adding up, which the data cannot test there."
             )
-            notes.append(Note(text))
-        models = {name: fit.effects(self.C[registry.treatments], name) for name in self.models}
-        total = fit.additive if self.base.pools_study_effects else Test()
-        estimated = self.random and self.tau_estimator[1] is None and fit.regression.df > 0
-        limits = fit.regression.tau2_limits if estimated else None
-        return Estimate(models, total, tau2=fit.tau2, tau2_limits=limits, notes=tuple(notes))
+            fit = fit.noting(Note(text))
+        models = {name: fit.models[name] for name in self.models}
+        fit = replace(fit, models=models, evidence=None)
+        return fit if self.random else replace(fit, tau2=np.nan, tau2_limits=None)
 
     def direct(self, registry: Registry, fit: Estimate) -> Mapping[str, Comparisons]:
-        base = replace(self.base, common=True, random=self.random)
-        return base.direct(registry, replace(fit, phi=1.0))
+        return self.base.direct(registry, fit)
 
     def study_effects(self, registry: Registry) -> tuple[Floats, Floats]:
         return edges.study_effects(self.base, registry)
 
-    def details(self, fit: Estimate) -> list[str]:
-        title, *lines = self.base.details(replace(fit, phi=1.0))
-        lines = lines if self.random else []
-        return ["Additive model of components", f"On the evidence of: {title}", *lines]
+    def describe(self, fit: Estimate) -> Description:
+        own = self.base.describe(fit)
+        if self.in_two_stages:
+            how = f"In two stages, by least squares on the estimates of: {own.title}"
+        else:
+            how = f"Fitted in one stage by: {own.title}"
+        heterogeneity = own.heterogeneity if self.random else []
+        title, model = "Additive model of components", [how, *own.model]
+        return Description(title, model, [], heterogeneity, own.inference)
 
     def why_not_estimable(self) -> str:
-        return "The studies do not tell their components' effects apart."
+        return (
+            "The studies do not tell their components' effects apart, or zero cells leave no "
+            "finite estimate."
+        )
+
+    @property
+    def needs_whole_counts(self) -> bool:
+        return self.base.needs_whole_counts
 
     @property
     def interval_method(self) -> IntervalMethod:
-        return self.base.interval_method if self.random else "Wald"
+        return self.base.interval_method
 
     @property
     def tau_estimator(self) -> tuple[TauMethod, float | None]:
         return self.base.tau_estimator
+
+
+def _additivity(
+    base: OfAnyPredictor, registry: Registry, predictor: Predictor, fit: Estimate
+) -> dict[str, Test]:
+    """The test under each model; and "usual", that model's own Q."""
+    if isinstance(base, LeastSquares):  # as in R
+        base = replace(base, method_tau="DL", tau_preset=None)
+    usual = Predictor.of_treatments(registry)
+    if Separation.of_design(registry, usual).rank == Separation.of_design(registry, predictor).rank:
+        none = Test(0.0, 0)
+        return {"common": none, "random": none, "usual": fit.total if fit.evidence else none}
+    wide = base.fit(registry, usual)
+    if wide.misfit:
+        tests = {name: nested_test(fit, wide, name) for name in wide.coefficients}
+    else:
+        parts = registry.parts()[:, None] == np.unique(registry.parts())
+        L = scipy.linalg.null_space(np.hstack([predictor.C, parts]).T).T
+        tests = {name: each.wald_test(L) for name, each in wide.coefficients.items()}
+    return {"common": Test(), **tests, "usual": wide.total if wide.evidence else Test(0.0, 0)}
+
+
+def _in_two_stages(base: Method, registry: Registry, predictor: Predictor) -> Estimate:
+    changes: tuple[Change, ...] = ()
+    if (evidence := base.evidence(registry)) is not None:
+        B = scipy.sparse.csr_array(evidence.contrasts).toarray()
+        y, v = evidence.rows("y"), evidence.rows("v")
+    else:
+        B, y, anchor = _whitened_estimates(base, registry)
+        own = anchor[registry.treat]
+        split = registry.study_total(own != own[registry.study.searchsorted(registry.study)]) > 0
+        v, changes = (
+            np.ones(len(y)),
+            (Change(registry.arm[split], "lost", LOST),) * int(split.any()),
+        )
+    X = B @ predictor.C
+    X[np.abs(X) < 1e-12 * np.abs(B).max()] = 0
+    if not X.any():
+        raise EstimationError(f'No component has an estimate, as {LOST}. Use method="LRP".')
+    additive, usual = LinearModel.of(X, y, v), LinearModel.of(B, y, v).misfit(0.0)
+    fit = Estimate.of(predictor, {"common": additive.coefficients()})
+    tests = {"common": additive.misfit(0.0).less(usual), "usual": usual}
+    return replace(fit, tests=tests, changes=changes)
+
+
+def _whitened_estimates(base: Method, registry: Registry) -> tuple[Floats, Floats, Ints]:
+    """B and y, of variance 1; and for each treatment the first that it can be compared with."""
+    part, rows, levels, anchors = registry.parts(), [], [], np.arange(registry.size)
+    for each in np.unique(part):
+        own = np.flatnonzero(part == each)
+        effects = base.estimate(registry.keep(part[registry.treat] == each)).models["common"]
+        anchor = (np.isfinite(effects.seTE) | np.eye(len(own), dtype=bool)).argmax(axis=1)
+        B = (np.eye(len(own)) - np.eye(len(own))[anchor])[anchor != np.arange(len(own))]
+        B = np.linalg.solve(np.linalg.cholesky(B @ effects.cov @ B.T), B)
+        levels.append(B @ effects.theta)
+        rows.append(B @ np.eye(registry.size)[own])
+        anchors[own] = own[anchor]
+    return np.vstack(rows), np.concatenate(levels), anchors

@@ -18,14 +18,18 @@ from typing import Self
 import numpy as np
 
 from netmetabin.arrays import Floats
+from netmetabin.effects.tails import critical
 from netmetabin.errors import DataError
-from netmetabin.estimators.core.effects import Effects, Separate, Test
-from netmetabin.estimators.engines.few_studies import doubts, for_few_studies
+from netmetabin.estimators.core.coefficients import Coefficients
+from netmetabin.estimators.core.effects import Note, Separate, Test
+from netmetabin.estimators.core.predictor import Predictor
+from netmetabin.estimators.core.student import StudentCoefficients
 from netmetabin.estimators.engines.least_squares import TAU_METHODS, TauMethod
 from netmetabin.estimators.engines.summaries import Evidence, Summaries
 from netmetabin.estimators.methods.correction import CorrectingStudies
-from netmetabin.estimators.methods.estimate import Estimate
+from netmetabin.estimators.methods.estimate import Description, Estimate
 from netmetabin.estimators.methods.method import (
+    OfAnyPredictor,
     WithIntervals,
     WithTauEstimator,
     WithTauPreset,
@@ -35,7 +39,7 @@ from netmetabin.network.registry import Registry
 
 
 @dataclass(frozen=True, kw_only=True)
-class LeastSquares(WithTauPreset, WithTauEstimator):
+class LeastSquares(OfAnyPredictor, WithTauPreset, WithTauEstimator):
     """Pools a normal summary of each study, which a subclass supplies."""
 
     predicts = True
@@ -44,36 +48,33 @@ class LeastSquares(WithTauPreset, WithTauEstimator):
     @abstractmethod
     def evidence(self, registry: Registry) -> Evidence: ...
 
-    def estimate(self, registry: Registry) -> Estimate:
+    def fit(self, registry: Registry, predictor: Predictor) -> Estimate:
         evidence = self.evidence(registry)
-        regression = evidence.regression
-        common = regression.solve()
-        if self.tau_preset is None:
-            tau2 = regression.tau2(self.method_tau, common)
-        else:
-            tau2 = self.tau_preset**2
-        solutions = {"common": (common, 0.0), "random": (common, 0.0)}
-        if tau2 > 0:
-            solutions["random"] = regression.solve(tau2), tau2
-        designs = evidence.by_design(registry.design).regression
-        between, df_within = Test(designs.solve().Q, designs.df), regression.df - designs.df
-        return Estimate(
-            {
-                name: Effects(
-                    *evidence.levels(solution),
-                    information=partial(evidence.information, registry.design, added),
-                )
-                for name, (solution, added) in solutions.items()
-            },
-            total=Test(common.Q, regression.df),
-            within=Test(max(common.Q - between.Q, 0.0) if df_within else 0.0, df_within),
-            between=between,
+        model, kind = evidence.model(predictor), self.interval_method
+        regression, preset = model.regression, self.tau_preset
+        tau2 = regression.tau2(self.method_tau) if preset is None else preset**2
+        coefficients = {"common": model.coefficients(), "random": model.coefficients(tau2, kind)}
+        weights = {
+            name: partial(evidence.information, registry.design, added)
+            for name, added in (("common", 0.0), ("random", tau2 if tau2 > 0 else 0.0))
+        }
+        fit = replace(
+            Estimate.of(predictor, coefficients, weights),
+            misfit=model.misfit,
+            residual=partial(model.misfit, 0.0),
+            total=model.misfit(0.0),
             tau2=tau2,
-            tau2_limits=regression.tau2_limits
-            if self.tau_preset is None and regression.df
-            else None,
+            tau2_limits=regression.tau2_limits if preset is None and regression.df else None,
             evidence=evidence,
         )
+        return fit.noting(*_doubts(coefficients["random"]))
+
+    def estimate(self, registry: Registry) -> Estimate:
+        fit = super().estimate(registry)
+        assert fit.evidence is not None
+        designs = fit.evidence.by_design(registry.design).regression
+        between = Test(designs.solve().Q, designs.df)
+        return replace(fit, within=fit.total.less(between), between=between)
 
     def direct(self, registry: Registry, fit: Estimate) -> dict[str, Separate]:
         """Two-treatment analyses; random effects take the network's tau2."""
@@ -112,16 +113,6 @@ class InverseVariance(LeastSquares, CorrectingStudies, WithIntervals):
 
     random: bool = True
 
-    def estimate(self, registry: Registry) -> Estimate:
-        fit = super().estimate(registry)
-        if self.method_ci == "Wald":
-            return fit
-        assert fit.evidence is not None
-        wald, regression = fit.models["random"], fit.evidence.regression
-        random = for_few_studies(self.method_ci, regression, fit.tau2, fit.evidence.C)
-        random = replace(random, information=wald.information, weighting_cov=wald.cov)
-        return replace(fit, models={**fit.models, "random": random}).noting(*doubts(random, wald))
-
     def evidence(self, registry: Registry) -> Evidence:
         if (reported := registry.reported) is None:
             return independent_arms(registry, *self.levels(registry))
@@ -131,15 +122,15 @@ class InverseVariance(LeastSquares, CorrectingStudies, WithIntervals):
             # This matrix gives every contrast its reported variance, which is all that matters.
             cov = -reported.variance(arms[:, :, None], arms[:, None, :]) / 2
             blocks.append(Summaries.of(group, registry.treat[group], reported.level[arms], cov))
-        return Evidence(blocks, registry.size)
+        return Evidence(blocks, registry)
 
-    def details(self, fit: Estimate) -> list[str]:
-        return [
+    def describe(self, fit: Estimate) -> Description:
+        return Description(
             "Inverse variance method",
-            "Generalised least squares, allowing for multi-arm studies",
-            *self.tau_details(),
-            *self.interval_details(),
-        ]
+            ["Generalised least squares, allowing for multi-arm studies"],
+            heterogeneity=self.tau_details(),
+            inference=self.interval_details(),
+        )
 
     def checked(self, given: Set[str]) -> Self:
         if self.method_ci != "Wald":
@@ -159,4 +150,23 @@ def independent_arms(registry: Registry, level: Floats, variance: Floats) -> Evi
     for arms in registry.groups:
         cov = variance[arms][:, :, None] * np.eye(arms.shape[1])
         blocks.append(Summaries.of(arms, registry.treat[arms], level[arms], cov))
-    return Evidence(blocks, registry.size)
+    return Evidence(blocks, registry)
+
+
+def _doubts(random: Coefficients) -> list[Note]:
+    if not isinstance(random, StudentCoefficients):
+        return []
+    if np.isnan(random.df):
+        text = (
+            "No comparison is made twice, so no degrees of freedom are left for these random "
+            'effects intervals. Use method_ci="Wald", which then gives those of common effects.'
+        )
+        return [Note(text)]
+    widening = np.sqrt(np.trace(random.cov) / np.trace(random.Phi))
+    if critical(0.95, random.df) * widening < critical(0.95):
+        text = (
+            "The studies agree more closely than chance would have them, which makes the "
+            'Hartung-Knapp intervals shorter than the usual ones. Use method_ci="t" or "KR".'
+        )
+        return [Note(text)]
+    return []

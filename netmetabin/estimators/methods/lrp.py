@@ -1,69 +1,22 @@
-"""Penalised logistic regression (Evrenoglou et al. 2022): Jeffreys' prior, as in Firth (1993).
-
-Arm k of study i has r_ik events among n_ik patients, with logit p_ik = alpha_i + d_k. The estimates
-maximise
-
-    l* = sum [r log p + (n - r) log(1 - p)] + log |I| / 2,                                      (1)
-
-where I is the information on alpha and d, with the weights w = n p (1 - p). The numbers of the
-equations are ours, and so is the rest, which keeps the work linear in the studies.
-
-Let W_i be the sum of study i's weights, and s_ik = w_ik / W_i. With the intercepts eliminated, the
-information on d is the Laplacian
-
-    I_d[k, l] = -sum_i W_i s_ik s_il    (k != l),        and        |I| = |I_d| prod_i W_i.     (2)
-
-With V_kl for the variance of d_k - d_l under I_d, and m_ik = sum_l s_il V_kl, an arm's leverage is
-
-    h_ik = s_ik + w_ik (m_ik - sum_l s_il m_il / 2).                                            (3)
-
-The score of l* is that of the data with h / 2 added to events and non-events (Firth 1993), so each
-step is Newton's for those data. Random effects multiply the covariance by
-
-    phi = max(1, (Pearson's X^2 / df) / (1 + mean((1 - 2 p) / w))),                             (4)
-
-as R netmeta does. Fletcher's (2012) estimator has the residual r - n p as a factor in that mean.
-
-References
-----------
-Evrenoglou et al. (2022). Statistics in Medicine 41:5203-5219.
-Firth (1993). Biometrika 80:27-38.
-Fletcher (2012). Biometrika 99:230-237.
-Heinze and Schemper (2002). Statistics in Medicine 21:2409-2419.
-"""
+"""The method LRP (Evrenoglou et al. 2022). Its equations are in `penalised`."""
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
-import scipy
 
-from netmetabin.arrays import Floats
-from netmetabin.errors import EstimationError
-from netmetabin.estimators.core.effects import Effects, Information, Note, Separate
-from netmetabin.estimators.core.newton import Pair, along, holding
-from netmetabin.estimators.core.profile import Profiled
+from netmetabin.estimators.core.effects import Note, Separate
+from netmetabin.estimators.core.predictor import Predictor
 from netmetabin.estimators.core.star import Star
-from netmetabin.estimators.methods.estimate import Estimate
-from netmetabin.estimators.methods.method import WithIntervals
-from netmetabin.network.graph import contrast_variance, invert, laplacian
+from netmetabin.estimators.engines.penalised import PenalisedLikelihood
+from netmetabin.estimators.methods.estimate import Description, Estimate
+from netmetabin.estimators.methods.method import OfAnyPredictor, WithIntervals
 from netmetabin.network.registry import Registry
-
-MAX_STEPS = 2_000
-LONGEST_STEP = 3.0  # in log odds
-
-
-class Point(NamedTuple):
-    log_odds: Floats  # (arms,): alpha_i + d_k
-    d: Floats  # (treatments,)
-    value: float  # l*
-    cov: Floats  # (treatments, treatments): the inverse of I_d
-    w: Floats  # (arms,)
 
 
 @dataclass(frozen=True, kw_only=True)
-class PenalisedLogistic(WithIntervals):
+class PenalisedLogistic(OfAnyPredictor, WithIntervals):
     name = "LRP"
     sources = ("Evrenoglou et al. 2022",)
     always = {"allstudies": True}
@@ -74,12 +27,19 @@ class PenalisedLogistic(WithIntervals):
     random: bool = True
     known_phi: float | None = None  # for refits that hold the heterogeneity
 
-    def estimate(self, registry: Registry) -> Estimate:
-        top = PenalisedLikelihood(registry).maximise()
-        phi, divisor = _dispersion(registry, top)
-        phi = self.known_phi or phi
-        fit = Estimate(self._models(registry, top, phi), phi=phi)
-        if self.random and divisor < 0.5 and registry.residual_df:
+    def fit(self, registry: Registry, predictor: Predictor) -> Estimate:
+        likelihood = PenalisedLikelihood.of(registry, predictor)
+        top = likelihood.maximise()
+        phi, divisor = likelihood.dispersion(top)
+        factors = {"common": 1.0, "random": self.known_phi or phi}
+        profiled = self.method_ci == "profile"
+        fit = Estimate.of(
+            predictor,
+            {name: likelihood.coefficients(top, x, profiled) for name, x in factors.items()},
+            {name: partial(likelihood.information, top, x) for name, x in factors.items()},
+        )
+        fit = replace(fit, phi=factors["random"])
+        if self.random and divisor < 0.5 and likelihood.residual_df:
             text = (
                 "Arms in which nearly all had the event make phi, and so the random effects "
                 "intervals, unreliable. Count the rarer outcome as the event."
@@ -87,132 +47,25 @@ class PenalisedLogistic(WithIntervals):
             return fit.noting(Note(text))
         return fit
 
-    def _models(self, registry: Registry, top: Point, phi: float) -> dict[str, Effects]:
-        def scaled(by: float) -> Effects:
-            information = partial(_study_information, registry, top.w, by)
-            if self.method_ci == "Wald":
-                return Effects(top.d, by * top.cov, information=information)
-            deviance = partial(PenalisedLikelihood(registry).deviance, top, by)
-            return Profiled(top.d, by * top.cov, information=information, deviance=deviance)
-
-        return {"common": scaled(1.0), "random": scaled(phi)}
-
     def direct(self, registry: Registry, fit: Estimate) -> dict[str, Separate]:
         star = Star.of(registry)
-        top = PenalisedLikelihood(star.registry).maximise()
-        return {name: star.read(x) for name, x in self._models(star.registry, top, fit.phi).items()}
+        models = replace(self, known_phi=fit.phi).estimate(star.registry).models
+        return {name: star.read(effects) for name, effects in models.items()}
 
-    def details(self, fit: Estimate) -> list[str]:
-        lines = ["Penalised logistic regression model"]
-        if self.random:
-            lines.append(f"Standard errors of random effects: times sqrt(phi) = {fit.phi**0.5:.4g}")
-        return lines + self.interval_details()
+    def describe(self, fit: Estimate) -> Description:
+        phi = f"Standard errors of random effects: times sqrt(phi) = {fit.phi**0.5:.4g}"
+        return Description(
+            "Penalised logistic regression model",
+            heterogeneity=[phi] if self.random else [],
+            inference=self.interval_details(),
+        )
 
     def holding_heterogeneity(self, registry: Registry, fit: Estimate) -> Self:
         return replace(self, known_phi=fit.phi)
-
-
-@dataclass(frozen=True)
-class PenalisedLikelihood:
-    registry: Registry
-
-    def _I_d(self, w: Floats) -> Floats:
-        """Equation 2."""
-        k, l = self.registry.pairs
-        s = w / self.registry.study_total(w)
-        weights = self.registry.by_comparison(w[k] * s[l])
-        return laplacian(weights + weights.T)
-
-    def at(self, log_odds: Floats, d: Floats) -> Point:
-        """Equation 1."""
-        registry = self.registry
-        log_p, log_q = scipy.special.log_expit(log_odds), scipy.special.log_expit(-log_odds)
-        w = registry.n * np.exp(log_p + log_q)
-        I_d, W = self._I_d(w), np.bincount(registry.study, w)
-        log_det_I = np.log(W).sum() + np.linalg.slogdet(I_d[1:, 1:])[1]
-        value = registry.event @ log_p + registry.nonevent @ log_q + log_det_I / 2
-        return Point(log_odds, d, value, invert(I_d), w)
-
-    def _leverage(self, point: Point) -> Floats:
-        """Equation 3."""
-        registry, (k, l) = self.registry, self.registry.pairs
-        s = point.w / registry.study_total(point.w)
-        V = contrast_variance(point.cov)[registry.treat[k], registry.treat[l]]
-        m = np.bincount(k, s[l] * V, len(s)) + np.bincount(l, s[k] * V, len(s))
-        return s + point.w * (m - registry.study_total(s * m) / 2)
-
-    def _step(self, point: Point, held: Pair | None) -> tuple[Floats, Floats]:
-        """Newton's step in the arms' log odds and in d, for r + h / 2 events among n + h."""
-        registry, total, h = self.registry, self.registry.study_total, self._leverage(point)
-        residual = registry.event + h / 2 - (registry.n + h) * scipy.special.expit(point.log_odds)
-        w = point.w * (1 + h / registry.n)
-        W = total(w)
-        alpha = total(residual) / W  # the intercepts' step, if d stayed
-        cov = invert(self._I_d(w))
-        d = holding(cov @ np.bincount(registry.treat, residual - w * alpha), cov, held)
-        return alpha + d[registry.treat] - total(w * d[registry.treat]) / W, d
-
-    def maximise(self) -> Point:
-        registry, total = self.registry, self.registry.study_total
-        pooled = np.log((total(registry.event) + 0.5) / (total(registry.nonevent) + 0.5))
-        return self._maximise_from(self.at(pooled, np.zeros(registry.size)), None)
-
-    def deviance(self, top: Point, phi: float, pair: Pair, shift: float) -> float:
-        """The penalty stays that of the full model, as in Heinze and Schemper (2002)."""
-        total, d = self.registry.study_total, shift * along(top.cov, pair)
-        moved = d[self.registry.treat]
-        moved -= total(top.w * moved) / total(top.w)
-        start = self.at(top.log_odds + moved, top.d + d)
-        return 2 * (top.value - self._maximise_from(start, pair).value) / phi
-
-    def _maximise_from(self, point: Point, held: Pair | None) -> Point:
-        last_full_step = None
-        for _ in range(MAX_STEPS):
-            log_odds, d = self._step(point, held)
-            if (longest := np.abs(log_odds).max()) < 1e-10:
-                return point
-            length = min(_extrapolation(log_odds, last_full_step), LONGEST_STEP / longest)
-            floor = point.value - 1e-12 * (1 + abs(point.value))
-            new = self.at(point.log_odds + length * log_odds, point.d + length * d)
-            while not new.value >= floor:
-                length /= 2
-                new = self.at(point.log_odds + length * log_odds, point.d + length * d)
-            if held and abs(new.value - point.value) < 1e-9:  # a profile needs only the height
-                return new
-            point, last_full_step = new, log_odds if length == 1 else None
-        raise EstimationError(
-            'The penalised regression did not converge. Check the counts, or use method="MH".'
-        )
-
-
-def _extrapolation(step: Floats, last: Floats | None) -> float:
-    """Along a flat ridge the steps shrink geometrically, so take their whole sum at once."""
-    if last is None or (step @ last) ** 2 < 0.9999 * (step @ step) * (last @ last):
-        return 1.0
-    ratio = step @ last / (last @ last)
-    return 1 / max(1 - ratio, 1e-4) if abs(ratio) > 0.5 else 1.0
-
-
-def _study_information(registry: Registry, w: Floats, phi: float) -> list[Information]:
-    """Each study's term of equation 2, over phi."""
-    W, found = registry.study_total(w), []
-    for arms in registry.groups:
-        weights = w[arms][:, :, None] * (w / W / phi)[arms][:, None, :]
-        design = registry.design[arms[:, 0]]
-        found.append(Information(registry.treat[arms], design, laplacian(weights)))
-    return found
-
-
-def _dispersion(registry: Registry, point: Point) -> tuple[float, float]:
-    """Equation 4, and its divisor."""
-    df, p = registry.residual_df, scipy.special.expit(point.log_odds)
-    pearson = ((registry.event - registry.n * p) ** 2 / point.w).sum()
-    divisor = 1 + ((1 - 2 * p) / point.w).mean()
-    return max(1.0, float(pearson / df / divisor)) if df and divisor > 0 else 1.0, divisor
 
 
 def phi_of(registry: Registry) -> float:
     """The largest phi among the connected parts of these studies."""
     part = registry.parts()[registry.treat]
     pieces = [registry.keep(part == each) for each in np.unique(part)]
-    return max(_dispersion(piece, PenalisedLikelihood(piece).maximise())[0] for piece in pieces)
+    return max(PenalisedLogistic().estimate(piece).phi for piece in pieces)

@@ -11,11 +11,12 @@ from netmetabin.arrays import Floats
 from netmetabin.effects.measures import known_measure
 from netmetabin.errors import DataError
 from netmetabin.estimators.core.effects import Comparisons
+from netmetabin.estimators.core.predictor import Predictor
 from netmetabin.estimators.core.priors import HALF_NORMAL, Prior, read_prior
 from netmetabin.estimators.core.turner import source_of
 from netmetabin.estimators.engines.least_squares import IntervalMethod, TauMethod
 from netmetabin.estimators.engines.summaries import Evidence
-from netmetabin.estimators.methods.estimate import Estimate
+from netmetabin.estimators.methods.estimate import Description, Estimate
 from netmetabin.network.registry import Registry
 from netmetabin.options import option
 
@@ -84,8 +85,7 @@ class Method(ABC):
         """Each direct comparison from its own studies, under each model."""
 
     @abstractmethod
-    def details(self, fit: Estimate) -> list[str]:
-        """Lines for the printout. The first is the method's title."""
+    def describe(self, fit: Estimate) -> Description: ...
 
     # Options that depend on each other, or on the data's labels.
 
@@ -128,6 +128,11 @@ class Method(ABC):
         return True
 
     @property
+    def in_two_stages(self) -> bool:
+        """Whether it pools another method's finished estimates, and so can lose trials."""
+        return False
+
+    @property
     def direct_is_mantel_haenszel(self) -> bool:
         """Whether its direct common effects are the plain Mantel-Haenszel estimates."""
         return False
@@ -165,6 +170,25 @@ class Method(ABC):
     def holding_heterogeneity(self, registry: Registry, fit: Estimate) -> Self | None:
         """The same method with this fit's heterogeneity taken as known; None if it cannot."""
         return None
+
+    def starting_from(self, fit: Estimate) -> Self:
+        """The same method, for refits that can build on this fit of the same studies."""
+        return self
+
+
+@dataclass(frozen=True, kw_only=True)
+class OfAnyPredictor(Method):
+    """A method whose engine fits any model of the treatments in one stage."""
+
+    @abstractmethod
+    def fit(self, registry: Registry, predictor: Predictor) -> Estimate: ...
+
+    def estimate(self, registry: Registry) -> Estimate:
+        return self.fit(registry, Predictor.of_treatments(registry))
+
+    def informative(self, registry: Registry) -> Registry:
+        """`prepare`, without the exclusions that only the usual network calls for."""
+        return self.prepare(registry)
 
 
 @dataclass(frozen=True, kw_only=True)

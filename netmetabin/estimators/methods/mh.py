@@ -9,17 +9,18 @@ Efthimiou et al. (2019). Statistics in Medicine 38:2992-3012.
 Greenland (1989). Biometrics 45:183-191.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from netmetabin.arrays import Floats, Ints, batches
-from netmetabin.estimators.core.effects import Effects, Separate, Test
+from netmetabin.estimators.core.effects import Separate
+from netmetabin.estimators.core.predictor import Predictor
 from netmetabin.estimators.engines.greenland import by_triple, covariance_of_sums
 from netmetabin.estimators.engines.summaries import Evidence, Summaries
 from netmetabin.estimators.methods.by_design import ByDesign
-from netmetabin.estimators.methods.estimate import Estimate
+from netmetabin.estimators.methods.estimate import Description, Estimate
 from netmetabin.estimators.methods.method import COMMON_ONLY
 from netmetabin.estimators.methods.mh_balanced import BalancedMantelHaenszel
 from netmetabin.estimators.two_treatments.twoarm import odds_ratio
@@ -39,24 +40,20 @@ class MantelHaenszel(ByDesign):
     def evidence(self, registry: Registry) -> Evidence:
         registry = self.corrected(registry)
         blocks = list(map(partial(_pool_designs, registry), registry.groups, registry.designs))
-        return Evidence(blocks, registry.size, "design")
+        return Evidence(blocks, registry, "design")
 
     def estimate(self, registry: Registry) -> Estimate:
         """Stage 3: weighted least squares across designs (equations 7 and 8), with Q_inc."""
-        evidence = self.evidence(registry)
-        fit = evidence.regression.solve()
-        information = partial(evidence.information, registry.design)
-        return Estimate(
-            {"common": Effects(*evidence.levels(fit), information=information)},
-            between=Test(fit.Q, evidence.regression.df),
-            evidence=evidence,
-        )
+        evidence, predictor = self.evidence(registry), Predictor.of_treatments(registry)
+        model, weights = evidence.model(predictor), partial(evidence.information, registry.design)
+        fit = Estimate.of(predictor, {"common": model.coefficients()}, {"common": weights})
+        return replace(fit, between=model.misfit(0.0), evidence=evidence)
 
     def direct(self, registry: Registry, fit: Estimate) -> dict[str, Separate]:
         return {"common": self.mantel_haenszel_direct(registry)}
 
-    def details(self, fit: Estimate) -> list[str]:
-        return ["Mantel-Haenszel method"]
+    def describe(self, fit: Estimate) -> Description:
+        return Description("Mantel-Haenszel method")
 
     @property
     def direct_is_mantel_haenszel(self) -> bool:

@@ -28,7 +28,7 @@ from netmetabin.estimators.core.effects import Effects, Note, Separate
 from netmetabin.estimators.core.zeros import drop_uninformative
 from netmetabin.estimators.engines.greenland import covariance_of_u
 from netmetabin.estimators.methods.by_design import direct_odds_ratios
-from netmetabin.estimators.methods.estimate import Estimate
+from netmetabin.estimators.methods.estimate import Description, Estimate
 from netmetabin.estimators.methods.method import COMMON_ONLY, Method
 from netmetabin.network.graph import components, helmert, invert, laplacian
 from netmetabin.network.registry import Registry
@@ -75,11 +75,11 @@ class OddsScaleMantelHaenszel(Method):
     def direct(self, registry: Registry, fit: Estimate) -> dict[str, Separate]:
         return {"common": direct_odds_ratios(registry)}
 
-    def details(self, fit: Estimate) -> list[str]:
-        return [
-            "Mantel-Haenszel method on the odds scale",
-            "Standard errors by an unpublished extension of the Robins-Breslow-Greenland variance",
-        ]
+    def describe(self, fit: Estimate) -> Description:
+        errors = (
+            "Standard errors by an unpublished extension of the Robins-Breslow-Greenland variance"
+        )
+        return Description("Mantel-Haenszel method on the odds scale", inference=[errors])
 
     @property
     def direct_is_mantel_haenszel(self) -> bool:

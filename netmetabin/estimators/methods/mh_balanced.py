@@ -9,7 +9,7 @@ from netmetabin.errors import EstimationError
 from netmetabin.estimators.core.effects import Effects, Note, Separate
 from netmetabin.estimators.core.zeros import drop_uninformative, drop_without_events
 from netmetabin.estimators.engines.balance import Sandwich, balance
-from netmetabin.estimators.methods.estimate import Estimate
+from netmetabin.estimators.methods.estimate import Description, Estimate
 from netmetabin.estimators.methods.method import COMMON_ONLY, Method
 from netmetabin.estimators.two_treatments import twoarm
 from netmetabin.network.graph import contrast_variance
@@ -53,12 +53,12 @@ class BalancedMantelHaenszel(Method):
             found = (twoarm.risk_difference if self.sm == "RD" else twoarm.ratio)(tables, total)
         return {"common": Separate.of_edges(registry, *found)}
 
-    def details(self, fit: Estimate) -> list[str]:
-        return [
-            "Balanced Mantel-Haenszel method",
+    def describe(self, fit: Estimate) -> Description:
+        model = (
             "MH-balanced: the Mantel-Haenszel equations, balanced at each treatment; its network "
-            "form and standard errors are unpublished",
-        ]
+            "form and standard errors are unpublished"
+        )
+        return Description("Balanced Mantel-Haenszel method", [model])
 
     @property
     def direct_is_mantel_haenszel(self) -> bool:

@@ -1,8 +1,7 @@
 """The non-central hypergeometric model: the likelihood of each study's events given their total.
 
-Conditioning removes the studies' baselines. The exact likelihood is in `hypergeometric`. Breslow's
-approximation, in `conditional`, makes the arms multinomial in n_j exp(level_j); that is exact for
-person-time. Random effects are in `quadrature`, and their average over tau in `averaged`.
+Conditioning removes the studies' baselines. The exact likelihood and Breslow's approximation are
+in `engines.conditional`, with the random effects and their average over tau.
 
 References
 ----------
@@ -10,34 +9,36 @@ Stijnen et al. (2010). Statistics in Medicine 29:3046-3067.
 """
 
 from collections.abc import Set
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, Self
 
 import numpy as np
 
-from netmetabin.arrays import Floats, Ints
+from netmetabin.arrays import Floats
 from netmetabin.errors import DataError, EstimationError, ignoring, warn
-from netmetabin.estimators.core.effects import Effects, Note, Separate
+from netmetabin.estimators.core.coefficients import Coefficients
+from netmetabin.estimators.core.effects import Note, Separate, Test
 from netmetabin.estimators.core.mixture import Mixture
-from netmetabin.estimators.core.newton import Pair, along, maximise
-from netmetabin.estimators.core.predictor import DesignMatrix
-from netmetabin.estimators.core.profile import Profiled
+from netmetabin.estimators.core.predictor import Predictor
+from netmetabin.estimators.core.separation import Separation
 from netmetabin.estimators.core.star import Star
-from netmetabin.estimators.core.zeros import bounded_parts, drop_uninformative, within_parts
-from netmetabin.estimators.engines.conditional.averaged import averaged, mixed
+from netmetabin.estimators.core.zeros import drop_uninformative
+from netmetabin.estimators.engines.conditional.averaged import Averaged, averaged, mixed
 from netmetabin.estimators.engines.conditional.hypergeometric import hypergeometric
 from netmetabin.estimators.engines.conditional.likelihood import (
     Conditional,
     StudyLikelihood,
     multinomial,
 )
-from netmetabin.estimators.engines.conditional.quadrature import Marginal, random_effects
+from netmetabin.estimators.engines.conditional.marginal import Marginal, random_effects
+from netmetabin.estimators.engines.homogeneity import residual_test
 from netmetabin.estimators.methods.by_design import ByDesign
-from netmetabin.estimators.methods.estimate import Estimate
+from netmetabin.estimators.methods.estimate import Description, Estimate
 from netmetabin.estimators.methods.method import (
     OTHER_TAU_PRIORS,
     Method,
+    OfAnyPredictor,
     WithIntervals,
     WithTauPreset,
     WithTauPrior,
@@ -46,6 +47,14 @@ from netmetabin.network.registry import Registry
 from netmetabin.options import option
 
 RARE = 0.1
+NO_COMPARISON = (
+    "No comparison has a finite estimate: in each, one side has no events, or nothing "
+    'else. Use method="LRP" for counts, or method="IV" for rates.'
+)
+NO_COEFFICIENT = (
+    "Zero cells leave no coefficient with a finite estimate. Use fewer covariates, or "
+    'assumption="common".'
+)
 PRIOR_ALONE = Note(
     "No comparison is made twice, so the prior alone decides tau and the width of the random "
     "effects intervals. See turner_prior() and prior_sensitivity()."
@@ -53,7 +62,9 @@ PRIOR_ALONE = Note(
 
 
 @dataclass(frozen=True, kw_only=True)
-class NoncentralHypergeometric(ByDesign, WithTauPreset, WithIntervals, WithTauPrior):
+class NoncentralHypergeometric(
+    ByDesign, OfAnyPredictor, WithTauPreset, WithIntervals, WithTauPrior
+):
     name = "NCH"
     sources = ("Stijnen et al. 2010",)
     measures = ("OR", "IRR")
@@ -62,12 +73,14 @@ class NoncentralHypergeometric(ByDesign, WithTauPreset, WithIntervals, WithTauPr
     regresses_conditionally = True
 
     exact: bool = option(False, "the exact likelihood, not Breslow's approximation", without=False)
+    whole: Averaged | None = field(default=None, compare=False, repr=False)  # for refits
 
     @classmethod
     def in_place_of(cls, method: Method) -> "NoncentralHypergeometric":
         """For the work that another method has no likelihood of its own for."""
         if isinstance(method, NoncentralHypergeometric):
-            return replace(method, method_ci="Wald") if method.method_ci == "profile" else method
+            intervals = "Wald" if method.method_ci == "profile" else method.method_ci
+            return replace(method, method_ci=intervals, cc_pooled=False)
         return cls(
             sm=method.sm, common=method.common, random=method.random, exact=method.sm == "OR"
         )
@@ -83,54 +96,47 @@ class NoncentralHypergeometric(ByDesign, WithTauPreset, WithIntervals, WithTauPr
     def prepare(self, registry: Registry) -> Registry:
         return super().prepare(registry) if self._approximate else drop_uninformative(registry)
 
-    def estimate(self, registry: Registry) -> Estimate:
+    def informative(self, registry: Registry) -> Registry:
+        return self.prepare(registry) if self.cc_pooled else drop_uninformative(registry)
+
+    def fit(self, registry: Registry, predictor: Predictor) -> Estimate:
         registry = self.corrected(registry)
-        if self._approximate:
-            likelihood, common = _breslow(registry)
-        else:
-            likelihood, common = self._maximum(registry)
-        fit = Estimate({"common": common}, notes=_rarity(registry) if self._approximate else ())
-        if not self.random:
-            return fit
-        parts = 1 if common.part is None else len(np.unique(common.part))
-        return self.adding_random_effects(
-            fit, likelihood, likelihood.registry.residual_df + parts - 1
+        likelihood = Conditional.of(registry, predictor, self.study_likelihood)
+        if not likelihood.separation.rank:
+            raise EstimationError(NO_COMPARISON if predictor.Z is None else NO_COEFFICIENT)
+        common = self._maximum(likelihood)
+        if self._approximate and predictor.Z is None:
+            common = _poisson_glm(likelihood, common.b)
+        weights = {"common": partial(likelihood.information, common.b)}
+        fit = replace(
+            Estimate.of(predictor, {"common": common}, weights),
+            misfit=partial(_deviance, Marginal(likelihood, common), registry, predictor),
+            residual=partial(residual_test, likelihood, common),
+            notes=_rarity(registry) if self._approximate and self.sm == "OR" else (),
         )
+        return self._with_random_effects(fit, likelihood, predictor) if self.random else fit
 
-    def adding_random_effects(self, fit: Estimate, likelihood: Conditional, df: int) -> Estimate:
-        """To a fit of common effects, which leaves so many degrees of freedom."""
-        common = fit.models["common"]
+    def _with_random_effects(
+        self, fit: Estimate, likelihood: Conditional, predictor: Predictor
+    ) -> Estimate:
+        random = common = fit.coefficients["common"]
         if self.method_ci == "averaged":
-            mixture, error = averaged(likelihood, common, self.prior_tau)
-            fit = replace(fit, models={"common": common, "random": mixture})
-            tau = mixture.tau_posterior
+            found = averaged(likelihood, common, self.prior_tau, self.whole)
+            random, tau = found.coefficients, found.coefficients.tau
             fit = replace(fit, tau2=float(tau.quantile(0.5)) ** 2, tau2_limits=tau.tau2_limits)
-            return fit.noting(*_inaccurate(error), *(() if df else (PRIOR_ALONE,)))
-        if self.tau_preset is None and not df:  # nothing tells of tau
-            return replace(fit, models={"common": common, "random": common})
-        random = random_effects(likelihood, common, self.tau_preset)
-        fit = replace(fit, models={"common": common, "random": random.effects}, tau2=random.tau**2)
-        if self.tau_preset is None:
-            fit = replace(fit, tau2_limits=partial(random.marginal.tau2_limits, random.tau))
-        return fit.noting(*_inaccurate(random.error))
+            fit = replace(fit, averaged=found).noting(*_inaccurate(found.error))
+            fit = fit if likelihood.residual_df else fit.noting(PRIOR_ALONE)
+        elif self.tau_preset is not None or likelihood.residual_df:  # else nothing tells of tau
+            marginal, best, random, error = random_effects(likelihood, common, self.tau_preset)
+            limits = partial(marginal.tau2_limits, best) if self.tau_preset is None else None
+            fit = replace(fit, tau2=best**2, tau2_limits=limits).noting(*_inaccurate(error))
+        effects = fit.models["common"] if random is common else random.combine(predictor.rows)
+        models = {**fit.models, "random": effects}
+        return replace(fit, models=models, coefficients={"common": common, "random": random})
 
-    def _maximum(self, registry: Registry) -> tuple[Conditional, Effects]:
-        """Common effects, within each part of the network that the zero cells leave bounded."""
-        part = bounded_parts(registry)
-        if _all_apart(part):
-            raise EstimationError(
-                "No comparison has a finite estimate: in each, one side has no events, or nothing "
-                'else. Use method="LRP" for counts, or method="IV" for rates.'
-            )
-        X = DesignMatrix.of_treatments(np.bincount(registry.treat, registry.event), part)
-        likelihood = Conditional(within_parts(registry, part), self.study_likelihood, X)
-        theta, top = maximise(likelihood, X, np.zeros(registry.size))
-        cov, information = X.covariance(top.information), partial(likelihood.information, theta)
-        wald = Effects(theta, cov, part, information=information)
-        if self.method_ci != "profile":
-            return likelihood, wald
-        deviance = partial(_deviance, likelihood, wald, float(top.value))
-        return likelihood, Profiled(theta, cov, part, information=information, deviance=deviance)
+    def _maximum(self, likelihood: Conditional) -> Coefficients:
+        best = likelihood.maximum()
+        return likelihood.profiled(best) if self.method_ci == "profile" else best
 
     def direct(self, registry: Registry, fit: Estimate) -> dict[str, Separate]:
         """Breslow's common effects are set against Mantel-Haenszel's, as in R.
@@ -141,39 +147,46 @@ class NoncentralHypergeometric(ByDesign, WithTauPreset, WithIntervals, WithTauPr
         if self._approximate and not self.random:
             return result
         star = Star.of(self.corrected(registry))
-        if _all_apart(bounded_parts(star.registry)):
+        predictor = Predictor.of_treatments(star.registry)
+        likelihood = Conditional.of(star.registry, predictor, self.study_likelihood)
+        if not likelihood.separation.rank:
             return result
         try:
-            likelihood, common = self._maximum(star.registry)
-            result.setdefault("common", star.read(common))
+            common = self._maximum(likelihood)
+            result.setdefault("common", star.read(common.combine(predictor.C)))
             if isinstance(network := fit.models.get("random"), Mixture):
-                marginal = Marginal(likelihood, common)
-                result["random"] = star.read(mixed(marginal, network.tau_posterior))
+                mixture = mixed(Marginal(likelihood, common), network.tau_posterior)
+                result["random"] = star.read(mixture.combine(predictor.C))
             elif self.random:
                 random = random_effects(likelihood, common, float(np.nan_to_num(fit.tau2)) ** 0.5)
-                result["random"] = star.read(random.effects)
+                result["random"] = star.read(random.coefficients.combine(predictor.C))
                 for note in _inaccurate(random.error):
                     warn(f"Direct estimates: {note.text}")
         except EstimationError as error:
             warn(f"Direct estimates are missing: {error}")
         return result
 
-    def details(self, fit: Estimate) -> list[str]:
-        title = "Non-central hypergeometric distribution"
-        lines = [f"{title}, exact" if self.exact else title]
+    def describe(self, fit: Estimate) -> Description:
+        title, direct, random = "Non-central hypergeometric distribution", [], []
         if self.sm == "IRR":
-            lines.append("Exact conditional likelihood for person-time")
+            likelihood = "Exact conditional likelihood for person-time"
         elif self.exact:
-            lines.append("Exact conditional likelihood")
+            likelihood = "Exact conditional likelihood"
+        elif self.sm == "RR":
+            likelihood = (
+                "Conditional Poisson likelihood, whose intervals are too wide for common events"
+            )
         else:
-            lines.append("Breslow's approximation; direct common effects by Mantel-Haenszel")
+            likelihood = "Breslow's approximation"
+            direct = ["Direct common effects by Mantel-Haenszel"]
         if self.random:
             tau = "tau^2 by maximum likelihood, with a profile interval"
             tau = tau if self.tau_preset is None else f"preset tau = {self.tau_preset:g}"
             if self.method_ci == "averaged":
                 tau = f"tau^2 is its posterior median; prior for tau {self.describe_prior_tau()}"
-            lines.append(f"Normal random effects by adaptive quadrature; {tau}")
-        return lines + self.interval_details()
+            random = [f"Normal random effects by adaptive quadrature; {tau}"]
+        title = f"{title}, exact" if self.exact else title
+        return Description(title, [likelihood], direct, random, self.interval_details())
 
     def checked(self, given: Set[str]) -> Self:
         if self.cc_pooled and not self._approximate:
@@ -211,6 +224,9 @@ class NoncentralHypergeometric(ByDesign, WithTauPreset, WithIntervals, WithTauPr
     def holding_heterogeneity(self, registry: Registry, fit: Estimate) -> Self:
         return replace(super().holding_heterogeneity(registry, fit), method_ci="Wald")
 
+    def starting_from(self, fit: Estimate) -> Self:
+        return replace(self, whole=fit.averaged)
+
     @property
     def alternative_priors(self) -> list[tuple[str, str]]:
         return OTHER_TAU_PRIORS if self.method_ci == "averaged" else []
@@ -231,19 +247,6 @@ class NoncentralHypergeometric(ByDesign, WithTauPreset, WithIntervals, WithTauPr
         return self._approximate and not self.cc_pooled
 
 
-def _all_apart(part: Ints) -> bool:
-    """Whether no two treatments are a finite distance from each other."""
-    return len(np.unique(part)) == len(part)
-
-
-def _deviance(
-    likelihood: Conditional, best: Effects, top: float, pair: Pair, shift: float
-) -> float:
-    start = best.theta + shift * along(best.cov, pair)
-    _, there = maximise(likelihood, likelihood.design_matrix, start, pair, 1e-7)
-    return 2 * (top - float(there.value))
-
-
 def _inaccurate(error: float) -> tuple[Note, ...]:
     text = (
         "The quadrature has not settled: more nodes changed the random effects by "
@@ -252,16 +255,17 @@ def _inaccurate(error: float) -> tuple[Note, ...]:
     return (Note(text),) if error > 0.05 else ()
 
 
-def _breslow(registry: Registry) -> tuple[Conditional, Effects]:
-    X = DesignMatrix.of_treatments(np.bincount(registry.treat, registry.event))
-    likelihood = Conditional(registry, multinomial, X)
-    start, _ = maximise(likelihood, X, np.zeros(registry.size))
-    theta, cov = _poisson_glm(registry, X.C, start)
-    return likelihood, Effects(theta, cov, information=partial(likelihood.information, theta))
+def _deviance(marginal: Marginal, registry: Registry, predictor: Predictor, tau: float) -> Test:
+    """Up to a constant. Coefficients that are infinite take their degrees of freedom too."""
+    df = len(registry.arm) - registry.k - Separation.of_design(registry, predictor).rank
+    return Test(-2 * marginal.log_likelihood(tau), df)
 
 
-def _poisson_glm(registry: Registry, C: Floats, start: Floats) -> tuple[Floats, Floats]:
+def _poisson_glm(likelihood: Conditional, start: Floats) -> Coefficients:
     """The Poisson GLM with an intercept a study, reduced to two rows a comparison.
+
+    The reduction holds only at the maximum, so Newton's method finds that first. statsmodels starts
+    there, and its IRLS gives the last step, the check of convergence, and the covariance.
 
     At the levels ``start``, let arm j expect the share s_j of its study's t events. With the
     intercepts eliminated, arms j and k add a_j s_k - a_k s_j to the score of their contrast, and
@@ -271,7 +275,8 @@ def _poisson_glm(registry: Registry, C: Floats, start: Floats) -> tuple[Floats, 
     from statsmodels.genmod.families import Poisson
     from statsmodels.genmod.generalized_linear_model import GLM
 
-    s = registry.exposure * np.exp(start[registry.treat])
+    registry, C = likelihood.registry, likelihood.predictor.C
+    s = registry.exposure * np.exp(likelihood.predictor.levels(registry, start))
     s /= registry.study_total(s)
     (j, k), (first, second) = registry.pairs, registry.edges
     a, t = registry.event, registry.study_total(registry.event)
@@ -286,7 +291,7 @@ def _poisson_glm(registry: Registry, C: Floats, start: Floats) -> tuple[Floats, 
         fit = model.fit(start_params=np.zeros(C.shape[1]))
     if not fit.converged:
         raise EstimationError('The Poisson GLM did not converge. Try method="MH".')
-    return start + C @ fit.params, C @ fit.cov_params() @ C.T
+    return Coefficients(start + fit.params, fit.cov_params(), likelihood.separation)
 
 
 def _rarity(registry: Registry) -> tuple[Note, ...]:

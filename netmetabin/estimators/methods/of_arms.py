@@ -9,12 +9,13 @@ from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-from netmetabin.estimators.core.effects import Effects, Separate
+from netmetabin.estimators.core.effects import Separate
+from netmetabin.estimators.core.predictor import Predictor
 from netmetabin.estimators.core.star import Star
 from netmetabin.estimators.engines.glmm.fitted import ArmsFit
 from netmetabin.estimators.engines.glmm.observations import Observations, ranks
 from netmetabin.estimators.engines.glmm.scoring import doubts_about_one_effect, maximum
-from netmetabin.estimators.methods.estimate import Estimate
+from netmetabin.estimators.methods.estimate import Description, Estimate
 from netmetabin.estimators.methods.iv import InverseVariance
 from netmetabin.estimators.methods.method import COMMON_ONLY, Method
 from netmetabin.network.registry import Registry
@@ -72,27 +73,25 @@ class MaximumLikelihood(OfArms):
 
     def fit_jointly(self, registry: Registry) -> dict[str, ArmsFit]:
         studies = Observations.of(registry, self.sm, ranks(registry, None))
-        found = maximum(studies)
-        return {"common": ArmsFit(studies, found.beta, found.cov, found.deviances)}
+        found, usual = maximum(studies), Predictor.of_treatments(registry)
+        fitted = found.beta, found.cov, found.deviances
+        return {"common": ArmsFit(studies, usual, studies.separation(usual), *fitted)}
 
     def effects_of(self, registry: Registry, joint: Mapping[str, ArmsFit]) -> Estimate:
         fitted = joint["common"]
         own = Observations.of(registry, self.sm, fitted.studies.rank)
-        L, part = fitted.levels[:, own.observed.cause], own.bounded_parts()
-        return Estimate({"common": Effects(L @ fitted.beta, L @ fitted.cov @ L.T, part)})
+        effects = fitted.coefficients(own).combine(fitted.predictor.rows)
+        return Estimate({"common": replace(effects, part=own.bounded_parts())})
 
     def direct(self, registry: Registry, fit: Estimate) -> dict[str, Separate]:
         star = Star.of(registry)
         fitted = self.effects_of(star.registry, self.fit_jointly(star.registry))
         return {"common": star.read(fitted.models["common"])}
 
-    def details(self, fit: Estimate) -> list[str]:
+    def describe(self, fit: Estimate) -> Description:
         likelihood = fit.joint["common"].describe_likelihood()
-        return [
-            "Maximum likelihood",
-            f"{likelihood.capitalize()}, with a baseline for each study",
-            *self.shared_details(fit),
-        ]
+        model = f"{likelihood.capitalize()}, with a baseline for each study"
+        return Description("Maximum likelihood", [model, *self.shared_details(fit)])
 
     def why_not_estimable(self) -> str:
         return 'Zero cells leave no finite estimate; the priors of method="Bayes" give one.'

@@ -14,7 +14,7 @@ from netmetabin.effects.measures import natural
 from netmetabin.estimators.core.effects import Note
 from netmetabin.estimators.core.zeros import drop_uninformative
 from netmetabin.estimators.engines.summaries import Evidence
-from netmetabin.estimators.methods.estimate import Estimate
+from netmetabin.estimators.methods.estimate import Description, Estimate
 from netmetabin.estimators.methods.iv import LeastSquares, independent_arms
 from netmetabin.estimators.two_treatments.twoarm import Tables, peto_effects
 from netmetabin.network.registry import Registry
@@ -45,8 +45,8 @@ class Peto(LeastSquares):
         """Peto's log odds ratio and its variance, from each two arms alone."""
         return peto_effects(Tables.of(registry, *registry.pairs))
 
-    def details(self, fit: Estimate) -> list[str]:
-        return ["Peto method", *self.tau_details()]
+    def describe(self, fit: Estimate) -> Description:
+        return Description("Peto method", heterogeneity=self.tau_details())
 
 
 def _conditions(registry: Registry, fit: Estimate) -> list[Note]:

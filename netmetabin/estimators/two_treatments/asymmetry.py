@@ -39,7 +39,7 @@ def _slope(y: Floats, v: Floats, x: Floats, additive: bool = False) -> Asymmetry
     fit = regression.solve()
     dispersion = fit.Q / regression.df if fit.Q > 1e-20 else np.nan
     if additive:
-        fit, dispersion = regression.solve(regression.tau2("DL", fit)), 1.0
+        fit, dispersion = regression.solve(regression.tau2("DL")), 1.0
     se = np.sqrt(fit.cov[1, 1] * dispersion)
     t = fit.beta[1] / se
     return Asymmetry(fit.beta[1], se, t, regression.df, two_sided(t, regression.df))

@@ -100,7 +100,7 @@ def inverse_variance(
         return Synthesis(y, v, nothing, nothing, math.nan, Test(), math.nan)
     regression = Regression(np.ones((known.sum(), 1)), y[known], v[known])
     common = regression.solve()
-    tau2 = np.nan_to_num(regression.tau2(method_tau, common))
+    tau2 = np.nan_to_num(regression.tau2(method_tau))
     tau2 = float(tau2 if tau_preset is None else tau_preset**2)
     random = regression.solve(tau2)
     pooled = [

@@ -1,7 +1,7 @@
 """Random effects averaged over tau. This use of a nested Laplace approximation is ours.
 
 Wald intervals at the most likely tau are too short, since few events say little about tau. For
-each tau, `quadrature` gives the best levels d(tau), their covariance V(tau) and the log likelihood
+each tau, `marginal` gives the best levels d(tau), their covariance V(tau) and the log likelihood
 l(tau). Under flat priors for the effects, Laplace's method (Tierney and Kadane 1986) gives
 
     p(tau | data) proportional to prior(tau) exp(l(tau)) |V(tau)|^(1/2),                        (1)
@@ -17,17 +17,21 @@ Tierney and Kadane (1986). Journal of the American Statistical Association 81:82
 """
 
 import math
+from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 import scipy
 
 from netmetabin.arrays import Floats
 from netmetabin.errors import EstimationError
-from netmetabin.estimators.core.effects import Effects
-from netmetabin.estimators.core.mixture import Mixture, TauPosterior
+from netmetabin.estimators.core.coefficients import Coefficients
+from netmetabin.estimators.core.mixture import MixedCoefficients, TauPosterior
 from netmetabin.estimators.core.priors import Prior
 from netmetabin.estimators.engines.conditional.likelihood import Conditional
-from netmetabin.estimators.engines.conditional.quadrature import GRID, Marginal, distance
+from netmetabin.estimators.engines.conditional.marginal import Marginal, distance
+from netmetabin.estimators.engines.conditional.quadrature import SMALLEST_TAU
+from netmetabin.estimators.engines.conditional.refits import start_from
 
 # The grid is even in asinh(tau / SCALE): linear near 0, and logarithmic beyond SCALE.
 SCALE, STEP, LAST_TAU = 0.05, 0.5, 10.0
@@ -36,31 +40,44 @@ TOLERANCE = 2e-4  # of the levels; Laplace's method is less exact than that
 NEGLIGIBLE, TOLERATED = 1e-5, 0.01  # shares of the posterior beyond the grid
 
 
-def averaged(conditional: Conditional, common: Effects, prior: Prior) -> tuple[Mixture, float]:
-    """Also how far a finer quadrature moves the effects, in standard errors.
+class Averaged(NamedTuple):
+    marginal: Marginal
+    coefficients: MixedCoefficients
+    error: float  # how far a finer quadrature moves the effects, in standard errors
 
-    That is tried at a high tau, where the integrals are hardest. If it matters, the finer is used.
+
+def averaged(
+    conditional: Conditional, common: Coefficients, prior: Prior, whole: Averaged | None = None
+) -> Averaged:
+    """A refit to some of the studies of a ``whole`` fit starts from that, and takes its rule.
+
+    Otherwise the finer rule is tried at a high tau, where the integrals are hardest, and is used if
+    it matters.
     """
+    if whole is not None:
+        marginal = Marginal(conditional, common, whole.marginal.fine, TOLERANCE)
+        with suppress(EstimationError):  # the usual search is slower, but has more safeguards
+            start_from(whole.marginal, marginal)
+        return Averaged(marginal, mixed(marginal, _posterior(marginal, prior)), whole.error)
     usual = Marginal(conditional, common, tolerance=TOLERANCE)
     posterior = _posterior(usual, prior)
     high = posterior.fitted[np.abs(posterior.fitted - posterior.quantile(0.9)).argmin()]
-    there = usual.effects(high, estimated=False)
+    there = usual.coefficients(high)
     finer = Marginal(conditional, there, fine=True, tolerance=TOLERANCE)
-    error = distance(there, finer.effects(high, estimated=False))
-    if error < 0.005:
-        return mixed(usual, posterior), error
-    return mixed(finer, _posterior(finer, prior)), error
+    if (error := distance(there, finer.coefficients(high))) < 0.005:
+        return Averaged(usual, mixed(usual, posterior), error)
+    return Averaged(finer, mixed(finer, _posterior(finer, prior)), error)
 
 
-def mixed(marginal: Marginal, posterior: TauPosterior) -> Mixture:
+def mixed(marginal: Marginal, posterior: TauPosterior) -> MixedCoefficients:
     """Equation 2."""
     fitted, tau = posterior.fitted, posterior.components
-    fits = [marginal.effects(each, estimated=False) for each in fitted]
-    means = between(fitted, np.array([fit.theta for fit in fits]), tau)
+    fits = [marginal.coefficients(each) for each in fitted]
+    means = between(fitted, np.array([fit.b for fit in fits]), tau)
     # A variance grows like tau^2, which a spline follows better once that is divided out.
     covs = np.array([fit.cov for fit in fits]) / (1 + fitted**2)[:, None, None]
     covs = between(fitted, covs, tau) * (1 + tau**2)[:, None, None]
-    return Mixture.of(posterior, means, covs, marginal.common.part)
+    return MixedCoefficients.of(posterior, means, covs, marginal.conditional.separation)
 
 
 def _position(tau: Floats) -> Floats:
@@ -72,17 +89,24 @@ def _tau(position: Floats) -> Floats:
 
 
 def between(fitted: Floats, values: Floats, tau: Floats) -> Floats:
-    """A spline through the values. They depend on tau^2, so it starts level."""
-    level = (1, np.zeros(values.shape[1:]))
-    spline = scipy.interpolate.CubicSpline(_position(fitted), values, bc_type=(level, "not-a-knot"))
-    return spline(_position(tau))
+    """The cubic spline through the values, with no knot at the last but one of them.
+
+    They depend on tau^2, so it starts level, and has no linear term. Importing scipy's splines
+    would take longer than the whole fit.
+    """
+    knots = _position(fitted)[:-2]
+
+    def powers(x: Floats) -> Floats:
+        return np.column_stack([np.ones(len(x)), x**2, np.maximum(x[:, None] - knots, 0) ** 3])
+
+    weights = np.linalg.solve(powers(_position(fitted)), values.reshape(len(fitted), -1))
+    return (powers(_position(tau)) @ weights).reshape(len(tau), *values.shape[1:])
 
 
 def _log_evidence(marginal: Marginal, tau: float) -> float:
     """l + log |V| / 2."""
-    C, derivatives = marginal.conditional.design_matrix.C, marginal.at(tau)[1]
-    information = C.T @ derivatives.information[:-1, :-1] @ C
-    return float(derivatives.value - np.linalg.slogdet(information)[1] / 2)
+    best = marginal.at(tau)
+    return best.value - float(np.linalg.slogdet(best.information)[1]) / 2
 
 
 def _integral(marginal: Marginal, prior: Prior, fitted: Floats) -> tuple[TauPosterior, float]:
@@ -112,7 +136,7 @@ def _posterior(marginal: Marginal, prior: Prior) -> TauPosterior:
         )
     while True:  # halve each step that holds more than a third of the posterior
         fitted = posterior.fitted
-        coarse = (np.diff(posterior.below[::PIECES]) > 1 / 3) & (np.diff(fitted) > 2 * GRID[0])
+        coarse = (np.diff(posterior.below[::PIECES]) > 1 / 3) & (np.diff(fitted) > 2 * SMALLEST_TAU)
         if not coarse.any():
             return posterior
         middles = (fitted[:-1] + fitted[1:])[coarse] / 2

@@ -29,7 +29,8 @@ Ours does not, and these steps are our own:
        E(A_j | t) = n_j p_j + <d_j>,                                                            (3)
        Cov(A_j, A_k | t) = <d_j d_k> - <d_j> <d_k> + <v_j> if j = k.                            (4)
 
-Arrays are (..., arms), (..., nodes) or (..., nodes, arms). A study needs events and non-events.
+Inside, arrays are (arms, ...), (nodes, ...) or (arms, nodes, ...), since sums over a short last
+axis are slow. A study needs events and non-events.
 
 References
 ----------
@@ -51,62 +52,84 @@ NODES = 20
 
 class Inversion(NamedTuple):
     log_likelihood: Floats  # (...)
-    log_odds: Floats  # (..., arms): level + mu
-    w: Floats  # (..., nodes)
-    modulus: Floats  # (..., nodes): with ``argument``, each node's share of equation 2
+    p: Floats  # (arms, ...)
+    q: Floats
+    w: Floats  # (nodes, ...)
+    modulus: Floats  # (nodes, ...): with ``argument``, each node's share of equation 2
     argument: Floats
 
 
-def _invert(level: Floats, a: Floats, n: Floats) -> Inversion:
-    t = a.sum(axis=-1, keepdims=True)
-    log_odds = level + _mu(level, t, n)
-    p, q = scipy.special.expit(log_odds), scipy.special.expit(-log_odds)
-    M = np.maximum(2 * NODES, 10 * np.sqrt((n * p * q).sum(axis=-1, keepdims=True)))
-    w = 2 * np.pi * (np.arange(NODES) + 0.5) / M
+def _arms_first(*arrays: Floats) -> list[Floats]:
+    return [np.ascontiguousarray(np.moveaxis(each, -1, 0)) for each in arrays]
 
-    # phi in polar form, from |q + p e^(iw)|^2 = 1 - 2 p q (1 - cos w); here (..., arms, nodes).
-    one_minus_cos, sin = 2 * np.sin(w / 2)[..., None, :] ** 2, np.sin(w)[..., None, :]
-    p, q, n_row = p[..., None], q[..., None], n[..., None, :]
-    modulus = np.exp(n_row @ np.log1p(-2 * p * q * one_minus_cos) / 2)[..., 0, :]
-    argument = (n_row @ np.arctan2(p * sin, 1 - p * one_minus_cos))[..., 0, :] - w * t
-    total = (modulus * np.cos(argument)).sum(axis=-1)
-    P_t = 2 / M[..., 0] * total  # equation 2
-    log_likelihood = _log_binomial(a, n, log_odds).sum(axis=-1) - np.log(P_t)  # equation 1
-    return Inversion(log_likelihood, log_odds, w, modulus / total[..., None], argument)
+
+def _sine_and_versine(x: Floats) -> tuple[Floats, Floats]:
+    """sin x and 1 - cos x. The half-angle formulas keep the latter accurate near 0."""
+    tangent = np.tan(x / 2)
+    sine = 2 * tangent / (1 + tangent**2)
+    return sine, tangent * sine
+
+
+def _invert(level: Floats, a: Floats, n: Floats) -> Inversion:
+    t = a.sum(axis=0)
+    log_odds = level + _mu(level, t, n)
+    log_p, log_q = _log_risk(log_odds), _log_risk(-log_odds)
+    p, q = np.exp(log_p), np.exp(log_q)
+    M = np.maximum(2 * NODES, 10 * np.sqrt((n * p * q).sum(axis=0)))
+    w = np.multiply.outer(np.arange(NODES) + 0.5, 2 * np.pi / M)
+
+    # phi in polar form, from |q + p e^(iw)|^2 = 1 - 2 p q (1 - cos w).
+    sine, versine = _sine_and_versine(w)
+    log_modulus, argument = np.zeros_like(w), -w * t
+    for n_j, p_j, q_j in zip(n, p, q, strict=True):
+        log_modulus += n_j / 2 * np.log1p(-2 * p_j * q_j * versine)
+        argument += n_j * np.arctan2(p_j * sine, 1 - p_j * versine)
+    modulus = np.exp(log_modulus)
+    total = (modulus * (1 - _sine_and_versine(argument)[1])).sum(axis=0)
+    P_t = 2 / M * total  # equation 2
+    log_choose = -np.log1p(n) - scipy.special.betaln(a + 1, n - a + 1)
+    log_binomials = (log_choose + a * log_p + (n - a) * log_q).sum(axis=0)
+    return Inversion(log_binomials - np.log(P_t), p, q, w, modulus / total, argument)  # equation 1
 
 
 def _value(level: Floats, a: Floats, n: Floats) -> Floats:
-    return _invert(level, a, n).log_likelihood
+    return _invert(*_arms_first(level, a, n)).log_likelihood
 
 
 def _derivatives(level: Floats, a: Floats, n: Floats) -> Derivatives:
-    log_likelihood, log_odds, w, modulus, argument = _invert(level, a, n)
-    p, q = scipy.special.expit(log_odds), scipy.special.expit(-log_odds)
-    weight, e_iw = (modulus * np.exp(1j * argument))[..., None], np.exp(1j * w)[..., None]
-    factor, npq = q[..., None, :] + p[..., None, :] * e_iw, (n * p * q)[..., None, :]
-    d, v = npq * (e_iw - 1) / factor, npq * e_iw / factor**2
-    mean_d = (weight * d).real.sum(axis=-2)
-    mean_dd = ((weight * d).swapaxes(-1, -2) @ d).real
+    level, a, n = _arms_first(level, a, n)
+    log_likelihood, p, q, w, modulus, argument = _invert(level, a, n)
+    weight, e_iw = modulus * _unit(argument), _unit(w)
+    factor, npq = 1 / (q[:, None] + p[:, None] * e_iw), (n * p * q)[:, None]
+    d, v = npq * factor * (e_iw - 1), npq * factor**2 * e_iw
+    mean_d, mean_v = ((weight * x).real.sum(axis=1) for x in (d, v))
+    mean_dd = np.einsum("jn...,kn...->...jk", weight * d, d).real
+    score, mean_d, mean_v = (np.moveaxis(x, 0, -1) for x in (a - n * p - mean_d, mean_d, mean_v))
     covariance = mean_dd - mean_d[..., :, None] * mean_d[..., None, :]  # equation 4
-    diagonal(covariance)[...] += (weight * v).real.sum(axis=-2)
-    return Derivatives(log_likelihood, a - n * p - mean_d, covariance)  # equation 3
+    diagonal(covariance)[...] += mean_v
+    return Derivatives(log_likelihood, score, covariance)  # the score is from equation 3
 
 
-def _log_binomial(a: Floats, n: Floats, log_odds: Floats) -> Floats:
-    log_choose = -np.log1p(n) - scipy.special.betaln(a + 1, n - a + 1)
-    log_p, log_q = scipy.special.log_expit(log_odds), scipy.special.log_expit(-log_odds)
-    return log_choose + a * log_p + (n - a) * log_q
+def _unit(x: Floats) -> Floats:
+    """e^(ix)."""
+    sine, versine = _sine_and_versine(x)
+    return 1 - versine + 1j * sine
+
+
+def _log_risk(log_odds: Floats) -> Floats:
+    return np.minimum(log_odds, 0) - np.log1p(np.exp(-np.abs(log_odds)))
 
 
 def _mu(level: Floats, t: Floats, n: Floats) -> Floats:
     """Step 1, to a tenth of T's standard deviation: Newton's method, within a shrinking bracket."""
-    pooled = scipy.special.logit(t / n.sum(axis=-1, keepdims=True))
-    low, high = pooled - level.max(-1, keepdims=True), pooled - level.min(-1, keepdims=True)
-    mu = (low + high) / 2
+    pooled = scipy.special.logit(t / n.sum(axis=0))
+    low, high = pooled - level.max(axis=0), pooled - level.min(axis=0)
+    mu = low - np.log((n * np.exp(level - level.max(axis=0))).sum(axis=0) / n.sum(axis=0))
+    mu = mu.clip(low, high)  # this start is right for rare events
     for _ in range(200):
-        p = scipy.special.expit(level + mu)
-        excess = (n * p).sum(axis=-1, keepdims=True) - t
-        variance = (n * p * (1 - p)).sum(axis=-1, keepdims=True)
+        p = np.exp(_log_risk(level + mu))
+        excess = (n * p).sum(axis=0) - t
+        variance = (n * p * (1 - p)).sum(axis=0)
         done = np.abs(excess) < 0.1 * np.sqrt(1 + variance)
         if done.all():
             break
@@ -117,4 +140,4 @@ def _mu(level: Floats, t: Floats, n: Floats) -> Floats:
     return mu
 
 
-hypergeometric = StudyLikelihood(_value, _derivatives)
+hypergeometric = StudyLikelihood(_value, _derivatives, counts_nonevents=True)

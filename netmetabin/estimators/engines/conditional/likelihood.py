@@ -1,17 +1,35 @@
-"""Likelihoods of a study's events given their total."""
+"""The likelihood of a predictor's coefficients, from each study's events given their total.
 
-from collections.abc import Callable, Iterable
+A study's log likelihood l depends on its arms' levels eta only through their differences. So its
+score u adds up to 0, and its information is a Laplacian: that of the weights w_jk = -I_jk on its
+pairs of arms. With eta = X b, the network has
+
+    score = X' u,        information = sum w_jk (x_j - x_k) (x_j - x_k)'.
+
+`hypergeometric` has the exact l. Breslow's approximation takes the events a as multinomial:
+
+    l = sum a_j log s_j,    s_j = n_j exp(eta_j) / sum_k n_k exp(eta_k),
+    u_j = a_j - t s_j,      w_jk = t s_j s_k,    for t events in all.
+
+That is exact for person-time n.
+"""
+
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import partial
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from netmetabin.arrays import Floats, Ints
+from netmetabin.estimators.core.coefficients import Coefficients
 from netmetabin.estimators.core.effects import Information
-from netmetabin.estimators.core.newton import Derivatives
-from netmetabin.estimators.core.predictor import DesignMatrix
-from netmetabin.network.graph import laplacian, scatter
-from netmetabin.network.registry import Registry
+from netmetabin.estimators.core.newton import Derivatives, along, maximise
+from netmetabin.estimators.core.predictor import Predictor
+from netmetabin.estimators.core.profile import ProfiledCoefficients
+from netmetabin.estimators.core.separation import Separation, separate
+from netmetabin.network.graph import inverse, laplacian
+from netmetabin.network.registry import Registry, upper
 
 
 class StudyLikelihood(NamedTuple):
@@ -19,6 +37,7 @@ class StudyLikelihood(NamedTuple):
 
     value: Callable[[Floats, Floats, Floats], Floats]
     derivatives: Callable[[Floats, Floats, Floats], Derivatives]
+    counts_nonevents: bool  # if not, an arm with nothing but events is bounded from above too
 
 
 def _log_share(level: Floats, size: Floats) -> Floats:
@@ -40,47 +59,67 @@ def _derivatives(level: Floats, event: Floats, size: Floats) -> Derivatives:
     return Derivatives((event * log_share).sum(axis=-1), event - expected, information)
 
 
-# Breslow's approximation, which is exact for person-time.
-multinomial = StudyLikelihood(_value, _derivatives)
+multinomial = StudyLikelihood(_value, _derivatives, counts_nonevents=False)
+
+
+def pair_information(matrices: Floats) -> Floats:
+    """w, as (studies, pairs), from (studies, T, T)."""
+    j, k = upper(matrices.shape[-1])
+    return -matrices[:, j, k]
 
 
 @dataclass(frozen=True)
 class Conditional:
-    """The likelihood of treatment levels theta that are the same in all studies."""
+    """The likelihood of coefficients b that are the same in all studies."""
 
-    registry: Registry
+    registry: Registry  # in the pieces that zero cells leave
+    predictor: Predictor  # in the separation's basis
+    separation: Separation
     study: StudyLikelihood
-    design_matrix: DesignMatrix
 
-    def __call__(self, theta: Floats) -> Derivatives:
-        return self.summed((arms, self.of_studies(theta, arms)) for arms in self.registry.groups)
+    @classmethod
+    def of(cls, registry: Registry, predictor: Predictor, study: StudyLikelihood) -> Self:
+        capped = (registry.nonevent > 0) | (not study.counts_nonevents)
+        return cls(*separate(registry, predictor, capped), study)
 
-    def levels(self, theta: Floats, arms: Ints) -> Floats:
-        return theta[self.registry.treat[arms]]
+    @property
+    def residual_df(self) -> int:
+        return len(self.registry.arm) - self.registry.k - self.separation.rank
 
-    def of_studies(self, theta: Floats, arms: Ints) -> Derivatives:
-        """In the levels of (studies, T) arms."""
-        counts = self.registry.event[arms], self.registry.exposure[arms]
-        return self.study.derivatives(self.levels(theta, arms), *counts)
+    def of_studies(self, b: Floats) -> Iterator[tuple[Ints, Derivatives]]:
+        """For each number of arms: (studies, T) arms, and the derivatives in their levels."""
+        registry = self.registry
+        level = self.predictor.levels(registry, b)
+        for arms in registry.groups:
+            counts = registry.event[arms], registry.exposure[arms]
+            yield arms, self.study.derivatives(level[arms], *counts)
 
-    def summed(
-        self, studies: Iterable[tuple[Ints, Derivatives]], with_tau: bool = False
-    ) -> Derivatives:
-        """The derivatives in theta, from the studies' in their arms' levels. Tau comes last."""
-        size = self.registry.size + with_tau
-        value, score, information = np.zeros(()), np.zeros(size), np.zeros((size, size))
-        for arms, each in studies:
-            parameters = self.registry.treat[arms]
-            if with_tau:
-                parameters = np.column_stack([parameters, np.full(len(arms), size - 1)])
-            value += each.value.sum()
-            score += np.bincount(parameters.ravel(), each.score.ravel(), size)
-            information += scatter(each.information, parameters, size)
-        return Derivatives(value, score, information)
+    def __call__(self, b: Floats) -> Derivatives:
+        value, u, w = np.zeros(()), np.empty(len(self.registry.arm)), []
+        for arms, each in self.of_studies(b):
+            value, u[arms] = value + each.value.sum(), each.score
+            w.append(pair_information(each.information).ravel())
+        return self.summed(value, u, np.concatenate(w))
 
-    def information(self, theta: Floats) -> list[Information]:
+    def summed(self, value: Floats, u: Floats, w: Floats) -> Derivatives:
+        registry, predictor = self.registry, self.predictor
+        return Derivatives(value, predictor.score(registry, u), predictor.information(registry, w))
+
+    def maximum(self) -> Coefficients:
+        b, top = maximise(self, np.zeros(self.separation.rank))
+        return Coefficients(b, inverse(top.information), self.separation)
+
+    def profiled(self, best: Coefficients) -> ProfiledCoefficients:
+        deviance = partial(self._deviance, best, float(self(best.b).value))
+        return ProfiledCoefficients(best.b, best.cov, self.separation, deviance)
+
+    def _deviance(self, best: Coefficients, top: float, c: Floats, shift: float) -> float:
+        _, there = maximise(self, best.b + shift * along(best.cov, c), c, 1e-7)
+        return 2 * (top - float(there.value))
+
+    def information(self, b: Floats) -> list[Information]:
         treat, design = self.registry.treat, self.registry.design
         return [
-            Information(treat[arms], design[arms[:, 0]], self.of_studies(theta, arms).information)
-            for arms in self.registry.groups
+            Information(treat[arms], design[arms[:, 0]], each.information)
+            for arms, each in self.of_studies(b)
         ]

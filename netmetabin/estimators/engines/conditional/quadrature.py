@@ -33,28 +33,29 @@ Louis (1982). Journal of the Royal Statistical Society B 44:226-233.
 Stijnen et al. (2010). Statistics in Medicine 29:3046-3067.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
 from functools import cache
-from itertools import pairwise, product
-from typing import NamedTuple
+from itertools import product
+from typing import NamedTuple, Self
 
 import numpy as np
 import scipy
 
-from netmetabin.arrays import Floats, Ints, batches
-from netmetabin.effects.tails import critical
+from netmetabin.arrays import Floats, Mask, batches
 from netmetabin.errors import EstimationError
-from netmetabin.estimators.core.effects import Effects
-from netmetabin.estimators.core.newton import Derivatives, maximise
-from netmetabin.estimators.engines.conditional.likelihood import Conditional, StudyLikelihood
+from netmetabin.estimators.core.newton import Derivatives
+from netmetabin.estimators.engines.conditional.likelihood import (
+    Conditional,
+    StudyLikelihood,
+    pair_information,
+)
 from netmetabin.network.graph import helmert, square_root
+from netmetabin.network.registry import Registry, upper
 
 # In each dimension, by the number of arms: the usual rule, and a finer one to check it.
 NODES = {2: (25, 100), 3: (11, 30), 4: (7, 13), 5: (5, 8), 6: (4, 6), 7: (3, 5), 8: (3, 4)}
 SCATTERED = (1024, 4096)  # in all, for more arms
-GRID = (0.005, 0.1, 0.3, 0.6, 1.0, 2.0, 4.0, 8.0)  # of tau; below the first it counts as 0
-CELLS_PER_NODE = 50  # roughly, of the arrays in which a study's likelihood is evaluated
+SMALLEST_TAU = 0.005  # a smaller one counts as 0
+CELLS_PER_NODE = 400  # roughly, in all the arrays in which a study's likelihood is evaluated
 
 
 @cache
@@ -85,18 +86,22 @@ def _scattered_nodes(dimensions: int, count: int) -> Floats:
 
 
 def _modes(
-    f: StudyLikelihood, theta: Floats, a: Floats, n: Floats, tau_B: Floats
+    f: StudyLikelihood, theta: Floats, a: Floats, n: Floats, tau: Floats, B: Floats
 ) -> tuple[Floats, Floats]:
-    """Each study's most likely z and the curvature there, by Newton's method with damped steps."""
-    z = np.zeros((len(theta), len(tau_B)))
+    """Each study's most likely z and the curvature there, by Newton's method with damped steps.
+
+    Nodes that miss the mode by a thousandth of their spread integrate just as well.
+    """
+    z = np.zeros((len(theta), len(B)))
     here, damping = f.derivatives(theta, a, n), np.ones((len(z), 1))
     for _ in range(200):
-        curvature = tau_B @ here.information @ tau_B.T + np.eye(len(tau_B))
-        step = np.linalg.solve(curvature, (here.score @ tau_B.T - z)[..., None])[..., 0]
-        if np.abs(step).max() < 1e-7:
-            return z, curvature
+        curvature = tau[..., None] ** 2 * (B @ here.information @ B.T) + np.eye(len(B))
+        slope = tau * (here.score @ B.T) - z
+        step = np.linalg.solve(curvature, slope[..., None])[..., 0]
+        if (step * slope).sum(axis=1).max() < 1e-6:
+            return z + step, curvature
         new = z + damping * step
-        there = f.derivatives(theta + new @ tau_B, a, n)
+        there = f.derivatives(theta + tau * (new @ B), a, n)
         better = there.value - here.value - (new**2 - z**2).sum(axis=1) / 2 > -1e-7
         for old, found in zip((z, *here), (new, *there), strict=True):
             old[better] = found[better]
@@ -105,12 +110,12 @@ def _modes(
 
 
 def _integrate(
-    f: StudyLikelihood, theta: Floats, a: Floats, n: Floats, tau: float, fine: bool
+    f: StudyLikelihood, theta: Floats, a: Floats, n: Floats, tau: Floats, fine: bool
 ) -> Derivatives:
-    """From (studies, T) arrays: each study's log L, and its derivatives in theta and then tau."""
+    """Each study's log L, and its derivatives in theta and then tau. tau is (studies, 1)."""
     T = theta.shape[1]
     (x, log_weights), B = _rule(T, fine), helmert(T) / 2
-    mode, curvature = _modes(f, theta, a, n, tau * B)
+    mode, curvature = _modes(f, theta, a, n, tau, B)
     # Principal axes, unlike a Cholesky factor, do not depend on the order of the arms.
     values, vectors = np.linalg.eigh(curvature)
     root = (vectors / np.sqrt(values)[:, None]).swapaxes(1, 2)
@@ -118,143 +123,74 @@ def _integrate(
         root = vectors @ root
     z = mode[:, None] + x @ root
     z_B, z_squared = z @ B, (z**2).sum(axis=2)  # (studies, nodes, T) and (studies, nodes)
-    log_f = f.value(theta[:, None] + tau * z_B, a[:, None], n[:, None])
+    log_f = f.value(theta[:, None] + tau[..., None] * z_B, a[:, None], n[:, None])
     log_terms = log_f + log_weights - z_squared / 2
-    log_sum = scipy.special.logsumexp(log_terms, axis=1)
-    log_L = log_sum - np.log(values).sum(axis=1) / 2  # equation 1
-    posterior = np.exp(log_terms - log_sum[:, None])
+    highest = log_terms.max(axis=1)
+    terms = np.exp(log_terms - highest[:, None])
+    log_L = highest + np.log(terms.sum(axis=1)) - np.log(values).sum(axis=1) / 2  # equation 1
+    posterior = terms / terms.sum(axis=1, keepdims=True)
 
     s = np.dstack([2 * z_B, z_squared - (T - 1)])  # equation 2
-    mean_s = (posterior[..., None] * s).sum(axis=1)
+    mean_s = (posterior[:, None] @ s)[:, 0]
     deviation = s - mean_s[:, None]
     cov_s = (posterior[..., None] * deviation).swapaxes(1, 2) @ deviation
     mean_H = np.empty_like(cov_s)  # equation 3
     mean_H[:, :T, :T] = 4 * B.T @ B
     mean_H[:, T, :T] = mean_H[:, :T, T] = 2 * mean_s[:, :T]
     mean_H[:, T, T] = 3 * (posterior * z_squared).sum(axis=1) - (T - 1)
-    return Derivatives(log_L, mean_s / tau, (mean_H - cov_s) / tau**2)  # equation 4
+    return Derivatives(log_L, mean_s / tau, (mean_H - cov_s) / tau[..., None] ** 2)  # equation 4
 
 
-@dataclass(frozen=True)
-class Marginal:
-    """The likelihood with random effects, profiled over the treatment levels."""
+class Integrals(NamedTuple):
+    """Every study's log L and its derivatives, with a leading axis for several values of tau."""
 
-    conditional: Conditional
-    common: Effects  # where the search starts
-    fine: bool = False
-    tolerance: float = 1e-7
-    _profile: dict[float, tuple[Floats, Derivatives]] = field(default_factory=dict)
+    level: Floats  # (taus, arms): where each study was integrated
+    value: Floats  # (taus, studies)
+    u: Floats  # (taus, arms): the score for the levels
+    w: Floats  # (taus, pairs): the information on each pair's contrast
+    u_tau: Floats  # (taus, studies)
+    I_level_tau: Floats  # (taus, arms)
+    I_tau: Floats  # (taus, studies)
 
-    def _derivatives(self, theta: Floats, tau: float) -> Derivatives:
-        if tau < GRID[0]:
-            value, score, information = self.conditional(theta)
-            return Derivatives(value, np.pad(score, (0, 1)), np.pad(information, (0, 1)))
-        return self.conditional.summed(self._studies(theta, tau), with_tau=True)
+    @classmethod
+    def blank(cls, registry: Registry, taus: int) -> Self:
+        arms, studies, pairs = len(registry.arm), registry.k, len(registry.pairs[0])
+        sizes = arms, studies, arms, pairs, studies, arms, studies
+        return cls(*(np.zeros((taus, size)) for size in sizes))
 
-    def _studies(self, theta: Floats, tau: float) -> Iterator[tuple[Ints, Derivatives]]:
-        registry, f = self.conditional.registry, self.conditional.study
-        for group in registry.groups:
-            if group.shape[1] not in NODES:
-                group = self._in_own_order(group)
-            nodes = len(_rule(group.shape[1], self.fine)[0])
-            for arms in (group[i] for i in batches(len(group), cells=nodes * CELLS_PER_NODE)):
-                level = self.conditional.levels(theta, arms)
-                a, n = registry.event[arms], registry.exposure[arms]
-                yield arms, _integrate(f, level, a, n, tau, self.fine)
-
-    def _in_own_order(self, arms: Ints) -> Ints:
-        """Scattered nodes do not treat the arms alike, so the data must decide their order."""
-        registry, level = (
-            self.conditional.registry,
-            self.conditional.levels(self.common.theta, arms),
-        )
-        order = np.lexsort((level, registry.exposure[arms], registry.event[arms]))
-        return np.take_along_axis(arms, order, axis=1)
-
-    def at(self, tau: float) -> tuple[Floats, Derivatives]:
-        """The best levels for this tau, and the derivatives there in the levels and tau."""
-        if tau not in self._profile:
-            evaluated = []
-
-            def in_levels(theta: Floats) -> Derivatives:
-                evaluated.append(whole := self._derivatives(theta, tau))
-                return Derivatives(whole.value, whole.score[:-1], whole.information[:-1, :-1])
-
-            nearest = min(self._profile, key=lambda other: abs(other - tau), default=None)
-            start = self.common.theta if nearest is None else self._profile[nearest][0]
-            theta, _ = maximise(
-                in_levels, self.conditional.design_matrix, start, None, self.tolerance
-            )
-            self._profile[tau] = theta, evaluated[-1]
-        return self._profile[tau]
-
-    def log_likelihood(self, tau: float) -> float:
-        return float(self.at(tau)[1].value)
-
-    def score(self, tau: float) -> float:
-        return float(self.at(tau)[1].score[-1])
-
-    def best_tau(self) -> float:
-        """The highest of the likelihood's peaks, of which there can be several."""
-        peaks = [0.0] if self.score(GRID[0]) <= 0 else []
-        for low, high in pairwise(GRID):
-            if self.score(low) > 0 >= self.score(high):
-                peaks.append(scipy.optimize.brentq(self.score, low, high, xtol=1e-8))
-            if peaks and self.log_likelihood(high) < max(map(self.log_likelihood, peaks)) - 4:
-                break  # it has fallen too far to rise to a higher peak
-        else:
-            if self.score(GRID[-1]) > 0:
-                raise EstimationError(
-                    f"The likelihood still rises at tau = {GRID[-1]:g}: zero cells on opposite "
-                    'sides leave tau without a finite estimate. Use method_ci="averaged".'
-                )
-        return max(peaks, key=self.log_likelihood)
-
-    def effects(self, tau: float, estimated: bool) -> Effects:
-        """The covariance allows for the estimation of tau, as metafor's does."""
-        theta, (_, _, I) = self.at(tau)
-        information = I[:-1, :-1]
-        if estimated and tau > 0:
-            information = information - np.outer(I[-1, :-1], I[-1, :-1]) / I[-1, -1]
-        cov = self.conditional.design_matrix.covariance(information)
-        return Effects(theta, cov, self.common.part)
-
-    def tau2_limits(self, tau: float, level: float) -> tuple[float, float]:
-        """The profile-likelihood interval; infinite if it reaches beyond the grid."""
-        floor = self.log_likelihood(tau) - critical(level) ** 2 / 2
-
-        def excess(other: float) -> float:
-            return self.log_likelihood(other) - floor
-
-        lower = scipy.optimize.brentq(excess, 0, tau, xtol=1e-7) if excess(0.0) < 0 else 0.0
-        beyond = next((each for each in GRID if each > tau and excess(each) < 0), None)
-        upper = scipy.optimize.brentq(excess, tau, beyond, xtol=1e-7) if beyond else np.inf
-        return lower**2, upper**2
+    def of_tau(self, at: int) -> "Integrals":
+        return Integrals(*(each[[at]] for each in self))
 
 
-class RandomEffects(NamedTuple):
-    marginal: Marginal
-    tau: float
-    effects: Effects
-    error: float  # how far the finer rule moved an effect or its error, in standard errors
+def integrate(
+    likelihood: Conditional, tau: Floats, level: Floats, wanted: Mask, fine: bool, into: Integrals
+) -> None:
+    """Fill in the ``wanted`` (taus, studies), all at once for the studies of one size."""
+    registry, start = likelihood.registry, 0
+    for group in registry.groups:
+        (S, T), P = group.shape, len(upper(group.shape[1])[0])
+        pairs, start = start + np.arange(S * P).reshape(S, P), start + S * P
+        places = np.argwhere(wanted[:, registry.study[group[:, 0]]])
+        for batch in batches(len(places), cells=len(_rule(T, fine)[0]) * CELLS_PER_NODE):
+            at, row = places[batch].T
+            arms = group[row]
+            of_arms, of_studies = (at[:, None], arms), (at, registry.study[arms[:, 0]])
+            counts = registry.event[arms], registry.exposure[arms]
+            log_L, u, I = _in_own_order(likelihood.study, level[of_arms], *counts, tau[at], fine)
+            into.level[of_arms], into.value[of_studies] = level[of_arms], log_L
+            into.u[of_arms], into.u_tau[of_studies] = u[:, :T], u[:, T]
+            into.w[at[:, None], pairs[row]] = pair_information(I[:, :T, :T])
+            into.I_level_tau[of_arms], into.I_tau[of_studies] = I[:, T, :T], I[:, T, T]
 
 
-def distance(effects: Effects, check: Effects) -> float:
-    """The largest gap between two effects or their errors, in standard errors."""
-    gaps = np.abs([effects.TE - check.TE, effects.seTE - check.seTE])
-    return float(np.nanmax(gaps / np.where(check.seTE == 0, 1, check.seTE)))
-
-
-def random_effects(
-    conditional: Conditional, common: Effects, preset: float | None
-) -> RandomEffects:
-    """By the usual rule, or by the finer one if the two differ."""
-    usual, finer = Marginal(conditional, common), Marginal(conditional, common, fine=True)
-    tau = usual.best_tau() if preset is None else preset
-    if tau < GRID[0]:
-        return RandomEffects(usual, tau, common, 0.0)
-    effects, check = (each.effects(tau, preset is None) for each in (usual, finer))
-    if (error := distance(effects, check)) < 2e-4:
-        return RandomEffects(usual, tau, effects, error)
-    tau = finer.best_tau() if preset is None else preset
-    return RandomEffects(finer, tau, finer.effects(tau, preset is None), error)
+def _in_own_order(
+    f: StudyLikelihood, theta: Floats, a: Floats, n: Floats, tau: Floats, fine: bool
+) -> Derivatives:
+    """Scattered nodes do not treat the arms alike, so the data must decide their order."""
+    if (T := theta.shape[1]) in NODES:
+        return _integrate(f, theta, a, n, tau[:, None], fine)
+    study, order = np.arange(len(theta))[:, None], np.lexsort((theta, n, a))
+    ordered = theta[study, order], a[study, order], n[study, order]
+    log_L, u, I = _integrate(f, *ordered, tau[:, None], fine)
+    back = np.column_stack([order.argsort(), np.full(len(theta), T)])
+    return Derivatives(log_L, u[study, back], I[study[..., None], back[..., None], back[:, None]])

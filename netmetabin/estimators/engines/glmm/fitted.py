@@ -5,7 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from netmetabin.arrays import Floats
+from netmetabin.estimators.core.coefficients import Coefficients
+from netmetabin.estimators.core.draws import DrawnCoefficients
 from netmetabin.estimators.core.effects import Test
+from netmetabin.estimators.core.predictor import Predictor
+from netmetabin.estimators.core.separation import Separation
 from netmetabin.estimators.engines.glmm.deviance import Deviances
 from netmetabin.estimators.engines.glmm.observations import Observations
 from netmetabin.estimators.engines.glmm.sample import Sample
@@ -16,6 +20,8 @@ class ArmsFit(NamedTuple):
     """One model's beta: the effects on every cause, or the effects with the cut-points."""
 
     studies: Observations
+    predictor: Predictor
+    separation: Separation  # beta is in its basis
     beta: Floats
     cov: Floats
     deviances: Deviances
@@ -23,7 +29,17 @@ class ArmsFit(NamedTuple):
 
     @property
     def levels(self) -> Floats:
-        return self.studies.levels(len(self.beta))
+        """(treatments, an arm's levels, parameters): each from beta."""
+        rows, levels = self.predictor.rows @ self.separation.basis, self.studies.spread.shape[1]
+        found = np.kron(rows, np.eye(levels)) @ np.eye(rows.shape[1] * levels, len(self.beta))
+        return found.reshape(len(rows), levels, -1)
+
+    def coefficients(self, studies: Observations) -> Coefficients:
+        """The predictor's, for the cause of these observations."""
+        own = studies.of_cause(np.arange(len(self.beta)), self.separation.rank)
+        if self.sample:
+            return DrawnCoefficients.of(np.concatenate(self.sample.beta)[:, own], self.separation)
+        return Coefficients(self.beta[own], self.cov[np.ix_(own, own)], self.separation)
 
     @property
     def cutpoints(self) -> Floats:

@@ -1,11 +1,27 @@
-"""From a registry to the blocks of a model.
+"""From a registry and a predictor to the blocks of a model.
 
-Arm k of study i has the level mu_i + delta_ik, with delta = 0 in the study's first arm. delta_ik
-has the mean (X_ik - X_i1) d for a design matrix X. Under random effects it has the variance tau^2,
-and the covariance tau^2 / 2 with the study's other arms (Dias et al. 2013a).
+In the generalised linear model of Dias et al. (2013a), arm k of study i has the level
 
-Each competing cause has a level of its own. Ordered categories share one, and their predictors are
-that level less the cut-points c_1 = 0 < c_2 < ..., whose gaps follow d in beta.
+    mu_i + delta_ik,        delta_i1 = 0,        E(delta_ik) = (x_ik - x_i1)' d,                (1)
+
+for the predictor's rows x. Under random effects, a study's J - 1 deltas have the variance tau^2
+and the covariance tau^2 / 2, which gives every contrast of two arms the same variance. So
+
+    delta_i = E(delta_i) + tau Z z_i,        Z Z' = (I + 1 1') / 2,        z_i ~ N(0, I).       (2)
+
+In the terms of `equations`, A holds the differences x_ik - x_i1, B a column of ones for mu_i, and
+Z that Cholesky factor under a row of zeros.
+
+An arm can have M linear predictors. With E (`spread`) for how its levels enter them, each of A, B
+and Z becomes its Kronecker product with E:
+
+- Each competing cause has a level of its own, so E = I.
+- Ordered categories share one, so E = 1. Their predictors are that level less the cut-points
+  c_1 = 0 < c_2 < ..., whose gaps follow d in beta. Positive gaps keep the cut-points in order.
+
+A study that reports effects y in place of counts has no baseline: y ~ N(delta_i, V). From the
+variances v of its contrasts, V_jk = (v_j1 + v_k1 - v_jk) / 2. Dividing y, A and Z by a root of V
+makes the errors independent, of variance 1.
 """
 
 from dataclasses import dataclass, replace
@@ -15,8 +31,9 @@ from typing import Self
 import numpy as np
 
 from netmetabin.arrays import Floats, Ints, Mask
+from netmetabin.estimators.core.predictor import Predictor
 from netmetabin.estimators.core.priors import Prior
-from netmetabin.estimators.core.zeros import bounded_parts
+from netmetabin.estimators.core.separation import Separation, separate
 from netmetabin.estimators.engines.glmm.equations import Glmm, StudyBlock, Variation
 from netmetabin.estimators.engines.glmm.links import (
     Hazards,
@@ -166,11 +183,20 @@ class Observations:
             Normal(K @ y[..., None]), arms[:, 1:], K @ X, np.empty((*y.shape, 0)), K @ Z
         )
 
-    def levels(self, parameters: int) -> Floats:
-        """(treatments, levels, parameters): each level from the beta of `consistent`."""
-        size, levels = self.registry.size, self.spread.shape[1]
-        effects = np.eye((size - 1) * levels, parameters).reshape(size - 1, levels, parameters)
-        return np.insert(effects, 0, 0, axis=0)[self.rank]
+    def separation(self, predictor: Predictor) -> Separation:
+        """With the coefficients that have priors as its basis, in an order that the data decide.
+
+        In the usual network, those are the effects against the first treatment in rank.
+        """
+        if predictor.is_usual:
+            basis = predictor.C[self.rank, 1:]
+        else:
+            basis, C = np.eye(predictor.rows.shape[1]), predictor.C
+            basis[:, : C.shape[1]] = basis[:, np.lexsort(-C[self.rank.argsort()][::-1])]
+        return replace(Separation.of_design(self.registry, predictor), basis=basis)
+
+    def X(self, predictor: Predictor, separation: Separation) -> Floats:
+        return predictor.X(self.registry)[self.arm] @ separation.basis
 
     def of_cause(self, beta: Floats, columns: int) -> Floats:
         """Of a beta along the last axis, the coefficients of X's columns for the wanted cause."""
@@ -178,7 +204,7 @@ class Observations:
         return beta[..., self.observed.cause : columns * levels : levels]
 
     def cutpoints(self, parameters: int) -> Floats:
-        """(M, parameters): likewise. All are 0 unless the categories are ordered."""
+        """(M, parameters): each cut-point from beta; 0 unless the categories are ordered."""
         return np.pad(-self.gaps, [(0, 0), (parameters - self.gaps.shape[1], 0)])
 
     def links_cutpoints(self) -> bool:
@@ -203,7 +229,10 @@ class Observations:
         below, above = np.nansum(own, axis=1) > 0, (highest < size) | (self.sm == "IRR")
         return below | self.is_reported, above | self.is_reported
 
-    def bounded_parts(self) -> Ints:
+    def bounded_parts(self, predictor: Predictor | None = None) -> Ints:
         """The parts of the network within which the likelihood bounds every contrast."""
         below, above = (np.bincount(self.arm, each) for each in self.bounds())
-        return bounded_parts(replace(self.registry, event=below, n=below + above, time=None))
+        registry = replace(self.registry, event=below)
+        predictor = predictor or Predictor.of_treatments(registry)
+        part = separate(registry, predictor, above > 0).separation.parts(predictor.rows)
+        return np.zeros(registry.size, dtype=np.intp) if part is None else part

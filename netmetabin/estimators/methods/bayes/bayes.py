@@ -16,9 +16,12 @@ import numpy as np
 from netmetabin.arrays import Floats, Ints
 from netmetabin.effects.measures import title
 from netmetabin.errors import DataError, warn
+from netmetabin.estimators.core.coefficients import Coefficients
 from netmetabin.estimators.core.draws import Posterior
 from netmetabin.estimators.core.effects import Effects, Note, Separate
+from netmetabin.estimators.core.predictor import Predictor
 from netmetabin.estimators.core.priors import Prior, read_prior
+from netmetabin.estimators.core.separation import Separation
 from netmetabin.estimators.core.star import Star
 from netmetabin.estimators.engines.glmm.convergence import Run
 from netmetabin.estimators.engines.glmm.equations import Fixed, Glmm, Random
@@ -29,8 +32,13 @@ from netmetabin.estimators.engines.glmm.sample import Sample
 from netmetabin.estimators.methods.bayes import inconsistency
 from netmetabin.estimators.methods.bayes.inconsistency import Unrelated
 from netmetabin.estimators.methods.bayes.sampling import WithSampler
-from netmetabin.estimators.methods.estimate import ArmCovariance, Estimate
-from netmetabin.estimators.methods.method import OTHER_TAU_PRIORS, Treatments, WithTauPrior
+from netmetabin.estimators.methods.estimate import ArmCovariance, Description, Estimate
+from netmetabin.estimators.methods.method import (
+    OTHER_TAU_PRIORS,
+    OfAnyPredictor,
+    Treatments,
+    WithTauPrior,
+)
 from netmetabin.estimators.methods.of_arms import OfArms
 from netmetabin.network.graph import contrast_variance
 from netmetabin.network.registry import Registry
@@ -42,7 +50,7 @@ BASELINES = {"OR": "log odds", "HR": "log hazards", "IRR": "log rates", "probit"
 
 
 @dataclass(frozen=True, kw_only=True)
-class Bayes(WithSampler, WithTauPrior, OfArms):
+class Bayes(WithSampler, WithTauPrior, OfArms, OfAnyPredictor):
     name = "Bayes"
     sources = ("Dias et al. 2013a", "Efthimiou et al. 2019", "Lu and Ades 2004")
     measures = ("OR", "HR", "IRR")
@@ -78,32 +86,52 @@ class Bayes(WithSampler, WithTauPrior, OfArms):
             )
         return studies.model(X, self.prior_effect, self.prior_baseline, variation)
 
-    def fit_jointly(self, registry: Registry) -> dict[str, ArmsFit]:
-        studies = self.studies(registry)
-        if self.heterogeneity:
-            if registry.observed:
-                raise DataError(
-                    "HOM and HET take one plain count for each treatment of a study. Use "
-                    "random=True in place of heterogeneity=."
-                )
-            model = lu_ades(studies, self.heterogeneity, self.prior_effect)
-            return {"random": self.joint(studies, model)}
-        X = inconsistency.unrelated_design(studies)[0] if self.inconsistency else studies.consistent
-        return {name: self.joint(studies, self.glmm(studies, X, name)) for name in self.models}
+    def fit(self, registry: Registry, predictor: Predictor) -> Estimate:
+        return self.estimate_from(registry, self._sampled(self.studies(registry), predictor))
 
-    def joint(self, studies: Observations, model: Glmm) -> ArmsFit:
+    def fit_jointly(self, registry: Registry) -> dict[str, ArmsFit]:
+        studies, predictor = self.studies(registry), Predictor.of_treatments(registry)
+        if self.inconsistency:
+            predictor = inconsistency.unrelated_means(registry, studies.rank)[0]
+        if not self.heterogeneity:
+            return self._sampled(studies, predictor)
+        if registry.observed:
+            raise DataError(
+                "HOM and HET take one plain count for each treatment of a study. Use "
+                "random=True in place of heterogeneity=."
+            )
+        model = lu_ades(studies, self.heterogeneity, self.prior_effect)
+        return {"random": self.joint(studies, predictor, studies.separation(predictor), model)}
+
+    def _sampled(
+        self, studies: Observations, predictor: Predictor, tau: Floats | None = None
+    ) -> dict[str, ArmsFit]:
+        separation = studies.separation(predictor)
+        X = studies.X(predictor, separation)
+        return {
+            name: self.joint(studies, predictor, separation, self.glmm(studies, X, name, tau))
+            for name in self.models
+        }
+
+    def joint(
+        self, studies: Observations, predictor: Predictor, separation: Separation, model: Glmm
+    ) -> ArmsFit:
         sample = self.sample(model, studies.row)
         beta = np.concatenate(sample.beta)
         cov = np.atleast_2d(np.cov(beta.T))
-        return ArmsFit(studies, np.median(beta, axis=0), cov, sample.deviances, sample)
+        fitted = np.median(beta, axis=0), cov, sample.deviances, sample
+        return ArmsFit(studies, predictor, separation, *fitted)
 
     def effects_of(self, registry: Registry, joint: Mapping[str, ArmsFit]) -> Estimate:
-        studies = Observations.of(registry, self.sm, next(iter(joint.values())).studies.rank)
+        first = next(iter(joint.values()))
+        studies = Observations.of(registry, self.sm, first.studies.rank)
+        coefficients = {name: each.coefficients(studies) for name, each in joint.items()}
         runs = {name: self.run_of(studies, each) for name, each in joint.items()}
         fit = Estimate(
-            {name: self._effects(run, registry.size) for name, run in runs.items()},
+            {name: self._effects(coefficients[name], first.predictor, runs[name]) for name in runs},
+            coefficients,
             runs=runs,
-            notes=(*doubts_of_convergence(runs), *_bounded_by_the_prior(studies)),
+            notes=(*doubts_of_convergence(runs), *_bounded_by_the_prior(studies, first)),
             converged=all(run.converged for run in runs.values()),
         )
         if self.heterogeneity:
@@ -120,12 +148,14 @@ class Bayes(WithSampler, WithTauPrior, OfArms):
         sample, rank = joint.sample, studies.rank
         assert sample is not None
         if self.inconsistency:
-            compared = inconsistency.unrelated_design(studies)[1]
+            compared = inconsistency.unrelated_means(studies.registry, rank)[1]
             effect = monitored = studies.of_cause(sample.beta, compared.shape[1])
         else:
-            compared = np.array(np.broadcast_arrays(np.flatnonzero(rank), rank.argmin()))
-            effect = sample.beta @ joint.levels[:, studies.observed.cause].T
-            monitored = effect[..., rank > 0]
+            L = joint.levels[:, studies.observed.cause]
+            L = L - L[rank.argmin()]
+            compared = np.array(np.broadcast_arrays(np.flatnonzero(L.any(axis=1)), rank.argmin()))
+            effect = sample.beta @ L.T
+            monitored = effect[..., compared[0]]
         kept = {"effect": effect} | own_hyperparameters(sample, studies)
         if self.heterogeneity == "HET":
             kept["tau"] = sample.named["tau"][..., rank[rank > 0] - 1]
@@ -134,10 +164,15 @@ class Bayes(WithSampler, WithTauPrior, OfArms):
         further = {name: kept[name] for name in ("tau", "cutpoint") if name in kept}
         return sample.run(kept, compared, {"effect": monitored} | further)
 
-    def _effects(self, run: Run, size: int) -> Effects:
+    def _effects(self, coefficients: Coefficients, predictor: Predictor, run: Run) -> Effects:
+        size = len(predictor.C)
         if self.inconsistency:
-            return Unrelated.of(run.draws["effect"], run.compared, size)
-        return Posterior.of(run.draws["effect"], _taus(run, size) if "tau" in run.draws else None)
+            return Unrelated.of(coefficients, run.compared, size)
+        effects = coefficients.combine(predictor.rows)
+        assert isinstance(effects, Posterior)
+        if "tau" not in run.draws:
+            return effects
+        return replace(effects, tau=np.concatenate(_taus(run, size)))
 
     def direct(self, registry: Registry, fit: Estimate) -> dict[str, Separate]:
         """Each comparison from its own studies; random effects take the network's tau."""
@@ -151,13 +186,13 @@ class Bayes(WithSampler, WithTauPrior, OfArms):
         single = replace(
             self, reference=0, prior_effect=prior, heterogeneity=None, inconsistency=None
         )
+        single = replace(single, common="common" in fit.models, random="random" in fit.models)
         studies = single.studies(star.registry)
         tau = np.sqrt(tau2)[star.registry.treat[1::2] - 1][studies.study]
-        for name in fit.models:
-            model = single.glmm(studies, studies.consistent, name, tau)
-            run = single.run_of(studies, single.joint(studies, model))
-            _warn_unless_converged(run, "the direct estimates")
-            result[name] = star.read(Posterior.of(run.draws["effect"]))
+        usual = Predictor.of_treatments(star.registry)
+        for name, joint in single._sampled(studies, usual, tau).items():
+            _warn_unless_converged(single.run_of(studies, joint), "the direct estimates")
+            result[name] = star.read(joint.coefficients(studies).combine(usual.C))
         return result
 
     def split_node(self, registry: Registry, first: int, second: int) -> dict[str, Floats]:
@@ -167,29 +202,26 @@ class Bayes(WithSampler, WithTauPrior, OfArms):
         a, b = sorted((first, second), key=studies.rank.__getitem__)
         if not inconsistency.has_indirect_evidence(registry, a, b):
             return {}
-        X = inconsistency.split_design(studies, a, b)
-        for name in self.models:
-            sample = self.sample(self.glmm(studies, X, name), studies.row)
-            beta = studies.of_cause(sample.beta, registry.size)
-            level = np.insert(beta[..., :-1], 0, 0, axis=-1)[..., studies.rank]
-            both = np.dstack([beta[..., -1], level[..., b] - level[..., a]])
-            run = sample.run({}, np.array([[b, b], [a, a]]), {"effect": both})
+        predictor, L = inconsistency.node_split(registry, studies.rank, a, b)
+        for name, joint in self._sampled(studies, predictor).items():
+            assert joint.sample is not None
+            both = studies.of_cause(joint.sample.beta, registry.size) @ L.T
+            run = joint.sample.run({}, np.array([[b, b], [a, a]]), {"effect": both})
             _warn_unless_converged(run, "a node split")
             found[name] = np.concatenate(both).T * (1 if b == first else -1)
         return found
 
-    def details(self, fit: Estimate) -> list[str]:
+    def describe(self, fit: Estimate) -> Description:
         joint = next(iter(fit.joint.values()))
         unrelated = [
             "Unrelated mean effects: consistency is not assumed. Each study's arms are compared "
             "with the reference, or else with the first of them in the order of the treatments"
         ]
-        return [
+        return Description(
             f"Bayesian model with {joint.describe_likelihood()}",
-            *(unrelated if self.inconsistency else []),
-            *self.shared_details(fit),
-            *self.sampler_details(joint.studies, fit.runs),
-        ]
+            [*(unrelated if self.inconsistency else []), *self.shared_details(fit)],
+            inference=self.sampler_details(joint.studies, fit.runs),
+        )
 
     def sampler_details(self, studies: Observations, runs: Mapping[str, Run]) -> list[str]:
         effect = f"{'' if self.sm == 'probit' else 'log '}{title(self.sm)}s {self.prior_effect}"
@@ -276,8 +308,10 @@ def doubts_of_convergence(runs: Mapping[str, Run]) -> list[Note]:
     ]
 
 
-def _bounded_by_the_prior(studies: Observations) -> list[Note]:
-    part = studies.bounded_parts()
-    loose: Ints = np.flatnonzero(part != part[studies.rank.argmin()])
+def _bounded_by_the_prior(studies: Observations, joint: ArmsFit) -> list[Note]:
+    predictor, first = joint.predictor, studies.rank.argmin()
+    part = studies.bounded_parts(predictor if predictor.Z is None else None)
+    linked = joint.separation.estimable(predictor.rows - predictor.rows[first])
+    loose: Ints = np.flatnonzero((part != part[first]) & linked)
     text = "Zero cells leave the effects of {} bounded by the prior alone. See prior_sensitivity()."
     return [Note(text, loose)] if len(loose) else []

@@ -14,21 +14,20 @@ from functools import cached_property
 import numpy as np
 
 from netmetabin.arrays import Floats, Ints
-from netmetabin.estimators.core.draws import Posterior
+from netmetabin.estimators.core.coefficients import Coefficients
 from netmetabin.estimators.core.effects import Effects, Separate
-from netmetabin.estimators.core.star import by_comparison
-from netmetabin.estimators.engines.glmm.observations import Observations
+from netmetabin.estimators.core.predictor import Predictor
 from netmetabin.network.registry import Registry
 
 
-def unrelated_design(studies: Observations) -> tuple[Floats, Ints]:
-    """X, and (2, columns): the treatment and the first treatment of each of its columns."""
-    rank, first = studies.rank[studies.treat], np.full(studies.registry.k, studies.registry.size)
-    np.minimum.at(first, studies.study, rank)
-    pairs = np.column_stack([first[studies.study], rank])
+def unrelated_means(registry: Registry, rank: Ints) -> tuple[Predictor, Ints]:
+    """Also (2, coefficients): the treatment and the first treatment of each."""
+    own, first = rank[registry.treat], np.full(registry.k, registry.size)
+    np.minimum.at(first, registry.study, own)
+    pairs = np.column_stack([first[registry.study], own])
     found = np.unique(pairs[pairs[:, 0] != pairs[:, 1]], axis=0)
-    X = (pairs[:, None] == found).all(axis=2).astype(float)
-    return X, studies.rank.argsort()[found.T[::-1]]
+    Z = (pairs[:, None] == found).all(axis=2).astype(float)
+    return Predictor.of_arms(registry, Z), rank.argsort()[found.T[::-1]]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,10 +39,12 @@ class Unrelated(Effects):
     wald = False
 
     @classmethod
-    def of(cls, draws: Floats, compared: Ints, size: int) -> "Unrelated":
-        """From (chains, draws, pairs)."""
-        unknown = Effects.unknown(size)
-        return cls(unknown.theta, unknown.cov, pairs=of_pairs(draws, compared, size))
+    def of(cls, means: Coefficients, compared: Ints, size: int) -> "Unrelated":
+        unknown, pairs = (
+            Effects.unknown(size),
+            means.as_comparisons(np.eye(len(means.b)), compared, size),
+        )
+        return cls(unknown.theta, unknown.cov, pairs=pairs)
 
     @cached_property
     def TE(self) -> Floats:  # type: ignore[override]
@@ -60,22 +61,14 @@ class Unrelated(Effects):
         return self.pairs.pvalue(first, second)
 
 
-def of_pairs(draws: Floats, compared: Ints, size: int) -> Separate:
-    """From (chains, draws, pairs) of ``compared[0]`` versus ``compared[1]``."""
-    node = np.zeros((size, size), dtype=np.intp)
-    node[compared[0], compared[1]] = np.arange(compared.shape[1]) + 1
-    return by_comparison(node, Posterior.of(np.insert(draws, 0, 0, axis=-1)))
-
-
 def has_indirect_evidence(registry: Registry, a: int, b: int) -> bool:
     rest = registry.keep(~((registry.treat == b) & registry.has(a)))
-    ends = np.isin(rest.treatments, registry.treatments[[a, b]])
-    return ends.sum() == 2 and len(set(rest.parts()[ends])) == 1
+    return rest.links(registry.treatments[[a, b]])
 
 
-def split_design(studies: Observations, a: int, b: int) -> Floats:
-    """The consistent X, with a last column for b versus a directly."""
-    X, treat = studies.consistent, studies.treat
-    direct = (treat == b) & studies.registry.has(a)[studies.arm]
-    X[direct] = X[np.argmax(treat == a)]
-    return np.column_stack([X, direct])
+def node_split(registry: Registry, rank: Ints, a: int, b: int) -> tuple[Predictor, Floats]:
+    """The usual effects, and last b versus a directly. Also the rows of L for the two kinds."""
+    C, direct = np.eye(registry.size)[rank, 1:], (registry.treat == b) & registry.has(a)
+    Z = np.column_stack([C[np.where(direct, a, registry.treat)], direct])
+    L = np.array([np.eye(registry.size)[-1], [*(C[b] - C[a]), 0]])
+    return Predictor.of_arms(registry, Z), L

@@ -22,7 +22,7 @@ from netmetabin.estimators.methods.bayes.sampling import SAMPLING, WithSampler
 from netmetabin.estimators.methods.confidence import direct_indirect as traditional
 from netmetabin.estimators.methods.confidence.covariance import ArmModel
 from netmetabin.estimators.methods.correction import CorrectingStudies
-from netmetabin.estimators.methods.estimate import ArmCovariance, Estimate
+from netmetabin.estimators.methods.estimate import ArmCovariance, Description, Estimate
 from netmetabin.estimators.methods.method import Treatments, WithTauEstimator
 from netmetabin.network.graph import contrast_variance
 from netmetabin.network.registry import Registry, run_codes
@@ -141,18 +141,16 @@ class ConfidenceDistributions(CorrectingStudies, WithTauEstimator, WithSampler):
     def direct(self, registry: Registry, fit: Estimate) -> dict[str, Separate]:
         return {"random": traditional.direct(registry, self)}
 
-    def details(self, fit: Estimate) -> list[str]:
+    def describe(self, fit: Estimate) -> Description:
         assert fit.arm_covariance is not None
         structure = fit.arm_covariance.structure
         if structure in ESTIMATED:
             structure += f", by the {TAU_METHODS[self.method_tau]} estimator"
         elif structure in SAMPLED:
             structure = f"posterior mean of the Bayesian {structure} model"
-        lines = [
-            "Combined confidence distributions",
-            f"Between-study covariance of arms: {structure}",
-        ]
-        return lines if self.adaptive is None else [*lines, "Adaptive weights"]
+        model = [f"Between-study covariance of arms: {structure}"]
+        model += [] if self.adaptive is None else ["Adaptive weights"]
+        return Description("Combined confidence distributions", model)
 
     def checked(self, given: Set[str]) -> Self:
         if self.method_tau not in ("REML", "DL"):

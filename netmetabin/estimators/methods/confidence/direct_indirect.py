@@ -9,7 +9,7 @@ from netmetabin.arrays import Floats, Mask
 from netmetabin.errors import EstimationError
 from netmetabin.estimators.core.effects import Effects, Separate
 from netmetabin.estimators.methods.correction import CorrectingStudies
-from netmetabin.estimators.methods.estimate import Estimate
+from netmetabin.estimators.methods.estimate import Description, Estimate
 from netmetabin.estimators.two_treatments.twoarm import inverse_variance
 from netmetabin.network.registry import Registry
 
@@ -82,8 +82,8 @@ class TraditionalDirect(CorrectingStudies):
     def direct(self, registry: Registry, fit: Estimate) -> dict[str, Separate]:
         return {"random": direct(registry, self)}
 
-    def details(self, fit: Estimate) -> list[str]:
-        return [f"Traditional {self.name} estimates"]
+    def describe(self, fit: Estimate) -> Description:
+        return Description(f"Traditional {self.name} estimates")
 
 
 @dataclass(frozen=True, kw_only=True)
