@@ -58,7 +58,9 @@ def _sums_of_other_rows(arms: Arms, named: Mask) -> Mask:
     keys = np.concatenate([arms.treat + 1, arms.treat.max() + 2 + place, np.zeros_like(place)])
     sums = _sums_of_neighbours(keys, np.concatenate([event] * 3), np.concatenate([size] * 3))
     by_treatment, by_place, by_row = sums.reshape(3, -1)
-    studies = _in_all(by_treatment | by_place, arms.study) | _closing_block(arms, event, size)
+    studies = _closing_block(arms, event, size)
+    if sums.any():
+        studies |= _in_all(by_treatment | by_place, arms.study)
     if studies.any():
         studies &= named | ~_coincidence(arms, studies, event, size)
     if not (by_row.any() or by_treatment.any()):

@@ -68,7 +68,9 @@ class _Word:
         paragraph.add_run().element.addnext(self.docx.oxml.parse_xml(field))
 
     def _paragraph(self, text: str, style: str | None = None, with_next: bool = False) -> None:
-        paragraph = self.file.add_paragraph(one_line(text), style)
+        paragraph = self.file.add_paragraph(one_line(text))
+        if style:  # by its id, since python-docx would search all styles for each paragraph
+            paragraph.paragraph_format.element.style = style.replace(" ", "")
         paragraph.paragraph_format.keep_with_next = with_next or None
 
     def _caption(self, text: str, with_next: bool) -> None:

@@ -2,6 +2,7 @@
 
 import platform
 from importlib.metadata import version
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -89,30 +90,24 @@ def study_data(chapter: Chapter) -> Document:
         ]
     size = "time" if "time" in frame else "n"
     counts = frame[cells].map(lambda x: "\N{EN DASH}" if np.isnan(x) else f"{x:g}")
-    frame["arm"] = (
-        frame["treat"]
-        + " "
-        + counts.agg(", ".join, axis=1)
-        + "/"
-        + frame[size].map("{:.7g}".format)
-    )
+    frame["arm"] = [
+        f"{name} {', '.join(own)}/{total:.7g}"
+        for name, own, total in zip(frame["treat"], counts.to_numpy(), frame[size], strict=True)
+    ]
     if "followup" in frame:
         frame["arm"] += frame["followup"].map(" (follow-up {:g})".format)
-    counted = "Events" if cells == ["event"] else ", ".join(x.removeprefix("in ") for x in cells)
-    frame["handling"] = (frame["treat"] + " " + frame["handling"]).where(
-        frame["handling"] != "", ""
-    )
+    counted = ", ".join(observed.names) if observed and observed.kind == "ordered" else "Events"
+    by_study: dict[str, list[Any]] = {}
+    for arm in frame.itertuples():
+        by_study.setdefault(str(arm.studlab), []).append(arm)
     rows = []
-    for study, own in frame.groupby("studlab", sort=False):
-        whole = {
-            text.removeprefix(f"{name} ")
-            for name, text in zip(own["treat"], own["handling"], strict=True)
-        }
-        handling = (
-            whole.pop() if len(whole) == 1 else "; ".join(filter(None, own["handling"].unique()))
-        )
+    for study, own in by_study.items():
+        handling = own[0].handling
+        if any(arm.handling != handling for arm in own):
+            each = (f"{arm.treat} {arm.handling}" for arm in own if arm.handling)
+            handling = "; ".join(dict.fromkeys(each))
         rows.append(
-            (study, "; ".join(own["arm"]), own["rob"].iloc[0] if "rob" in own else "", handling)
+            (study, "; ".join(arm.arm for arm in own), getattr(own[0], "rob", ""), handling)
         )
     headers = [
         "Trial",

@@ -33,7 +33,7 @@ import scipy
 from netmetabin.arrays import Floats, Ints, Mask
 from netmetabin.errors import EstimationError
 from netmetabin.estimators.core.predictor import Predictor
-from netmetabin.network.graph import best_informed, components, contrast_variance
+from netmetabin.network.graph import components, contrast_variance
 from netmetabin.network.registry import Registry, run_codes
 
 ROUNDING = 1e-10  # a share of a squared length that counts as none
@@ -51,9 +51,10 @@ class Separation:
     @classmethod
     def of_parts(cls, part: Ints, weight: Floats) -> "Separation":
         """In the usual network. The weightiest treatment of each part is held at 0."""
-        member = part[:, None] == np.unique(part)
-        basis = np.delete(np.eye(len(part)), best_informed(weight, part), axis=1)
-        return cls(basis, member / np.sqrt(member.sum(axis=0)), np.ones(len(part)))
+        member, fitted = part[:, None] == np.arange(part.max() + 1), np.ones(len(part), dtype=bool)
+        fitted[np.where(member, weight[:, None], -1).argmax(axis=0)] = False
+        free = member / np.sqrt(member.sum(axis=0))
+        return cls(np.eye(len(part))[:, fitted], free, np.ones(len(part)))
 
     @classmethod
     def of_rows(cls, X: Floats) -> "Separation":

@@ -30,13 +30,14 @@ from netmetabin.estimators.core.mixture import MixedCoefficients, TauPosterior
 from netmetabin.estimators.core.priors import Prior
 from netmetabin.estimators.engines.conditional.likelihood import Conditional
 from netmetabin.estimators.engines.conditional.marginal import Marginal, distance
-from netmetabin.estimators.engines.conditional.quadrature import SMALLEST_TAU
+from netmetabin.estimators.engines.conditional.quadrature import FINE, ROUGH, SMALLEST_TAU
 from netmetabin.estimators.engines.conditional.refits import start_from
 
 # The grid is even in asinh(tau / SCALE): linear near 0, and logarithmic beyond SCALE.
 SCALE, STEP, LAST_TAU = 0.05, 0.5, 10.0
 PIECES = 100  # of each step, for the integral over tau
 TOLERANCE = 2e-4  # of the levels; Laplace's method is less exact than that
+SETTLED = 1e-3  # in standard errors
 NEGLIGIBLE, TOLERATED = 1e-5, 0.01  # shares of the posterior beyond the grid
 
 
@@ -49,13 +50,14 @@ class Averaged(NamedTuple):
 def averaged(
     conditional: Conditional, common: Coefficients, prior: Prior, whole: Averaged | None = None
 ) -> Averaged:
-    """A refit to some of the studies of a ``whole`` fit starts from that, and takes its rule.
+    """A refit to some of the studies of a ``whole`` fit starts from that.
 
-    Otherwise the finer rule is tried at a high tau, where the integrals are hardest, and is used if
-    it matters.
+    The finer rule is tried at a high tau, where the integrals are hardest, and is used if it
+    matters. If it changed next to nothing, refits can do with a rougher rule.
     """
     if whole is not None:
-        marginal = Marginal(conditional, common, whole.marginal.fine, TOLERANCE)
+        rule = ROUGH if whole.error < SETTLED else whole.marginal.rule
+        marginal = Marginal(conditional, common, rule, TOLERANCE)
         with suppress(EstimationError):  # the usual search is slower, but has more safeguards
             start_from(whole.marginal, marginal)
         return Averaged(marginal, mixed(marginal, _posterior(marginal, prior)), whole.error)
@@ -63,7 +65,7 @@ def averaged(
     posterior = _posterior(usual, prior)
     high = posterior.fitted[np.abs(posterior.fitted - posterior.quantile(0.9)).argmin()]
     there = usual.coefficients(high)
-    finer = Marginal(conditional, there, fine=True, tolerance=TOLERANCE)
+    finer = Marginal(conditional, there, FINE, TOLERANCE)
     if (error := distance(there, finer.coefficients(high))) < 0.005:
         return Averaged(usual, mixed(usual, posterior), error)
     return Averaged(finer, mixed(finer, _posterior(finer, prior)), error)

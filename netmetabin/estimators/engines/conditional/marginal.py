@@ -14,7 +14,13 @@ from netmetabin.estimators.core.coefficients import Coefficients
 from netmetabin.estimators.core.effects import Effects
 from netmetabin.estimators.core.newton import Derivatives, maximise
 from netmetabin.estimators.engines.conditional.likelihood import Conditional
-from netmetabin.estimators.engines.conditional.quadrature import SMALLEST_TAU, Integrals, integrate
+from netmetabin.estimators.engines.conditional.quadrature import (
+    FINE,
+    SMALLEST_TAU,
+    USUAL,
+    Integrals,
+    integrate,
+)
 from netmetabin.network.graph import inverse
 
 GRID = (SMALLEST_TAU, 0.1, 0.3, 0.6, 1.0, 2.0, 4.0, 8.0)  # on which the peaks are looked for
@@ -33,7 +39,7 @@ class Best(NamedTuple):
 class Marginal:
     conditional: Conditional
     common: Coefficients
-    fine: bool = False
+    rule: int = USUAL
     tolerance: float = 1e-7
     found: dict[float, Best] = field(default_factory=dict)
 
@@ -51,7 +57,7 @@ class Marginal:
             if tau < SMALLEST_TAU:
                 return conditional(b)
             level = conditional.predictor.levels(registry, b)
-            integrate(conditional, np.array([tau]), level[None], every, self.fine, integrals)
+            integrate(conditional, np.array([tau]), level[None], every, self.rule, integrals)
             return conditional.summed(integrals.value.sum(), integrals.u[0], integrals.w[0])
 
         nearest = min(self.found, key=lambda other: abs(other - tau), default=None)
@@ -121,7 +127,7 @@ def random_effects(
     conditional: Conditional, common: Coefficients, preset: float | None
 ) -> RandomEffects:
     """By the usual rule, or by the finer one if the two differ."""
-    usual, finer = Marginal(conditional, common), Marginal(conditional, common, fine=True)
+    usual, finer = Marginal(conditional, common), Marginal(conditional, common, FINE)
     tau = usual.best_tau() if preset is None else preset
     if tau < SMALLEST_TAU:
         return RandomEffects(usual, tau, common, 0.0)

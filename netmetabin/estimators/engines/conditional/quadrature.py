@@ -51,21 +51,28 @@ from netmetabin.estimators.engines.conditional.likelihood import (
 from netmetabin.network.graph import helmert, square_root
 from netmetabin.network.registry import Registry, upper
 
-# In each dimension, by the number of arms: the usual rule, and a finer one to check it.
-NODES = {2: (25, 100), 3: (11, 30), 4: (7, 13), 5: (5, 8), 6: (4, 6), 7: (3, 5), 8: (3, 4)}
-SCATTERED = (1024, 4096)  # in all, for more arms
+ROUGH, USUAL, FINE = range(3)  # the rules: for refits, for a fit, and to check that
+NODES = {  # of each rule in each dimension, by the number of arms
+    2: (13, 25, 100),
+    3: (7, 11, 30),
+    4: (5, 7, 13),
+    5: (4, 5, 8),
+    6: (3, 4, 6),
+    7: (3, 3, 5),
+    8: (3, 3, 4),
+}
+SCATTERED = (1024, 1024, 4096)  # in all, for more arms
 SMALLEST_TAU = 0.005  # a smaller one counts as 0
 CELLS_PER_NODE = 400  # roughly, in all the arrays in which a study's likelihood is evaluated
 
 
 @cache
-def _rule(arms: int, fine: bool) -> tuple[Floats, Floats]:
+def _nodes(arms: int, rule: int) -> tuple[Floats, Floats]:
     """(nodes, arms - 1) nodes, and the logarithms of their weights over the normal density."""
     if arms not in NODES:
-        x = _scattered_nodes(arms - 1, SCATTERED[fine])
+        x = _scattered_nodes(arms - 1, SCATTERED[rule])
         return x, (x**2).sum(axis=1) / 2 - np.log(len(x))
-    usual, finer = NODES[arms]
-    x, weights = np.polynomial.hermite_e.hermegauss(finer if fine else usual)
+    x, weights = np.polynomial.hermite_e.hermegauss(NODES[arms][rule])
     index = np.array(list(product(range(len(x)), repeat=arms - 1)))
     return x[index], (np.log(weights / weights.sum()) + x**2 / 2)[index].sum(axis=1)
 
@@ -110,11 +117,11 @@ def _modes(
 
 
 def _integrate(
-    f: StudyLikelihood, theta: Floats, a: Floats, n: Floats, tau: Floats, fine: bool
+    f: StudyLikelihood, theta: Floats, a: Floats, n: Floats, tau: Floats, rule: int
 ) -> Derivatives:
     """Each study's log L, and its derivatives in theta and then tau. tau is (studies, 1)."""
     T = theta.shape[1]
-    (x, log_weights), B = _rule(T, fine), helmert(T) / 2
+    (x, log_weights), B = _nodes(T, rule), helmert(T) / 2
     mode, curvature = _modes(f, theta, a, n, tau, B)
     # Principal axes, unlike a Cholesky factor, do not depend on the order of the arms.
     values, vectors = np.linalg.eigh(curvature)
@@ -163,7 +170,7 @@ class Integrals(NamedTuple):
 
 
 def integrate(
-    likelihood: Conditional, tau: Floats, level: Floats, wanted: Mask, fine: bool, into: Integrals
+    likelihood: Conditional, tau: Floats, level: Floats, wanted: Mask, rule: int, into: Integrals
 ) -> None:
     """Fill in the ``wanted`` (taus, studies), all at once for the studies of one size."""
     registry, start = likelihood.registry, 0
@@ -171,12 +178,12 @@ def integrate(
         (S, T), P = group.shape, len(upper(group.shape[1])[0])
         pairs, start = start + np.arange(S * P).reshape(S, P), start + S * P
         places = np.argwhere(wanted[:, registry.study[group[:, 0]]])
-        for batch in batches(len(places), cells=len(_rule(T, fine)[0]) * CELLS_PER_NODE):
+        for batch in batches(len(places), cells=len(_nodes(T, rule)[0]) * CELLS_PER_NODE):
             at, row = places[batch].T
             arms = group[row]
             of_arms, of_studies = (at[:, None], arms), (at, registry.study[arms[:, 0]])
             counts = registry.event[arms], registry.exposure[arms]
-            log_L, u, I = _in_own_order(likelihood.study, level[of_arms], *counts, tau[at], fine)
+            log_L, u, I = _in_own_order(likelihood.study, level[of_arms], *counts, tau[at], rule)
             into.level[of_arms], into.value[of_studies] = level[of_arms], log_L
             into.u[of_arms], into.u_tau[of_studies] = u[:, :T], u[:, T]
             into.w[at[:, None], pairs[row]] = pair_information(I[:, :T, :T])
@@ -184,13 +191,13 @@ def integrate(
 
 
 def _in_own_order(
-    f: StudyLikelihood, theta: Floats, a: Floats, n: Floats, tau: Floats, fine: bool
+    f: StudyLikelihood, theta: Floats, a: Floats, n: Floats, tau: Floats, rule: int
 ) -> Derivatives:
     """Scattered nodes do not treat the arms alike, so the data must decide their order."""
     if (T := theta.shape[1]) in NODES:
-        return _integrate(f, theta, a, n, tau[:, None], fine)
+        return _integrate(f, theta, a, n, tau[:, None], rule)
     study, order = np.arange(len(theta))[:, None], np.lexsort((theta, n, a))
     ordered = theta[study, order], a[study, order], n[study, order]
-    log_L, u, I = _integrate(f, *ordered, tau[:, None], fine)
+    log_L, u, I = _integrate(f, *ordered, tau[:, None], rule)
     back = np.column_stack([order.argsort(), np.full(len(theta), T)])
     return Derivatives(log_L, u[study, back], I[study[..., None], back[..., None], back[:, None]])

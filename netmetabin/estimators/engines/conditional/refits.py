@@ -20,7 +20,7 @@ from netmetabin.estimators.engines.conditional.quadrature import SMALLEST_TAU, I
 from netmetabin.network.graph import inverse
 from netmetabin.network.registry import Registry, run_codes
 
-NEAR = 0.01  # on the log scale; standard errors then differ from a fresh fit's by under 0.1%
+NEAR = 0.01  # on the log scale; standard errors then differ from a fresh fit's by about 0.1%
 MOST_ROUNDS = 10
 
 
@@ -46,7 +46,7 @@ def start_from(whole: Marginal, refit: Marginal) -> None:
         if not moved.any():
             refit.found.update(zip(tau.tolist(), best, strict=True))
             return
-        integrate(conditional, tau, level, moved, refit.fine, known)
+        integrate(conditional, tau, level, moved, refit.rule, known)
 
 
 def _towards_the_top(conditional: Conditional, known: Integrals, b: Floats) -> Best:
