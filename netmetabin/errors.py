@@ -30,8 +30,33 @@ def in_turn(function: Callable[Parameters, Returned]) -> Callable[Parameters, Re
     return locked
 
 
+class Message(str):
+    """What was found, and what a user of the program can do about it.
+
+    As text it is both. A report's readers do not run the program, and get the finding alone.
+    """
+
+    finding: str
+    remedy: str
+
+    def __new__(cls, finding: str, remedy: str = "") -> "Message":
+        if isinstance(finding, Message):
+            remedy = f"{finding.remedy} {remedy}".strip()
+            finding = finding.finding
+        message = super().__new__(cls, f"{finding} {remedy}" if remedy else finding)
+        message.finding, message.remedy = finding, remedy
+        return message
+
+    def after(self, lead: str) -> "Message":
+        return Message(f"{lead} {self.finding}", self.remedy)
+
+
 class NetmetabinError(Exception):
     """The root of every error that this package raises."""
+
+    def __init__(self, finding: object = "", remedy: str = "") -> None:
+        self.message = Message(finding if isinstance(finding, str) else str(finding), remedy)
+        super().__init__(self.message)
 
 
 class DataError(NetmetabinError, ValueError):
@@ -41,8 +66,8 @@ class DataError(NetmetabinError, ValueError):
 class OpenQuestion(DataError):
     """The user has to choose. ``answer`` holds the arguments of one choice on offer."""
 
-    def __init__(self, message: str, **answer: object) -> None:
-        super().__init__(message)
+    def __init__(self, finding: str, remedy: str = "", **answer: object) -> None:
+        super().__init__(finding, remedy)
         self.answer = answer
 
 

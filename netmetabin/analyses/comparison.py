@@ -21,7 +21,7 @@ from netmetabin.display.plots.sheet import (
     sorted_by,
 )
 from netmetabin.effects.measures import capitalised_title
-from netmetabin.errors import DataError, NetmetabinError, listing, warn
+from netmetabin.errors import DataError, Message, NetmetabinError, listing, warn
 from netmetabin.estimators.methods.catalogue import (
     OPTIONS,
     MethodName,
@@ -240,7 +240,7 @@ def compare(
             errors[name] = error
     if not fits:
         raise next(iter(errors.values()))
-    result = Comparison(fits, {name: str(error) for name, error in errors.items()})
+    result = Comparison(fits, {name: error.message for name, error in errors.items()})
     if methods is None:
         result = without_misleading(result)
     if arguments.get("warn", True):
@@ -260,9 +260,10 @@ def without_misleading(comparison: Comparison[AnyFit]) -> Comparison[AnyFit]:
     for name, fit in comparison.fits.items():
         if len(fits) > 1 and borrowed_across_studies(view_of(fit).model, view_of(fit).arms):
             del fits[name]
-            failures[name] = (
+            failures[name] = Message(
                 "Left out, since comparing arms across studies has moved it from the randomised "
-                "evidence. Fit it by name to see how far."
+                "evidence.",
+                "Fit it by name to see how far.",
             )
     return Comparison(fits, failures)
 

@@ -47,10 +47,11 @@ def missing_sensitivity(fit: AnyFit) -> Comparison[AnyFit]:
         "reference_group": reference,
         "warn": False,
     }
-    fits, failures = {}, {}
+    fits = {}
+    failures: dict[str, str] = {}
     for name, changes in cases.items():
         try:
             fits[name] = refit(fit, usual | changes)
         except NetmetabinError as error:
-            failures[name] = str(error)
+            failures[name] = error.message
     return Comparison(fits, failures, "Assumptions on the missing participants")

@@ -36,8 +36,8 @@ def fitted_view(arms: Arms, registry: Registry, method: Method, origin: Origin) 
     arguments, shown = origin.arguments, Presentation.of(origin.arguments)
     if shown.prediction and not (method.random and method.predicts and method.assumes_consistency):
         raise DataError(
-            "Prediction intervals need random effects with one between-study variance. Leave "
-            'out prediction=True, or use method="IV" with random=True.'
+            "Prediction intervals need random effects with one between-study variance.",
+            'Leave out prediction=True, or use method="IV" with random=True.',
         )
     model = fit_model(arms, registry, method, arguments.get("subnetwork"))
     order = np.arange(model.registry.size)

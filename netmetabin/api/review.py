@@ -153,7 +153,7 @@ def review_of(source: Any, arguments: dict[str, Any]) -> Review:
         )
     if any("inconsistency" in each.arguments for each in chosen.values()):
         raise DataError(
-            'inconsistency= is a check of one fit. Use its model_fit(inconsistency="UME").'
+            "inconsistency= is a check of one fit.", 'Use its model_fit(inconsistency="UME").'
         )
     errors = {name: x.data for name, x in chosen.items() if isinstance(x.data, DataError)}
     failures: dict[str, NetmetabinError] = dict(errors)
@@ -172,7 +172,7 @@ def review_of(source: Any, arguments: dict[str, Any]) -> Review:
             failures[name] = error
         else:
             fitted.append(_with_checked_judgements(outcome))
-    reasons = {name: str(failures[name]) for name in chosen if name in failures}
+    reasons: dict[str, str] = {name: failures[name].message for name in chosen if name in failures}
     if not fitted:
         first = next(iter(reasons))
         if len(set(reasons.values())) == 1:
@@ -340,5 +340,5 @@ def summary_of_findings(
     if not isinstance(result, Review):
         return findings.summary_of_findings(result, baseline_risk, certainty=certainty, **options)
     if options or certainty or baseline_risk != "pooled":
-        raise DataError("A review brings its own settings. Give them to netreview().")
+        raise DataError("A review brings its own settings.", "Give them to netreview().")
     return result.summary_of_findings()

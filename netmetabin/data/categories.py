@@ -9,7 +9,7 @@ import pandas as pd
 from netmetabin.arrays import Floats, Mask
 from netmetabin.data.arms import Arms
 from netmetabin.data.cells import fault, numbers
-from netmetabin.errors import DataError, listing
+from netmetabin.errors import DataError, Message, listing
 
 ROUNDING = 1e-9
 TELLING = 4  # rows that must all look cumulative before that is worth a warning
@@ -34,7 +34,7 @@ def column_names(argument: str, given: object) -> list[Hashable]:
     names = list(given) if listed else []  # type: ignore[call-overload]
     if len(set(names)) < max(len(names), 2):
         raise DataError(
-            f"{argument}= must list at least two different columns. For one, use netmetabin()."
+            f"{argument}= must list at least two different columns.", "For one, use netmetabin()."
         )
     return names
 
@@ -110,9 +110,12 @@ def ordered(
     notes = []
     if cumulative is None and not rising.any() and (after > 0).any(axis=1).sum() >= TELLING:
         notes.append(
-            "In every row the counts fall with the category, as cumulative ones do, but they were "
-            "taken as exclusive. If each includes the higher ones, give cumulative=True; if not, "
-            "cumulative=False ends this warning."
+            Message(
+                "In every row the counts fall with the category, as cumulative ones do, but they "
+                "were taken as exclusive.",
+                "If each includes the higher ones, give cumulative=True; if not, cumulative=False "
+                "ends this warning.",
+            )
         )
     return counts._replace(notes=tuple(notes), reading=tuple(reading))
 
@@ -131,8 +134,8 @@ def competing(arms: Arms, rows: pd.DataFrame, names: list[Hashable]) -> Category
     _refuse(arms, counts, {"The causes add up to more than n": (too_many, remedy)})
     if _has_everyone(arms, counts):
         raise DataError(
-            "The causes add up to n in every arm, so no patient is left without an event. If one "
-            "column counts those patients, leave it out of causes=."
+            "The causes add up to n in every arm, so no patient is left without an event.",
+            "If one column counts those patients, leave it out of causes=.",
         )
     _refuse_empty(counts)
     values = np.where(np.isnan(counts.values).any(axis=1, keepdims=True), np.nan, counts.values)

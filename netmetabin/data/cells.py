@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from netmetabin.arrays import Floats, Mask
-from netmetabin.errors import SHOWN, DataError, in_turn, listing
+from netmetabin.errors import SHOWN, DataError, Message, in_turn, listing
 from netmetabin.io.grid import NO_VALUE
 
 ERROR_VALUE = r"#[¡¿]?[A-ZÀ-ÞА-Я][A-ZÀ-ÞА-Я/_0]*[!?]|#N/[AD]|#NV|#{3,}|Err:\d+"
@@ -133,7 +133,7 @@ def fault(bad: Mask, problem: str, describe: Callable[[int], str], remedy: str) 
     if not np.count_nonzero(bad):
         return ""
     found = np.flatnonzero(bad)
-    return f"{problem}: {listing(map(describe, found[:SHOWN]), len(found), '; ')}. {remedy}"
+    return Message(f"{problem}: {listing(map(describe, found[:SHOWN]), len(found), '; ')}.", remedy)
 
 
 def refuse(bad: Mask, problem: str, describe: Callable[[int], str], remedy: str) -> None:

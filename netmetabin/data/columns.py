@@ -64,9 +64,9 @@ def find_columns(
         if "n" in missing and not offers["n"] and offers["time"] and offers["event"]:
             names = listing(repr(name) for arm in offers["time"].values() for name in arm)
             raise OpenQuestion(
-                f"No column is recognised as the number of patients. Name it with n=; or, if "
-                f"{names} "
-                'is person-time, ask for rate ratios with sm="IRR".',
+                "No column is recognised as the number of patients.",
+                f"Name it with n=; or, if {names} is person-time, ask for rate ratios with "
+                'sm="IRR".',
                 sm="IRR",
             )
         if arms != [0] and not any(map(recognise, offers["studlab"].get(0, ()))):
@@ -135,7 +135,8 @@ def _arms_in_a_row(
         rivals = [name for role in roles for group in offers[role].values() for name in group]
         raise DataError(
             f"The columns {listing(map(repr, rivals))} can be read as one row an arm or as "
-            "several arms a row. Name the columns with event=, n= and treat=."
+            "several arms a row.",
+            "Name the columns with event=, n= and treat=.",
         )
     return arms if wide or (len(arms) > 1 and 0 not in offers[roles[0]]) else [0]
 
@@ -152,8 +153,8 @@ def _recognised(
             for name in filter(_is_percentage, data.columns):
                 if role == "event" and recognise(name) == (role, arm):
                     raise DataError(
-                        f"Column {name!r} holds percentages, by its header. {percentages.REMEDY} "
-                        "If it does hold counts, name it with event=."
+                        f"Column {name!r} holds percentages, by its header.",
+                        f"{percentages.REMEDY} If it does hold counts, name it with event=.",
                     )
             raise DataError(
                 f"No column is recognised as {_MEANING[role]}{f' of arm {arm}' if arm else ''}. "
@@ -178,8 +179,8 @@ def _only_reading(data: pd.DataFrame, role: str, names: list[Any]) -> Any:
             raise DataError(f"{problem}, and they {how}. Choose one with {role}=.")
         finest = max(zip(values, names, strict=True), key=lambda each: each[0].max())[1]
         raise OpenQuestion(
-            f"{problem}, and they {how}. Choose one, as with {as_typed(studlab=finest)}, which "
-            "tells most studies apart.",
+            f"{problem}, and they {how}.",
+            f"Choose one, as with {as_typed(studlab=finest)}, which tells most studies apart.",
             studlab=finest,
         )
     return max(columns, key=lambda each: coerce(each)[1].any()).name
@@ -201,7 +202,8 @@ def _refuse_second_outcome(data: pd.DataFrame, columns: Columns) -> None:
     if rivals:
         raise DataError(
             f"The columns {listing(map(repr, [event, *rivals]))} could each be "
-            f"{_MEANING['event']}. Choose one outcome with event=."
+            f"{_MEANING['event']}.",
+            "Choose one outcome with event=.",
         )
 
 

@@ -15,6 +15,7 @@ from netmetabin.data.mixtures import Context, conflict_remedy, mixed_rows
 from netmetabin.data.spelling import damaged_labels, tidy_studies, tidy_treatments
 from netmetabin.data.totals import named_totals
 from netmetabin.data.validate import finish
+from netmetabin.errors import Message
 
 
 class Contrasts(NamedTuple):
@@ -36,8 +37,11 @@ def effect_doubts(sides: Arms, context: Context) -> list[str]:
     notes = damaged_labels(sides) + mixed_rows(sides, context)
     if len(totals := np.flatnonzero(named_totals(sides))):
         notes.append(
-            f"The label of {sides.name_studies(totals)} is that of a total. A pooled effect counts "
-            "its studies twice: if it is one, delete it or leave it out with subset=."
+            Message(
+                f"The label of {sides.name_studies(totals)} is that of a total.",
+                "A pooled effect counts its studies twice: if it is one, delete it or leave it "
+                "out with subset=.",
+            )
         )
     return notes
 

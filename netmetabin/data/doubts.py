@@ -12,7 +12,7 @@ from netmetabin.arrays import Mask
 from netmetabin.data import percentages
 from netmetabin.data.cells import ERROR_VALUE, refuse_text
 from netmetabin.data.columns import Columns
-from netmetabin.errors import DataError, listing
+from netmetabin.errors import DataError, Message, listing
 from netmetabin.io.grid import Grid, folded
 
 
@@ -28,9 +28,10 @@ def choose_sheets(grids: dict[str, Grid], sheet: Any, names: set[str]) -> dict[s
     if not visible or (hidden and not any(is_table(grid, names) for grid in visible.values())):
         raise DataError(f"No visible sheet holds a table. {_choices(grids)}")
     for name, grid in visible.items() if hidden else ():
-        doubt = (
+        doubt = Message(
             f"The hidden sheets {listing(map(repr, hidden))} also look like trials, and were not "
-            f"read. Name the sheet to silence this: sheet={name!r}."
+            "read.",
+            f"Name the sheet to silence this: sheet={name!r}.",
         )
         visible[name] = replace(grid, warnings=(*grid.warnings, doubt))
     return visible
@@ -86,9 +87,11 @@ def doubts(
                 )
     if titles := _inner_titles(cells, notes):
         yield (
-            f"Titles stand between the rows ({listing(map(repr, titles))}), and the rows under all "
-            "of them were pooled. If they are different outcomes or time points, choose one with "
-            "outcome=."
+            Message(
+                f"Titles stand between the rows ({listing(map(repr, titles))}), and the rows "
+                "under all of them were pooled.",
+                "If they are different outcomes or time points, choose one with outcome=.",
+            )
         )
 
 

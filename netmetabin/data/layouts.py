@@ -17,7 +17,7 @@ from netmetabin.data.labels import encode
 from netmetabin.data.mixtures import Context, conflict_remedy
 from netmetabin.data.spelling import tidy_studies
 from netmetabin.data.tables import TrialTable
-from netmetabin.errors import DataError
+from netmetabin.errors import DataError, Message
 from netmetabin.io.source import MAX_ARMS, MAX_TREATMENTS
 
 
@@ -48,7 +48,7 @@ def _folded_pairs(arms: Arms, table: TrialTable, options: Mapping[str, Any]) -> 
             remedy := conflict_remedy(arms, again, Context(table.rows, table.columns))
         ):
             raise DataError(
-                f"Several rows are of {arms.name_studies(np.flatnonzero(again))}. {remedy}"
+                f"Several rows are of {arms.name_studies(np.flatnonzero(again))}.", remedy
             )
     return fold_pairs(arms, table.rows, options, table.form == "review")
 
@@ -62,7 +62,9 @@ def unfolded(data: pd.DataFrame, columns: Columns, keep_empty: bool = False) -> 
     treat, treatments = encode(_labels(data, columns.treat))
     check_size(len(treatments), MAX_TREATMENTS, "treatments")
     row = np.arange(len(data)).repeat(width)
-    note = "No column names the studies, so each row counts as a study. If not, give studlab=."
+    note = Message(
+        "No column names the studies, so each row counts as a study.", "If not, give studlab=."
+    )
     arms = Arms(
         row=row,
         study=study[row],

@@ -6,6 +6,7 @@ import pandas as pd
 from netmetabin.arrays import Floats
 from netmetabin.data.arms import Arms
 from netmetabin.data.cells import refuse
+from netmetabin.errors import Message
 
 LIKE_AN_ERROR = 4  # times below the other studies' standard deviations
 
@@ -23,7 +24,9 @@ def check_means(arms: Arms, mean: Floats, sd: Floats, sm: str) -> list[str]:
         "Correct n.",
     )
     if sm == "ROM":
-        remedy = 'A ratio of means needs a scale that starts at 0. Use sm="MD" or "SMD".'
+        remedy = Message(
+            "A ratio of means needs a scale that starts at 0.", 'Use sm="MD" or "SMD".'
+        )
         refuse(mean <= 0, "A mean is not positive", arms.where, remedy)
     # The other measures allow different scales, whose spreads cannot be compared.
     if sm != "MD" or len(np.unique(arms.study)) < 4:

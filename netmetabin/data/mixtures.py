@@ -10,7 +10,7 @@ from netmetabin.arrays import Ints, Mask
 from netmetabin.data.arms import Arms
 from netmetabin.data.columns import Columns
 from netmetabin.data.labels import encode
-from netmetabin.errors import DataError, OpenQuestion, as_typed, listing
+from netmetabin.errors import DataError, Message, OpenQuestion, as_typed, listing
 
 OUTCOME = re.compile(
     r"(type of )?(outcomes?|end ?points?|adverse events?|ae|side effects?)"
@@ -115,7 +115,8 @@ def explain_repeats(arms: Arms, twins: Ints, context: Context | None, merge: boo
                 remedy += " If they are reports of the same patients, keep one."
         elif OUTCOME.fullmatch(header) or TIME.fullmatch(header) or same.mean() > 0.5:
             raise OpenQuestion(
-                f"{told} Adding them up would count patients twice. {one}.",
+                f"{told} Adding them up would count patients twice.",
+                f"{one}.",
                 subset=context.condition(name, own.row[0]),
             )
         else:
@@ -124,8 +125,8 @@ def explain_repeats(arms: Arms, twins: Ints, context: Context | None, merge: boo
                 f"give {context.splitting(name)}."
             )
         if merge:
-            return [f"Column {name!r} tells apart the arms that were added up. {remedy}"]
-        raise DataError(f"{told} {remedy}")
+            return [Message(f"Column {name!r} tells apart the arms that were added up.", remedy)]
+        raise DataError(told, remedy)
     doubt = (
         f"In {own.name_studies(np.flatnonzero(same))}, all arms stand again with the same sizes. "
         "If these are two outcomes or time points, adding them up counts patients twice: keep "
@@ -138,9 +139,10 @@ def explain_repeats(arms: Arms, twins: Ints, context: Context | None, merge: boo
             f"{problem} {doubt} If they are different patients, give them different labels."
         )
     raise OpenQuestion(
-        f"{problem} {f'{doubt} ' if same.any() else ''}If they are different patients, as with two "
-        'doses, add them up with duplicate_arms="merge", or give the arms or studies different '
-        'labels. The Bayesian models can also keep them "apart".',
+        f"{problem} {doubt}" if same.any() else problem,
+        'If they are different patients, as with two doses, add them up with duplicate_arms="merge"'
+        ", or give the arms or studies different labels. The Bayesian models can also keep them "
+        '"apart".',
         duplicate_arms="merge",
     )
 
@@ -160,7 +162,7 @@ def conflict_remedy(arms: Arms, conflicting: Mask, context: Context) -> str:
 
 def mixed_rows(arms: Arms, context: Context) -> list[str]:
     """Warnings for usable arms that seem to be of several outcomes, time points or trials."""
-    notes = []
+    notes: list[str] = []
     for name, codes, values in context.others(arms, OUTCOME):
         used = [values[code] for code in np.unique(codes[codes >= 0])]
         counts = (
@@ -168,9 +170,11 @@ def mixed_rows(arms: Arms, context: Context) -> list[str]:
         )
         if len({value.casefold() for value in used}) > 1 and not counts:
             notes.append(
-                f"Column {name!r} names several outcomes ({listing(map(repr, used))}), which were "
-                "pooled as one. Keep one, as with "
-                f"{context.keeping(name, arms.row[(codes >= 0).argmax()])}."
+                Message(
+                    f"Column {name!r} names several outcomes ({listing(map(repr, used))}), which "
+                    "were pooled as one.",
+                    f"Keep one, as with {context.keeping(name, arms.row[(codes >= 0).argmax()])}.",
+                )
             )
     for kind in (TIME, TRIAL):
         for name, codes, values in context.others(arms, kind):
@@ -184,8 +188,10 @@ def mixed_rows(arms: Arms, context: Context) -> list[str]:
                 notes.append(f"{problem} Compare arms at one time point.")
             else:
                 notes.append(
-                    f"{problem} Each was fitted as one trial. If they are several, give "
-                    f"{context.splitting(name)}."
+                    Message(
+                        f"{problem} Each was fitted as one trial.",
+                        f"If they are several, give {context.splitting(name)}.",
+                    )
                 )
     one_arm_a_row = len(context.columns.treat) == 1
     return notes or (_scattered_studies(arms) if one_arm_a_row else [])

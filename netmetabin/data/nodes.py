@@ -15,7 +15,7 @@ import pandas as pd
 from netmetabin.data.arms import Arms, Change
 from netmetabin.data.file import File
 from netmetabin.data.labels import clean, encode
-from netmetabin.errors import DataError, as_typed, listing
+from netmetabin.errors import DataError, Message, as_typed, listing
 from netmetabin.io.grid import folded
 
 _HEADER = re.compile(r"(?i)(old|new|from|to|label|name|treatment|node|class|group|original|[ _])+")
@@ -41,7 +41,7 @@ def mapping_of(treatments: Any) -> dict[str, str]:
     mapping: dict[str, str] = {}
     for label, node in pairs:
         if pd.isna(node) or not str(node).strip():
-            raise DataError(f"treatments= gives {label!r} no name. To drop it, use subset=.")
+            raise DataError(f"treatments= gives {label!r} no name.", "To drop it, use subset=.")
         label, node = clean([label, node])
         if mapping.setdefault(label, node) != node:
             raise DataError(f"treatments= puts {label!r} into two nodes. Keep one.")
@@ -76,8 +76,8 @@ def check_known(
         near = difflib.get_close_matches(folded(unknown[0]), known, n=1)
         hint = f"Did you mean {known[near[0]]!r}? " if near else ""
         raise DataError(
-            f"{argument}= names {listing(map(repr, unknown))}, which the data do not have. {hint}"
-            f"They have {listing(map(repr, sorted(known.values())))}."
+            f"{argument}= names {listing(map(repr, unknown))}, which the data do not have.",
+            f"{hint}They have {listing(map(repr, sorted(known.values())))}.",
         )
 
 
@@ -138,8 +138,11 @@ def look_alikes(arms: Arms) -> Arms:
             rare, usual = (other, one) if len(studies[0]) >= len(studies[1]) else (one, other)
             join = {arms.treatments[rare]: arms.treatments[usual]}
             notes.append(
-                f"{arms.treatments[rare]!r} and {arms.treatments[usual]!r} count as two "
-                f"treatments. If they are one, give {as_typed(treatments=join)}."
+                Message(
+                    f"{arms.treatments[rare]!r} and {arms.treatments[usual]!r} count as two "
+                    "treatments.",
+                    f"If they are one, give {as_typed(treatments=join)}.",
+                )
             )
     reading = [
         f"Doses count as separate treatments for {listing(doses)}; treatments= can join them"

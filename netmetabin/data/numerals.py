@@ -72,8 +72,8 @@ def decimal_mark(cells: pd.DataFrame, columns: Columns, sep: str) -> str | None:
     row, column = np.argwhere(doubtful)[0]
     raise DataError(
         f"In row {cells.index[row]}, column {counts.columns[column]!r}, "
-        f"{counts.iat[row, column]!r} "
-        'could have decimals or a thousands separator. Set decimal="." or decimal=",".'
+        f"{counts.iat[row, column]!r} could have decimals or a thousands separator.",
+        'Set decimal="." or decimal=",".',
     )
 
 

@@ -31,7 +31,9 @@ class Missingness(NamedTuple):
     @classmethod
     def of(cls, arguments: Mapping[str, Any]) -> "Missingness":
         if "missing" not in arguments and (unused := arguments.keys() & OF_MISSING):
-            raise DataError(f"{min(unused)}= is about missing participants. Name them by missing=.")
+            raise DataError(
+                f"{min(unused)}= is about missing participants.", "Name them by missing=."
+            )
         given = arguments.get("imor", 1)
         imor = (
             {str(name): _ratio(value) for name, value in given.items()}

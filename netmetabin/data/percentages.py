@@ -40,8 +40,8 @@ def refuse_shares(rows: pd.DataFrame, event: object, n: object) -> None:
     for name, values in rows.items():
         if (np.abs(coerce(values)[0] - counts) <= 0.5).mean() > 0.9 and name != event:
             raise OpenQuestion(
-                f"Column {event!r} holds proportions, and {name!r} their counts. Give "
-                f"{as_typed(event=name)}.",
+                f"Column {event!r} holds proportions, and {name!r} their counts.",
+                f"Give {as_typed(event=name)}.",
                 event=name,
             )
 

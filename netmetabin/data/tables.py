@@ -37,6 +37,14 @@ class TrialTable(NamedTuple):
     outcome: str = ""  # its name, once it has been chosen among others
 
 
+class ColumnsLine(str):
+    """The line of a reading that names its columns. A later reader may have a fuller one."""
+
+
+class OutcomeLine(str):
+    """The line of a reading that names its outcome, which a review has no need of."""
+
+
 class OutcomeColumns(NamedTuple):
     """The columns of one outcome."""
 
@@ -137,7 +145,7 @@ def _numbers_or_text(values: pd.Series, mark: str | None) -> pd.Series:
 def _completed(table: TrialTable, layout: OutcomeColumns) -> TrialTable:
     """With columns for the totals and the treatments, where the table has none."""
     rows, columns, added = table.rows, table.columns, dict[Any, Any]()
-    table.reading.append(f"Columns: {columns}")
+    table.reading.append(ColumnsLine(f"Columns: {columns}"))
     if layout.nonevents:
         for event, rest in zip(columns.event, columns.n, strict=True):
             added[f"{event} + {rest}"] = numbers(rows, event) + numbers(rows, rest)

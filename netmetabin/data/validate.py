@@ -10,7 +10,7 @@ from netmetabin.data.layouts import check_size
 from netmetabin.data.mixtures import Context, explain_repeats, mixed_rows, repeated_studies
 from netmetabin.data.spelling import damaged_labels, tidy_treatments
 from netmetabin.data.totals import Totals, find_totals
-from netmetabin.errors import DataError
+from netmetabin.errors import DataError, Message
 from netmetabin.options import choose
 
 MAX_ARMS_IN_STUDY = 100
@@ -112,7 +112,8 @@ def check_counts(arms: Arms) -> None:
         bad = (arms.time <= 0) | np.isinf(arms.time)
         problems.append(fault(bad, "Time must be positive and finite", describe, "Correct it."))
     if any(problems):
-        raise DataError("\n".join(filter(None, problems)))
+        first, *others = map(Message, filter(None, problems))
+        raise DataError(first.finding, "\n".join([first.remedy, *others]))
 
 
 def owners(arms: Arms) -> Ints:

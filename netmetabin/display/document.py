@@ -82,15 +82,29 @@ def laid_out(document: Document, layout: Layout) -> Document:
     return [table(block) if isinstance(block, Table) else block for block in document]
 
 
+class Numbered(str):
+    """A caption that begins with its number, which Word needs apart from the words."""
+
+    parts: tuple[str, int, str]
+
+    @classmethod
+    def of(cls, kind: str, number: int, words: str) -> "Numbered":
+        caption = cls(f"{kind} {number}. {words}")
+        caption.parts = kind, number, words
+        return caption
+
+
 def numbered(document: Document) -> Document:
     """With "Table 1." and "Figure 1." before the captions."""
     tables, figures = count(1), count(1)
 
     def with_number(block: Block) -> Block:
         if isinstance(block, Table) and block.caption:
-            return block._replace(caption=f"Table {next(tables)}. {block.caption}")
+            return block._replace(caption=Numbered.of("Table", next(tables), block.caption))
         if isinstance(block, Figure):
-            return block._replace(description=f"Figure {next(figures)}. {block.description}")
+            return block._replace(
+                description=Numbered.of("Figure", next(figures), block.description)
+            )
         return block
 
     return list(map(with_number, document))

@@ -15,6 +15,7 @@ from netmetabin.display.document import (
     Document,
     Figure,
     Heading,
+    Numbered,
     Section,
     Table,
     Text,
@@ -77,10 +78,12 @@ class _Word:
         """Its number is a field, which Word keeps right when tables are added or moved."""
         paragraph = self.file.add_paragraph(style="Caption")
         paragraph.paragraph_format.keep_with_next = with_next
-        if found := re.match(r"(Table|Figure) (\d+)", text):
-            paragraph.add_run(f"{found[1]} ")
-            self._field(paragraph, f"SEQ {found[1]} \\* ARABIC", found[2])
-        paragraph.add_run(one_line(text[found.end() if found else 0 :]))
+        if isinstance(text, Numbered):
+            kind, number, words = text.parts
+            paragraph.add_run(f"{kind} ")
+            self._field(paragraph, f"SEQ {kind} \\* ARABIC", str(number))
+            text = f". {words}"
+        paragraph.add_run(one_line(text))
 
     def add(self, block: Block) -> None:
         match block:

@@ -13,7 +13,7 @@ from netmetabin.data.validate import fractional
 from netmetabin.display.numbers import p_equals
 from netmetabin.effects.measures import natural, title
 from netmetabin.effects.tails import critical
-from netmetabin.errors import listing
+from netmetabin.errors import Message, listing
 from netmetabin.estimators.core.effects import Comparisons, Test
 from netmetabin.estimators.core.zeros import drop_uninformative
 from netmetabin.estimators.engines.expected import expected_events
@@ -47,10 +47,11 @@ def describe_test(test: Test) -> str:
 def heterogeneity_warning(test: Test, remedy: str) -> str | None:
     if not test.pval < ALPHA:
         return None
-    return (
-        f"The studies disagree by more than chance (test of heterogeneity: {describe_test(test)}). "
-        "Common effects ignore that, so their intervals and p-values are too confident. Fit "
-        f"random effects with {remedy}."
+    return Message(
+        "The studies disagree by more than chance (test of heterogeneity: "
+        f"{describe_test(test)}). Common effects ignore that, so their intervals and p-values are "
+        "too confident.",
+        f"Fit random effects with {remedy}.",
     )
 
 
@@ -168,7 +169,7 @@ def moved_by_dropped_arms(model: Model, arms: Arms) -> str | None:
     for other in fit_parts(method, model.available, holding=ends):
         a, b = other.registry.treatments.searchsorted(ends)
         text += f", and {_shown(sm, other.effects('common'), a, b)} with them"
-    return f"{text}. Use {spelled(arguments)}, which keeps them."
+    return Message(f"{text}.", f"Use {spelled(arguments)}, which keeps them.")
 
 
 def lost_treatments(model: Model, arms: Arms) -> str | None:
@@ -180,10 +181,10 @@ def lost_treatments(model: Model, arms: Arms) -> str | None:
     if not len(lost := np.setdiff1d(shown, model.registry.treatments)):
         return None
     remedy = 'method="LRP"' if model.method.sm == "OR" else "incr=0.5"
-    return (
+    return Message(
         f"The dropped arms would change the result: {_names(arms, lost)} went with them, though "
-        f"the counts differ from those of the other arms by more than chance. Use {remedy}, "
-        "which keeps them."
+        "the counts differ from those of the other arms by more than chance.",
+        f"Use {remedy}, which keeps them.",
     )
 
 
@@ -196,10 +197,10 @@ def lost_in_the_first_stage(model: Model, arms: Arms) -> str | None:
     one_stage: Arguments = {"method": "IV"}
     if model.method.sm in ("OR", "IRR"):
         one_stage = _keeping_all(model)
-    return (
-        f"This method fits components in two stages, and zero cells make it lose all or part of "
-        f"{arms.name_studies(lost)}, which may hold the strongest evidence. Use "
-        f"{spelled(one_stage)}, which fits them in one stage."
+    return Message(
+        "This method fits components in two stages, and zero cells make it lose all or part of "
+        f"{arms.name_studies(lost)}, which may hold the strongest evidence.",
+        f"Use {spelled(one_stage)}, which fits them in one stage.",
     )
 
 
@@ -234,10 +235,10 @@ def understated_dispersion(model: Model) -> str | None:
         findings.append(f"without the studies that have no events it is {without:.2f}")
     if not findings:
         return None
-    return (
+    return Message(
         f"Studies with few or no events have pulled phi down to {phi:.2f}; "
-        f"{', and '.join(findings)}. The random effects intervals are too narrow. Use "
-        f"{spelled(random_effects_for(model.available))}."
+        f"{', and '.join(findings)}. The random effects intervals are too narrow.",
+        f"Use {spelled(random_effects_for(model.available))}.",
     )
 
 
@@ -263,9 +264,9 @@ def borrowed_across_studies(model: Model, arms: Arms) -> str | None:
     if pair is None:
         return None
     first, second = (arms.treatments[code] for code in model.registry.treatments[[*pair]])
-    return (
+    return Message(
         "This model also compares arms across studies, and here the studies' baseline risks have "
         f"moved it from the randomised evidence: {first!r} versus {second!r} has the odds ratio "
-        f"{_shown('OR', own, *pair)}, but {_shown('OR', within, *pair)} within studies (IV). Use "
-        f"{spelled(random_effects_for(model.available))}."
+        f"{_shown('OR', own, *pair)}, but {_shown('OR', within, *pair)} within studies (IV).",
+        f"Use {spelled(random_effects_for(model.available))}.",
     )

@@ -139,8 +139,8 @@ def fit_model(arms: Arms, source: Registry, method: Method, subnetwork: object =
     if not registry.k:
         reasons = listing(dict.fromkeys(change.reason for change in registry.changes), sep="; ")
         raise EstimationError(
-            f"method={method.name!r} leaves no study to analyse ({reasons}). "
-            f"{_advice(source, method, [])}"
+            f"method={method.name!r} leaves no study to analyse ({reasons}).",
+            _advice(source, method, []),
         )
     part = registry.parts()
     if subnetwork is not None:
@@ -148,7 +148,7 @@ def fit_model(arms: Arms, source: Registry, method: Method, subnetwork: object =
         registry = registry.drop(part[registry.treat] != chosen, OUTSIDE)
     elif part.any() and not method.links_parts:
         advice = _advice(source, method, ['subnetwork="largest" or a treatment\'s name'])
-        raise DisconnectedNetworkError(f"{_describe_parts(arms, registry, part)} {advice}")
+        raise DisconnectedNetworkError(f"{_describe_parts(arms, registry, part)}", advice)
     return Model(method, source, registry, method.estimate(registry))
 
 

@@ -377,8 +377,7 @@ class FitView:
 
     def notes(self) -> list[str]:
         notes = [*self.arms.notes, *self.described_changes()]
-        for text, treatments in self.estimate.notes:
-            notes.append(text.replace("{}", listing(self.labels[list(treatments)])))
+        notes += [x.naming(listing(self.labels[list(x.treatments)])) for x in self.estimate.notes]
         if (
             self.method.assumes_consistency
             and np.isnan(self.main.TE).any()

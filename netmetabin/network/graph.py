@@ -68,7 +68,7 @@ def inverse(information: Floats) -> Floats:
         result = np.full_like(information, np.nan)
     if not (result.diagonal() > 0).all():
         raise EstimationError(
-            'The data do not determine all treatment effects with this method. Try method="LRP".'
+            "The data do not determine all treatment effects with this method.", 'Try method="LRP".'
         )
     return (result + result.T) / 2
 

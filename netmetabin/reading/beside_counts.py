@@ -39,7 +39,7 @@ def observations(loaded: Loaded, arguments: dict[str, Any], sm: str) -> ReadArms
     if not asking_for_observations(arguments):
         return ReadArms(loaded, Registry.of(arms))
     if "followup" in arguments and sm != "HR":
-        raise DataError('followup= is for hazard ratios. Give sm="HR", or leave it out.')
+        raise DataError("followup= is for hazard ratios.", 'Give sm="HR", or leave it out.')
     own, owner = loaded.apart or arms, owners(arms)
     followup = followup_of(arms, loaded.rows, arguments.get("followup"), owner >= 0)
     if "followup" in arguments:
@@ -60,7 +60,8 @@ def refuse_merged_followups(arms: Arms, followup: Floats) -> None:
         if (unequal := lengths.transform("nunique").to_numpy() > 1).any():
             raise DataError(
                 f"The arms to be added up in {arms.name_studies(change.arms[unequal])} differ in "
-                'their follow-up. Use duplicate_arms="apart".'
+                "their follow-up.",
+                'Use duplicate_arms="apart".',
             )
 
 

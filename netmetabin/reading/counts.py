@@ -24,7 +24,7 @@ from netmetabin.data.percentages import refuse_shares
 from netmetabin.data.tables import Cells, Kind, TrialTable
 from netmetabin.data.validate import validate
 from netmetabin.effects.measures import KNOWN, named_measure
-from netmetabin.errors import SHOWN, DataError, OpenQuestion, as_typed, in_turn, listing
+from netmetabin.errors import SHOWN, DataError, Message, OpenQuestion, as_typed, in_turn, listing
 from netmetabin.io.writing import protect
 from netmetabin.network.graph import components
 from netmetabin.network.registry import Registry
@@ -202,8 +202,10 @@ def doubts_of(table: TrialTable) -> tuple[str, ...]:
     remedy = f'subset="index not in {hidden}"' if len(hidden) <= SHOWN else "a copy without them"
     return (
         *table.warnings,
-        f"The sheet has hidden rows ({listing(hidden)}), and they were analysed too. To leave "
-        f"them out, delete them, or fit the file with {remedy}.",
+        Message(
+            f"The sheet has hidden rows ({listing(hidden)}), and they were analysed too.",
+            f"To leave them out, delete them, or fit the file with {remedy}.",
+        ),
     )
 
 
@@ -227,7 +229,8 @@ def load(data: Data, arguments: dict[str, Any]) -> Loaded:
         return _load(data, arguments)
     except OpenQuestion as question:
         further = "".join(_further_questions(data, arguments, question.answer))
-        raise OpenQuestion(f"{question}{further}", **question.answer) from None
+        finding, remedy = question.message.finding, question.message.remedy + further
+        raise OpenQuestion(finding, remedy, **question.answer) from None
 
 
 def _load(data: Data, arguments: dict[str, Any]) -> Loaded:

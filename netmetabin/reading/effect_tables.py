@@ -14,7 +14,7 @@ from netmetabin.data.contrasts import Contrasts, read_contrasts
 from netmetabin.data.labels import clean
 from netmetabin.data.outcomes.effects import EFFECT_HEADERS, LOG_RATIO, RATIO
 from netmetabin.data.outcomes.finding import EFFECTS
-from netmetabin.data.tables import TrialTable
+from netmetabin.data.tables import ColumnsLine, TrialTable
 from netmetabin.effects.measures import KNOWN, RATIOS, named_measure
 from netmetabin.effects.tails import critical
 from netmetabin.errors import DataError, listing
@@ -52,7 +52,7 @@ def effect_table(data: Data, arguments: dict[str, Any]) -> EffectTable:
     asked = {name: x for name, x in arguments.items() if name in {*READING, "studlab", "subset"}}
     table = selected(table_of(data, asked | named, EFFECTS), asked, "reported effects")
     rows, found, reading = _with_effects(table)
-    reading = [*(x for x in table.reading if not x.startswith("Columns: ")), *reading]
+    reading = [*(x for x in table.reading if not isinstance(x, ColumnsLine)), *reading]
     if "treatments" in arguments:
         mapping = nodes.mapping_of(arguments["treatments"])
         for name in table.columns.treat:

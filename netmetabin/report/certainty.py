@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from netmetabin.analyses.certainty.result import DOMAINS, against_reference, has_study_ratings
-from netmetabin.analyses.certainty.rules import NO, RATINGS
+from netmetabin.analyses.certainty.rules import IN_BRIEF, NO
 from netmetabin.analyses.inconsistency.split_result import sources_of
 from netmetabin.display import wording
 from netmetabin.display.document import Column, Document, Table, Text
@@ -31,16 +31,14 @@ def certainty(chapter: Chapter) -> Document:
     rated = against_reference(ratings, names, view.reference_name)
     columns: dict[str, Column] = {"Treatment": names}
     for domain, header in SHORT.items():
-        columns[header] = [
-            RATINGS[x.domains[domain].level].removesuffix(" concerns").capitalize() for x in rated
-        ]
+        columns[header] = [IN_BRIEF[x.domains[domain].level].capitalize() for x in rated]
     columns["Certainty"] = [each.overall(view.size == 2).capitalize() for each in rated]
     caption = f"{chapter.lead}Concerns about each comparison with {view.reference_name}."
     blocks: Document = [Table.of(columns, caption, len(columns))._replace(stacks=True)]
     reasons: dict[str, list[str]] = {}
     for name, each in zip(names, rated, strict=True):
         for domain, judged in each.domains.items():
-            if judged.level > NO or judged.reason.startswith("Your"):
+            if judged.level > NO or judged.by_user:
                 reasons.setdefault(f"{SHORT[domain].lower()}. {judged.reason}", []).append(name)
     lines = [f"{wording.in_words(whose, most=len(names))}: {why}" for why, whose in reasons.items()]
     blocks.append(Text([*lines, *ratings.notes], small=True))

@@ -1,6 +1,5 @@
 """What the report is made from: for each outcome, the analyses that several sections use."""
 
-import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -28,8 +27,6 @@ from netmetabin.simulation.performance import Simulation
 
 if TYPE_CHECKING:
     import matplotlib.figure
-
-CODE = re.compile(r"\b[a-z_]+(=(?! )|\(\))")
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,9 +132,3 @@ class Contents(NamedTuple):
     call: str
     review: Outcomes[Any] | None
     simulation: Simulation | None
-
-
-def without_code(message: str) -> str:
-    """A message for a reader who does not run the program. The appendix has it in full."""
-    first, *rest = re.split(r"(?<=[.]) (?=[A-Z'])", message.splitlines()[0])
-    return " ".join([first, *(sentence for sentence in rest if not CODE.search(sentence))])

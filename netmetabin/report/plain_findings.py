@@ -6,18 +6,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from netmetabin.analyses.certainty.findings import FEW_EVENTS, SMALL, UNCLEAR
+from netmetabin.analyses.certainty.findings import FEW_EVENTS, SMALL, UNCLEAR, UNIMPORTANT
+from netmetabin.analyses.certainty.result import against_reference
 from netmetabin.analyses.comparison import Comparison
 from netmetabin.analyses.ranking.direction import sides
 from netmetabin.display import wording
 from netmetabin.display.document import Bullets, Document, Text
 from netmetabin.display.wording import in_words
 from netmetabin.effects.measures import natural, title
-from netmetabin.errors import counted
+from netmetabin.errors import Message, counted
 from netmetabin.fits.cautions import ALPHA
 from netmetabin.fits.fit import Fit, view_of
 from netmetabin.fits.model import OUTSIDE
-from netmetabin.report.chapter import Chapter, Contents, without_code
+from netmetabin.report.chapter import Chapter, Contents
 
 MOST = 8  # treatments that get a sentence of their own, for each direction
 
@@ -31,7 +32,7 @@ def opening(contents: Contents) -> Document:
         lines.append(f"It leaves out {counted(len(skipped), 'other')} of the data (Appendix B).")
     if len(analysed) > 1:
         lines.append("With many comparisons, some will show a difference by chance.")
-    failures = [f"{name}: {without_code(why)}" for name, why in review.failures.items()]
+    failures = [f"{name}: {Message(why).finding}" for name, why in review.failures.items()]
     return [Text([" ".join(lines)]), Bullets("These outcomes could not be analysed:", failures)]
 
 
@@ -58,7 +59,7 @@ def _extent(chapter: Chapter) -> str:
 def _sentences(chapter: Chapter) -> Iterator[str]:
     view, frame = chapter.view, chapter.outcome.findings.to_frame()
     for side, sign in zip(sides(view), (1, -1), strict=True):
-        own = frame[frame["interpretation"].str.startswith(side)]
+        own = frame[frame["interpretation"].isin([side, side + UNIMPORTANT])]
         own = own.sort_values("estimate", ascending=sign > 0)
         yield from (_difference(chapter, row, side) for row in own.head(MOST).itertuples())
         if len(own) > MOST:
@@ -106,19 +107,16 @@ def _difference(chapter: Chapter, row: Any, side: str) -> str:
     sentences = [text] if row.k else [text, "No trial compared the two directly"]
     if row.events < FEW_EVENTS:
         sentences.append(f"Its trials had only {counted(round(row.events), 'event')}")
-    kind = "Certainty" if "yours" in row.certainty else "Suggested certainty"
-    return ". ".join([*sentences, f"{kind}: {row.certainty.removesuffix(' (yours)')}."])
+    [rated] = against_reference(chapter.certainty, [row.treatment], row.reference)
+    kind = "Certainty" if rated.confidence else "Suggested certainty"
+    return ". ".join([*sentences, f"{kind}: {rated.confidence or row.certainty}."])
 
 
 def _cautions(chapter: Chapter) -> Iterator[str]:
     view = chapter.view
-    estimation = [
-        text.replace("{}", in_words(view.labels[list(treatments)]))
-        for text, treatments in view.estimate.notes
-    ]
-    yield from map(
-        without_code, [*chapter.outcome.doubts, *view.arms.notes, *estimation, *view.cautions]
-    )
+    estimation = [x.naming(in_words(view.labels[list(x.treatments)])) for x in view.estimate.notes]
+    for note in (*chapter.outcome.doubts, *view.arms.notes, *estimation, *view.cautions):
+        yield Message(note).finding
     yield from _left_out(chapter)
     if view.registry.kind == "competing":
         yield (

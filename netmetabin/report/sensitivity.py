@@ -10,10 +10,10 @@ from netmetabin.display import wording
 from netmetabin.display.document import Column, Document, Figure, Heading, Table, Text
 from netmetabin.display.formats import Numbers
 from netmetabin.effects.measures import title
-from netmetabin.errors import counted
+from netmetabin.errors import Message, counted
 from netmetabin.fits.fit import Fit, view_of
 from netmetabin.fits.result import document_of
-from netmetabin.report.chapter import Chapter, Contents, without_code
+from netmetabin.report.chapter import Chapter, Contents
 from netmetabin.report.plain_findings import overturned
 from netmetabin.review.outcomes import ACROSS, LIMITS
 
@@ -60,7 +60,8 @@ def _compared(chapter: Chapter, comparison: Comparison[Fit], what: str) -> Docum
             f"the {what}."
         )
     failures = [
-        f"No result from {name}: {without_code(why)}" for name, why in comparison.failures.items()
+        f"No result from {name}: {Message(why).finding}"
+        for name, why in comparison.failures.items()
     ]
     return [Text([verdict]), *tables, Text(failures, small=True)]
 

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from netmetabin.analyses.ranking.direction import better, direction_in_doubt
+from netmetabin.analyses.ranking.direction import comparatives, direction_in_doubt
 from netmetabin.analyses.tables.baseline import ReferenceRisk
 from netmetabin.arrays import Floats
 from netmetabin.display import wording
@@ -104,9 +104,8 @@ def kilim(
 
 def _header(outcome: Outcome[AnyFit], gap: float) -> str:
     view = outcome.view
-    direction = (
-        "direction not set" if direction_in_doubt(view) else f"{better(view).split()[0]} is better"
-    )
+    side = comparatives(view)[view.shown.small_values == "undesirable"]
+    direction = "direction not set" if direction_in_doubt(view) else f"{side} is better"
     lines = [
         outcome.name,
         f"vs {view.reference_name}",

@@ -10,7 +10,7 @@ from netmetabin.analyses.certainty.findings import Findings, summary_of_findings
 from netmetabin.analyses.certainty.given import study_levels
 from netmetabin.analyses.ranking.direction import direction_in_doubt
 from netmetabin.analyses.tables.baseline import BaselineRisk
-from netmetabin.errors import DataError, as_typed
+from netmetabin.errors import DataError, Message, as_typed
 from netmetabin.fits.fit import AnyFit, view_of
 from netmetabin.fits.view import FitView
 
@@ -47,12 +47,13 @@ class Outcome(Generic[AnyFit]):
     @cached_property
     def unreadable(self) -> dict[str, str]:
         """The usual columns of ratings that hold something else, each with the reason."""
-        found = {}
+        found: dict[str, str] = {}
         for name in ("rob", "indirectness"):
             try:
                 study_levels(self.view, None if name in self.judgements else name, name)
             except DataError as error:
-                found[name] = f"Column {name!r} was not used to rate the evidence. {error}"
+                lead = f"Column {name!r} was not used to rate the evidence."
+                found[name] = error.message.after(lead)
         return found
 
     @cached_property
@@ -68,16 +69,20 @@ class Outcome(Generic[AnyFit]):
         doubts = [*self.remarks, *self.unreadable.values()]
         if direction_in_doubt(self.view) and self.view.registry.kind == "ordered":
             doubts.append(
-                "It is not set whether the higher categories are better, so the summary of "
-                'findings has no ranks. If they are, give small_values="undesirable"; if not, '
-                '"desirable".'
+                Message(
+                    "It is not set whether the higher categories are better, so the summary of "
+                    "findings has no ranks.",
+                    'If they are, give small_values="undesirable"; if not, "desirable".',
+                )
             )
         elif direction_in_doubt(self.view):
             benefit = {self.name: "undesirable"} if self.name else "undesirable"
             doubts.append(
-                "The name suggests that the event is good, but its direction is not set, so the "
-                "summary of findings has no ranks. If it is good, give "
-                f"{as_typed(small_values=benefit)}; "
-                'if it is bad, the same with "desirable".'
+                Message(
+                    "The name suggests that the event is good, but its direction is not set, so "
+                    "the summary of findings has no ranks.",
+                    f"If it is good, give {as_typed(small_values=benefit)}; if it is bad, the "
+                    'same with "desirable".',
+                )
             )
         return doubts

@@ -11,6 +11,7 @@ from netmetabin.analyses.certainty.findings import Findings
 from netmetabin.analyses.certainty.result import Cinema
 from netmetabin.analyses.ranking.direction import better, direction_in_doubt
 from netmetabin.data.labels import sort_key
+from netmetabin.data.tables import OutcomeLine
 from netmetabin.display import wording
 from netmetabin.display.document import Bullets, Column, Document, Heading, Table, Text
 from netmetabin.display.formats import Numbers
@@ -171,7 +172,7 @@ class Outcomes(Result, Generic[AnyFit]):
             Bullets("No result:", _lines(self._failures)),
             Bullets("Not analysed:", _lines(self._skipped)),
             Bullets("Why these methods:", _lines(self.reasons)),
-            Bullets("Data:", [line for line in reading if not line.startswith("Outcome: ")]),
+            Bullets("Data:", [line for line in reading if not isinstance(line, OutcomeLine)]),
             Bullets("Notes:", self.notes),
         ]
 

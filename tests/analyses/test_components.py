@@ -31,8 +31,8 @@ def test_linde():
         assert (fit.df_Q_additive, fit.df_Q_standard, len(fit.comps)) == (90, 87, 18)
 
 
-@pytest.mark.parametrize("options", [{}, {"sm": "RR"}, {"method": "NCH", "exact": True}])
-def test_a_fit_of_rare_events_is_projected_on_the_components(options):
+@pytest.mark.parametrize("options", [{}, {"sm": "RR"}, {"method": "MH2025"}])
+def test_the_second_stage_projects_the_estimates_on_the_components(options):
     usual = netmetabin(COUNTS, ref="P", **options)
     C, weights = np.array([[1, 0], [1, 1], [0, 1]]), np.linalg.inv(usual.vcov())
     cov, estimates = np.linalg.inv(C.T @ weights @ C), usual.TE_common["P"].drop("P")

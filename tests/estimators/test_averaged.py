@@ -185,3 +185,18 @@ def test_a_study_is_weighed_at_the_median_tau():
     fit = netmetabin(dataset("Woods2010"), **AVERAGED)
     held = fit.update(method_ci=None, tau_preset=fit.tau)
     close(fit.netimpact().random, held.netimpact().random)
+
+
+@pytest.mark.parametrize("name", ["smokingcessation", "Gurusamy2011"])
+def test_a_refit_that_reuses_the_integrals_equals_a_fresh_fit(name):
+    data, options = dataset(name), {"exact": True, "random": True, "method_ci": "averaged"}
+    fit = netmetabin(data, method="NCH", common=False, **options)
+    studies = list(dict.fromkeys(fit.studlab))[:3]
+    refits = fit.leave_one_out(studies=studies).to_frame()
+    for study in studies:
+        rest = data[data["study"].astype(str) != study]
+        fresh = netmetabin(rest, method="NCH", common=False, ref=fit.reference_group, **options)
+        both = fresh.to_frame().merge(refits[refits["omitted"] == study], on="treatment").dropna()
+        assert len(both) > 2
+        for column in ("TE", "seTE"):
+            close((both[f"{column}_x"] - both[f"{column}_y"]) / both["seTE_x"], 0, 0.002)

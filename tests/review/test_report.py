@@ -187,3 +187,23 @@ def test_a_real_review_in_one_command(tmp_path, name, outcomes):
     path = tmp_path / "review.docx"
     assert main([str(CORPUS / "reviews" / name), "--all-outcomes", "--report", str(path)]) == 0
     assert f"covers {outcomes} outcomes" in docx.Document(path).paragraphs[2].text
+
+
+def test_the_findings_keep_what_was_found_and_drop_the_whole_remedy(tmp_path):
+    rows = """\
+Analysis group,Analysis number,Analysis name,Subgroup,Study,Experimental cases,Experimental N,\
+Control cases,Control N
+1,1,Harm,Statin versus placebo,Ash 2001,1,50,3,45
+2,1,Harm,Pravastatin versus Bezafibrate,Ash 2001,1,50,4,55
+3,1,Harm,Fibrate versus placebo,Ash 2001,4,55,3,45
+1,2,Death,Statin versus placebo,Ash 2001,6,50,9,45
+1,2,Death,Statin versus placebo,Elm 2004,7,90,11,90
+"""
+    (tmp_path / "data-rows.csv").write_text(rows, encoding="utf-8")
+    review = netreview(tmp_path / "data-rows.csv")
+    page = review.report(tmp_path / "report.html").read_text(encoding="utf-8")
+    findings, appendices = page.split("The analysis has")
+    assert "Ash 2001" in findings
+    assert "treatments=" not in findings
+    assert "That renames them" not in findings
+    assert "That renames them" in appendices

@@ -96,7 +96,7 @@ def cinema(
     }
     reporting = Judgement(NOT_RATED, "It has no rule, and is yours to judge.")
     if reporting_bias is not None:
-        reporting = Judgement(given.rating(reporting_bias, "reporting_bias"), "Your rating.")
+        reporting = Judgement(given.rating(reporting_bias, "reporting_bias"), "Your rating.", True)
     notes = [_about_threshold(view, m, important)]
     if any(each is not None for each in levels.values()) and not shares.circuit.is_own:
         notes.append("The studies' shares are approximate: they come from weights of the counts.")
@@ -214,7 +214,7 @@ def _override(view: FitView, rated: list[Rated], table: pd.DataFrame) -> None:
                 why = cells.get(f"{domain}_reason", rule.reason)
                 mine = f"Your rating, in place of {RATINGS[rule.level]!r}."
                 why = "" if why == rule.reason else str(why).removeprefix(mine).strip()
-                own.domains[domain] = Judgement(level, f"{mine} {why}".strip())
+                own.domains[domain] = Judgement(level, f"{mine} {why}".strip(), by_user=True)
         if "confidence" in cells:
             own.confidence = given.confidence(cells["confidence"])
         elif cells.get("suggested_confidence", before) not in (before, own.suggestion):

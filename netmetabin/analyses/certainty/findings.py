@@ -47,6 +47,7 @@ FEW = (
     f"The trials of this treatment had fewer than {FEW_EVENTS} events. CINeMA's rules do not count "
     "that, but GRADE may rate down for it."
 )
+UNIMPORTANT = ", by less than is important"
 SMALL, UNCLEAR = "no important difference", "inconclusive"
 
 
@@ -163,7 +164,7 @@ def _interpretation(TE: Floats, m: float | None, view: FitView) -> str:
     small = m is not None and -m < lower and upper < m
     if lower > 0 or upper < 0:
         fewer, more = sides(view)
-        return (fewer if upper < 0 else more) + (", by less than is important" if small else "")
+        return (fewer if upper < 0 else more) + (UNIMPORTANT if small else "")
     return SMALL if small else UNCLEAR
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from netmetabin.analyses.certainty import rules
-from netmetabin.analyses.certainty.rules import NOT_RATED, RATINGS, Judgement
+from netmetabin.analyses.certainty.rules import IN_BRIEF, NOT_RATED, RATINGS, Judgement
 from netmetabin.analyses.contributions import weights
 from netmetabin.analyses.contributions.contributions import shares_of, study_shares
 from netmetabin.analyses.inconsistency.split_result import NetSplit
@@ -180,9 +180,7 @@ class Cinema(Result):
         view = self.view
         columns: dict[str, Column] = {"Comparison": view.pair_names(*view.pairs())}
         for domain, header in DOMAINS.items():
-            columns[header] = [
-                RATINGS[x.domains[domain].level].removesuffix(" concerns") for x in self.rated
-            ]
+            columns[header] = [IN_BRIEF[x.domains[domain].level] for x in self.rated]
         columns["Confidence"] = [each.overall(view.size == 2) for each in self.rated]
         return [
             Heading(f"Concerns about each estimate (CINeMA, {self.model} effects)"),

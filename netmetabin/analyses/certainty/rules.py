@@ -22,6 +22,7 @@ Rule = Literal["average", "majority", "highest"]
 Interval = tuple[float, float]
 NOT_RATED, NO, SOME, MAJOR = range(4)
 RATINGS = ("not rated", "no concerns", "some concerns", "major concerns")
+IN_BRIEF = ("not rated", "no", "some", "major")  # under a heading that says "concerns"
 CONFIDENCE = ("high", "moderate", "low", "very low")
 ROUNDING = 1e-9
 
@@ -29,6 +30,7 @@ ROUNDING = 1e-9
 class Judgement(NamedTuple):
     level: int
     reason: str
+    by_user: bool = False
 
 
 def _summarised(shares: Floats, rule: Rule) -> int:

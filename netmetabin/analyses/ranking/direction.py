@@ -29,11 +29,14 @@ def direction_in_doubt(view: FitView) -> bool:
 
 def sides(view: FitView) -> tuple[str, str]:
     """What a negative effect means, and a positive one."""
+    less, more, what = comparatives(view)
+    return f"{less} {what}", f"{more} {what}"
+
+
+def comparatives(view: FitView) -> tuple[str, str, str]:
     if view.registry.kind == "ordered":
-        return "lower categories", "higher categories"
-    if view.sm in MEASURES:
-        return "fewer events", "more events"
-    return "lower values", "higher values"
+        return "lower", "higher", "categories"
+    return ("fewer", "more", "events") if view.sm in MEASURES else ("lower", "higher", "values")
 
 
 def better(view: FitView) -> str:

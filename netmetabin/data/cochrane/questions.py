@@ -33,9 +33,9 @@ def question(kind: str, studies: list[str], rows: list[DataRow], arms: Arms) -> 
     )
     if kind == "shared":
         return OpenQuestion(
-            f"One arm has the same counts in several rows of {facts} If each row has the whole "
-            f'arm, give shared_arms="repeated". {SPLIT} The size of the trial tells which; a '
-            "mapping answers study by study.",
+            f"One arm has the same counts in several rows of {facts}",
+            f'If each row has the whole arm, give shared_arms="repeated". {SPLIT} The size of the '
+            "trial tells which; a mapping answers study by study.",
             shared_arms="repeated",
         )
     if kind == "conflict":
@@ -47,9 +47,9 @@ def _conflict(facts: str, rows: list[DataRow]) -> OpenQuestion:
     parts = next(own for own in by_treatment(rows) if len({arm.counts for arm in own}) > 1)
     subset = f"index != {next(row.label for row in rows if parts[-1] in row.arms)!r}"
     return OpenQuestion(
-        f"The rows of one study give different counts for one arm, in {facts} If these are the "
-        f"same patients, look up the right counts. Correct them, or leave out the wrong row, as "
-        f"with {as_typed(subset=subset)}. {SPLIT}",
+        f"The rows of one study give different counts for one arm, in {facts}",
+        "If these are the same patients, look up the right counts. Correct them, or leave out the "
+        f"wrong row, as with {as_typed(subset=subset)}. {SPLIT}",
         subset=subset,
     )
 
@@ -64,12 +64,12 @@ def _unlinked(facts: str, rows: list[DataRow], arms: Arms) -> OpenQuestion:
     problem = f"Rows with one study label share no arm, in {facts}"
     if not same:
         rename = "If two of these labels are one treatment, join them with treatments=."
-        return OpenQuestion(f"{problem} {STRATA} {rename}", strata="apart")
+        return OpenQuestion(problem, f"{STRATA} {rename}", strata="apart")
     rename = (
         f"If arms with the same counts are one, give {as_typed(treatments=same)}. That renames "
         "them in every study, so check the new names."
     )
-    return OpenQuestion(f"{problem} {rename} {STRATA}", treatments=same)
+    return OpenQuestion(problem, f"{rename} {STRATA}", treatments=same)
 
 
 def _best_labelled_first(rows: list[DataRow], arms: Arms) -> list[Arm]:
@@ -103,5 +103,5 @@ def _strata(facts: str, rows: list[DataRow]) -> OpenQuestion:
             ' If they are two treatments against one whole control, give shared_arms="repeated".'
         )
     if same_sizes or at_other_times(rows) or column == "analysis":
-        return OpenQuestion(f"{problem} {keep} {STRATA}", subset=subset)
-    return OpenQuestion(f"{problem} {STRATA} {keep}", strata="apart")
+        return OpenQuestion(problem, f"{keep} {STRATA}", subset=subset)
+    return OpenQuestion(problem, f"{STRATA} {keep}", strata="apart")

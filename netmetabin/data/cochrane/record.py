@@ -6,7 +6,7 @@ import pandas as pd
 
 from netmetabin.data.cochrane.treatments import could_be_drug
 from netmetabin.data.tables import TrialTable
-from netmetabin.errors import listing
+from netmetabin.errors import Message, listing
 
 
 def recorded(table: TrialTable) -> TrialTable:
@@ -63,15 +63,19 @@ def _doubts(rows: pd.DataFrame) -> Iterator[str]:
         )
     for analysis, own in rows[rows["stray"]].groupby("analysis", sort=False):
         yield (
-            f"Analysis {analysis!s} labels its groups {_pairs(own)}, unlike the other analyses of "
-            f"the comparison {own['comparison'].iloc[0]!r}. Check one of its trials: if the labels "
-            'are wrong or exchanged, give treat="comparison".'
+            Message(
+                f"Analysis {analysis!s} labels its groups {_pairs(own)}, unlike the other "
+                f"analyses of the comparison {own['comparison'].iloc[0]!r}.",
+                "Check one of its trials: if the labels are wrong or exchanged, give "
+                'treat="comparison".',
+            )
         )
     if rows["source"].str.contains("as the experimental").any():
         yield (
-            "The subgroups were taken as the experimental treatments. If they are kinds of "
-            "patients "
-            'or studies, give treat="labels".'
+            Message(
+                "The subgroups were taken as the experimental treatments.",
+                'If they are kinds of patients or studies, give treat="labels".',
+            )
         )
     if namesakes := listing(filter(None, rows["namesakes"].unique())):
         yield (

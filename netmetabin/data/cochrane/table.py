@@ -104,7 +104,9 @@ def _source(named: dict[str, Any]) -> str | None:
     own = {"study", *COUNTS, *COUNTS.values()}
     for role in named.keys() - {"treat"}:
         if not set(map(key, as_names(named[role]))) <= own:
-            raise DataError(f"A review has its own columns. Leave out {role}=; choose by outcome=.")
+            raise DataError(
+                "A review has its own columns.", f"Leave out {role}=; choose by outcome=."
+            )
     return choose("treat", as_names(named["treat"])[0], SOURCES) if "treat" in named else None
 
 

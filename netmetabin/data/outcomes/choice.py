@@ -7,7 +7,7 @@ from netmetabin.data.file import File
 from netmetabin.data.mixtures import Context
 from netmetabin.data.outcomes import rows
 from netmetabin.data.outcomes.finding import FoundOutcome, Request, divided_by, find_outcomes
-from netmetabin.data.tables import Cells, Kind, TrialTable
+from netmetabin.data.tables import Cells, Kind, OutcomeLine, TrialTable
 from netmetabin.errors import DataError, OpenQuestion, as_typed, listing
 from netmetabin.io.grid import folded
 
@@ -56,20 +56,21 @@ def _checked(outcome: FoundOutcome, kind: Kind) -> TrialTable:
         return outcome.table()
     if outcome.kind == "reported effects":
         raise ReportedEffects(
-            f"The data of {outcome.name!r} are reported effects, not counts. Analyse them with "
-            "netmeta() or metagen(), or name the columns of counts with event= and n=."
+            f"The data of {outcome.name!r} are reported effects, not counts.",
+            "Analyse them with netmeta() or metagen(), or name the columns of counts with event= "
+            "and n=.",
         )
     remedies = {
         "binary": "Analyse its counts with netmetabin() or metabin().",
         "continuous": "Choose another; pairwise() and metacont() analyse means.",
     }
     remedy = remedies.get(outcome.kind, "Choose another.")
-    raise DataError(f"The outcome {outcome.name!r} is {outcome.kind}, not {kind}. {remedy}")
+    raise DataError(f"The outcome {outcome.name!r} is {outcome.kind}, not {kind}.", remedy)
 
 
 def taken(outcome: FoundOutcome, kind: Kind, why: str = "") -> TrialTable:
     table = _checked(outcome, kind)
-    reading = [*table.reading, f"Outcome: {outcome.name!r}{why}"]
+    reading = [*table.reading, OutcomeLine(f"Outcome: {outcome.name!r}{why}")]
     return table._replace(reading=reading, outcome=outcome.name)
 
 
@@ -119,7 +120,7 @@ def _which(found: list[FoundOutcome], kind: Kind, lead: str = "", other: str = "
             f" Or choose from {listing(dict.fromkeys(repr(x.sheet) for x in found))} with sheet=."
         )
     return OpenQuestion(
-        f"{lead}{problem}: {_listed(found, kind)}. Choose one, as with "
-        f"{as_typed(outcome=example)}; list_outcomes() describes them.{other}",
+        f"{lead}{problem}: {_listed(found, kind)}.",
+        f"Choose one, as with {as_typed(outcome=example)}; list_outcomes() describes them.{other}",
         outcome=example,
     )

@@ -39,8 +39,8 @@ def effect_layout(data: pd.DataFrame, named: Mapping[str, Any]) -> OutcomeColumn
         found = [name for name in found if is_numeric(data, name)]
         if len(found) > 1:
             raise DataError(
-                f"The columns {listing(map(repr, found))} could each be of the effect. Choose with "
-                "TE= and seTE=."
+                f"The columns {listing(map(repr, found))} could each be of the effect.",
+                "Choose with TE= and seTE=.",
             )
         return tuple(found)
 
@@ -49,8 +49,9 @@ def effect_layout(data: pd.DataFrame, named: Mapping[str, Any]) -> OutcomeColumn
         effect = headed("ratio") + headed("lower") + headed("upper")
         if len(effect) < 3 or named.keys() & {"TE", "seTE"}:
             raise DataError(
-                "No columns are recognised as an effect and its standard error. Name them with TE= "
-                f"and seTE=. The columns are {listing(map(repr, data.columns))}."
+                "No columns are recognised as an effect and its standard error.",
+                "Name them with TE= and seTE=. The columns are "
+                f"{listing(map(repr, data.columns))}.",
             )
     offers = labelled_by(data, "treat")
     treat = as_names(named.get("treat", [offers[arm][0] for arm in (1, 2) if arm in offers]))

@@ -24,7 +24,8 @@ def with_guess(error: DataError, data: pd.DataFrame) -> DataError:
     first = data.iloc[0]
     arm = [names[0] if isinstance(names, list) else names for names in (guess["event"], guess["n"])]
     return OpenQuestion(
-        f"{error} If the first arm had {first[arm[0]]} events among {first[arm[1]]} patients, give "
+        error.message,
+        f"If the first arm had {first[arm[0]]} events among {first[arm[1]]} patients, give "
         f"{as_typed(**guess)}.",
         **guess,
     )

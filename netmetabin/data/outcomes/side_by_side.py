@@ -21,7 +21,7 @@ from netmetabin.data.columns import (
 from netmetabin.data.labels import CONTROL, encode
 from netmetabin.data.outcomes.headers import SIDES, Header, parse
 from netmetabin.data.tables import Kind, OutcomeColumns, TrialTable
-from netmetabin.errors import as_typed
+from netmetabin.errors import Message, as_typed
 from netmetabin.io.headers import FURTHER, LEVELS, recognise
 
 TWO_SIDES = ("Experimental", "Control")
@@ -221,9 +221,9 @@ def _with_treatment(
         return layout._replace(columns=replace(layout.columns, treat=treat), sides=layout.sides[1:])
     if not recognise(treat[0]) or len(encode(column(data, treat[0]))[1]) < 2:
         return layout
-    doubt = (
-        f"Column {treat[0]!r} names several treatments, which were pooled as {layout.sides[0]!r}. "
-        f"To keep them apart, give {as_typed(treat=treat[0])}."
+    doubt = Message(
+        f"Column {treat[0]!r} names several treatments, which were pooled as {layout.sides[0]!r}.",
+        f"To keep them apart, give {as_typed(treat=treat[0])}.",
     )
     return layout._replace(warnings=(doubt,))
 

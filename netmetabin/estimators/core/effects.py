@@ -10,6 +10,7 @@ import numpy as np
 
 from netmetabin.arrays import Floats, Ints
 from netmetabin.effects.tails import chi2_tail, critical, two_sided
+from netmetabin.errors import Message
 from netmetabin.network.graph import contrast_variance, square_root
 from netmetabin.network.registry import Registry
 
@@ -150,3 +151,7 @@ class Note(NamedTuple):
 
     text: str
     treatments: Ints | Sequence[int] = ()
+
+    def naming(self, names: str) -> Message:
+        message = Message(self.text)
+        return Message(message.finding.replace("{}", names), message.remedy)

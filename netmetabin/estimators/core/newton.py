@@ -54,4 +54,4 @@ def maximise(
             step /= 2
             there = likelihood(b + step)
         b, here = b + step, there
-    raise EstimationError('The likelihood did not converge. Try method="MH" or method="LRP".')
+    raise EstimationError("The likelihood did not converge.", 'Try method="MH" or method="LRP".')

@@ -70,8 +70,9 @@ def read_prior(argument: str, value: object) -> Prior:
         if proper:
             return Prior(family, numbers)
     raise DataError(
-        f"{argument}={value!r} is not a prior. Write it as text with numbers, as "
-        f"{' or '.join(forms.values())}, with sd above 0 and low below high."
+        f"{argument}={value!r} is not a prior.",
+        f"Write it as text with numbers, as {' or '.join(forms.values())}, with sd above 0 and "
+        "low below high.",
     )
 
 

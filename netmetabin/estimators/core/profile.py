@@ -9,12 +9,12 @@ import scipy
 
 from netmetabin.arrays import Floats, Ints
 from netmetabin.effects.tails import critical
-from netmetabin.errors import EstimationError
+from netmetabin.errors import EstimationError, Message
 from netmetabin.estimators.core.coefficients import Coefficients
 from netmetabin.estimators.core.effects import Effects
 
 Pair = tuple[int, int]
-LOST = 'The profile likelihood cannot be followed far enough. Use method_ci="Wald".'
+LOST = Message("The profile likelihood cannot be followed far enough.", 'Use method_ci="Wald".')
 
 
 @dataclass(frozen=True, kw_only=True)

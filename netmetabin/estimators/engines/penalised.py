@@ -168,7 +168,7 @@ class PenalisedLikelihood:
                 return new
             point, last_full_step = new, log_odds if length == 1 else None
         raise EstimationError(
-            'The penalised regression did not converge. Check the counts, or use method="MH".'
+            "The penalised regression did not converge.", 'Check the counts, or use method="MH".'
         )
 
 

@@ -58,8 +58,8 @@ class Summaries(NamedTuple):
 def _positive(variances: Floats) -> Floats:
     if not variances.min() > 0:
         raise EstimationError(
-            "The variances of a study or design are not positive, so it cannot be weighted. "
-            'Try method="LRP".'
+            "The variances of a study or design are not positive, so it cannot be weighted.",
+            'Try method="LRP".',
         )
     return variances
 

@@ -60,8 +60,8 @@ class Additive(Method):
     def of(cls, base: Method, C: Floats) -> Self:
         if isinstance(base, Bayes) and (base.heterogeneity or base.inconsistency):
             raise DataError(
-                "HOM, HET and unrelated mean effects have no components. Leave out "
-                "heterogeneity= and inconsistency=."
+                "HOM, HET and unrelated mean effects have no components.",
+                "Leave out heterogeneity= and inconsistency=.",
             )
         if not isinstance(base, OfAnyPredictor) and (base.random or base.takes_observations):
             raise DataError(
@@ -175,7 +175,7 @@ def _in_two_stages(base: Method, registry: Registry, predictor: Predictor) -> Es
     X = B @ predictor.C
     X[np.abs(X) < 1e-12 * np.abs(B).max()] = 0
     if not X.any():
-        raise EstimationError(f'No component has an estimate, as {LOST}. Use method="LRP".')
+        raise EstimationError(f"No component has an estimate, as {LOST}.", 'Use method="LRP".')
     additive, usual = LinearModel.of(X, y, v), LinearModel.of(B, y, v).misfit(0.0)
     fit = Estimate.of(predictor, {"common": additive.coefficients()})
     tests = {"common": additive.misfit(0.0).less(usual), "usual": usual}

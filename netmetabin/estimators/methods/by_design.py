@@ -57,8 +57,9 @@ class ByDesign(WithIncrement):
     def checked(self, given: Set[str]) -> Self:
         if "incr" in given and self.incr and not self.cc_pooled:
             raise DataError(
-                "This method needs no continuity correction, so incr= has no effect by itself. Add "
-                'cc_pooled=True to correct the designs that would be dropped, or use method="IV".'
+                "This method needs no continuity correction, so incr= has no effect by itself.",
+                "Add cc_pooled=True to correct the designs that would be dropped, or use "
+                'method="IV".',
             )
         if self.cc_pooled and not self.incr:
             raise DataError("cc_pooled=True needs an incr above 0, such as incr=0.5.")

@@ -79,7 +79,7 @@ def configure(method: type[AnyMethod], given: Mapping[str, Any]) -> AnyMethod:
     own = {name: value for name, value in chosen.items() if name in declared(method)}
     result = method(**own).checked(chosen.keys())
     if not result.models:
-        raise DataError("Both models are switched off. Set common=True or random=True.")
+        raise DataError("Both models are switched off.", "Set common=True or random=True.")
     return result
 
 

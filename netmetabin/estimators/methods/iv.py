@@ -19,7 +19,7 @@ import numpy as np
 
 from netmetabin.arrays import Floats
 from netmetabin.effects.tails import critical
-from netmetabin.errors import DataError
+from netmetabin.errors import DataError, Message
 from netmetabin.estimators.core.coefficients import Coefficients
 from netmetabin.estimators.core.effects import Note, Separate, Test
 from netmetabin.estimators.core.predictor import Predictor
@@ -157,16 +157,18 @@ def _doubts(random: Coefficients) -> list[Note]:
     if not isinstance(random, StudentCoefficients):
         return []
     if np.isnan(random.df):
-        text = (
+        text = Message(
             "No comparison is made twice, so no degrees of freedom are left for these random "
-            'effects intervals. Use method_ci="Wald", which then gives those of common effects.'
+            "effects intervals.",
+            'Use method_ci="Wald", which then gives those of common effects.',
         )
         return [Note(text)]
     widening = np.sqrt(np.trace(random.cov) / np.trace(random.Phi))
     if critical(0.95, random.df) * widening < critical(0.95):
-        text = (
+        text = Message(
             "The studies agree more closely than chance would have them, which makes the "
-            'Hartung-Knapp intervals shorter than the usual ones. Use method_ci="t" or "KR".'
+            "Hartung-Knapp intervals shorter than the usual ones.",
+            'Use method_ci="t" or "KR".',
         )
         return [Note(text)]
     return []

@@ -30,7 +30,7 @@ def regressed_arms(method: Method, fitted: Registry, available: Registry) -> Reg
     if isinstance(method, LeastSquares | Bayes):
         return fitted
     if fitted.observed:
-        raise DataError('Maximum likelihood has no meta-regression here. Use method="Bayes".')
+        raise DataError("Maximum likelihood has no meta-regression here.", 'Use method="Bayes".')
     if not method.regresses_conditionally or method.sm == "RD":
         other = 'method="NCH", exact=True' if method.sm == "OR" else 'method="IV"'
         raise DataError(
@@ -43,7 +43,9 @@ def regressed_arms(method: Method, fitted: Registry, available: Registry) -> Reg
 def regressing(method: Method, method_tau: str | None, told_tau: bool) -> OfAnyPredictor:
     """The method that regresses for this one. ``told_tau`` says that the user chose its tau."""
     if method_tau is not None and not method.random:
-        raise DataError("This fit has no random effects. Leave out method_tau, or set random=True.")
+        raise DataError(
+            "This fit has no random effects.", "Leave out method_tau, or set random=True."
+        )
     if isinstance(method, Bayes):
         if method_tau is not None:
             raise DataError("The Bayesian model has its own tau. Leave out method_tau.")

@@ -23,7 +23,7 @@ import numpy as np
 import scipy
 
 from netmetabin.arrays import Floats, Ints, Mask, Matrix, batches
-from netmetabin.errors import EstimationError
+from netmetabin.errors import EstimationError, Message
 from netmetabin.estimators.core.effects import Effects, Note, Separate
 from netmetabin.estimators.core.zeros import drop_uninformative
 from netmetabin.estimators.engines.greenland import covariance_of_u
@@ -35,6 +35,22 @@ from netmetabin.network.registry import Registry
 
 ROUNDING = 1e-11  # relative size below which an odds or a singular value is zero
 NOTICEABLE = 0.01  # on the log scale
+UNBOUNDED = Message(
+    "Zero cells leave {} without a finite odds ratio against the rest. The figure shown is a "
+    "by-product of least squares and has no interval.",
+    'method="MH-balanced" shows no such figure, and method="LRP" gives a finite estimate.',
+)
+LEAKED = Message(
+    "Least squares has moved {} away from the one comparison that it hangs on, by inconsistency "
+    "elsewhere.",
+    'Use method="MH-balanced", which leaves it there.',
+)
+DRIFTED = Message(
+    "Least squares on the odds scale has moved {} by more than a standard error from what the same "
+    "comparisons give on the log scale. In simulations such intervals missed the truth far too "
+    "often.",
+    'Use method="MH-balanced".',
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,9 +77,9 @@ class OddsScaleMantelHaenszel(Method):
         if len(np.unique(part)) == registry.size:
             raise EstimationError(
                 "No odds ratio is estimable by MH2025: one treatment has events only where its "
-                "comparators have none, so it takes all the odds and leaves the others 0/0. "
+                "comparators have none, so it takes all the odds and leaves the others 0/0.",
                 'Use method="MH-balanced", which solves the same equations without that fault, or '
-                'method="LRP", which gives finite estimates with any zero cells.'
+                'method="LRP", which gives finite estimates with any zero cells.',
             )
         cov_u = _covariance_by_edge(registry, np.where(positive, theta, 0))
         theta = np.where(positive, theta, 1)  # the others have no logarithm, and are not shown
@@ -133,24 +149,11 @@ def _covariance_by_edge(registry: Registry, theta: Floats) -> Matrix:
 
 def _notes(registry: Registry, effects: Effects, S: Floats) -> tuple[Note, ...]:
     main = int(np.isfinite(effects.seTE).sum(axis=1).argmax())
+    bare = np.flatnonzero(np.isfinite(effects.TE[main]) & np.isnan(effects.seTE[main]))
     notes = (
-        Note(
-            "Zero cells leave {} without a finite odds ratio against the rest. The figure shown "
-            'is a by-product of least squares and has no interval. method="MH-balanced" shows no '
-            'such figure, and method="LRP" gives a finite estimate.',
-            np.flatnonzero(np.isfinite(effects.TE[main]) & np.isnan(effects.seTE[main])),
-        ),
-        Note(
-            "Least squares has moved {} away from the one comparison that it hangs on, by "
-            'inconsistency elsewhere. Use method="MH-balanced", which leaves it there.',
-            _away_from_only_comparison(registry, effects, S),
-        ),
-        Note(
-            "Least squares on the odds scale has moved {} by more than a standard error from what "
-            "the same comparisons give on the log scale. In simulations such intervals missed "
-            'the truth far too often; use method="MH-balanced".',
-            _away_from_log_scale(effects, S, main),
-        ),
+        Note(UNBOUNDED, bare),
+        Note(LEAKED, _away_from_only_comparison(registry, effects, S)),
+        Note(DRIFTED, _away_from_log_scale(effects, S, main)),
     )
     return tuple(note for note in notes if len(note.treatments))
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from netmetabin.effects.tails import critical
-from netmetabin.errors import EstimationError
+from netmetabin.errors import EstimationError, Message
 from netmetabin.estimators.core.effects import Effects, Note, Separate
 from netmetabin.estimators.core.zeros import drop_uninformative, drop_without_events
 from netmetabin.estimators.engines.balance import Sandwich, balance
@@ -36,7 +36,8 @@ class BalancedMantelHaenszel(Method):
             remedy = '"LRP"' if self.sm == "OR" else '"IV", whose continuity correction gives one'
             raise EstimationError(
                 "No comparison has a finite estimate: in each, one side has no events, or nothing "
-                f"else. Use method={remedy}."
+                "else.",
+                f"Use method={remedy}.",
             )
         effects = solution.effects()
         return Estimate(
@@ -68,9 +69,10 @@ class BalancedMantelHaenszel(Method):
 def _without_interval(effects: Effects) -> tuple[Note, ...]:
     main = int(np.isfinite(effects.seTE).sum(axis=1).argmax())
     bare = np.flatnonzero(np.isfinite(effects.TE[main]) & np.isnan(effects.seTE[main]))
-    text = (
-        "Only studies in whose arms nobody, or everybody, had the event link {} to the rest. They "
-        'give no standard error, so the figure shown says little; method="IV" gives an interval.'
+    text = Message(
+        "Only studies in whose arms nobody, or everybody, had the event link {} to the rest.",
+        'They give no standard error, so the figure shown says little; method="IV" gives an '
+        "interval.",
     )
     return (Note(text, bare),) if len(bare) else ()
 
@@ -83,9 +85,9 @@ def _too_certain(effects: Sandwich) -> tuple[Note, ...]:
     affected = (decisive | (wider > 2 * seTE)) & np.isfinite(size)
     if effects.interval_part is not None:
         affected &= effects.interval_part[:, None] == effects.interval_part
-    text = (
+    text = Message(
         "This method takes an arm in which nobody, or everybody, had the event as free of chance. "
-        "That leaves comparisons among {} with intervals that are too short, or with none. "
-        'Compare with method="IV", or use odds ratios.'
+        "That leaves comparisons among {} with intervals that are too short, or with none.",
+        'Compare with method="IV", or use odds ratios.',
     )
     return (Note(text, np.flatnonzero(affected.any(axis=0))),) if affected.any() else ()

@@ -16,7 +16,7 @@ from typing import Any, Self
 import numpy as np
 
 from netmetabin.arrays import Floats
-from netmetabin.errors import DataError, EstimationError, ignoring, warn
+from netmetabin.errors import DataError, EstimationError, Message, ignoring, warn
 from netmetabin.estimators.core.coefficients import Coefficients
 from netmetabin.estimators.core.effects import Note, Separate, Test
 from netmetabin.estimators.core.mixture import Mixture
@@ -47,17 +47,20 @@ from netmetabin.network.registry import Registry
 from netmetabin.options import option
 
 RARE = 0.1
-NO_COMPARISON = (
-    "No comparison has a finite estimate: in each, one side has no events, or nothing "
-    'else. Use method="LRP" for counts, or method="IV" for rates.'
+NO_COMPARISON = Message(
+    "No comparison has a finite estimate: in each, one side has no events, or nothing else.",
+    'Use method="LRP" for counts, or method="IV" for rates.',
 )
-NO_COEFFICIENT = (
-    "Zero cells leave no coefficient with a finite estimate. Use fewer covariates, or "
-    'assumption="common".'
+NO_COEFFICIENT = Message(
+    "Zero cells leave no coefficient with a finite estimate.",
+    'Use fewer covariates, or assumption="common".',
 )
 PRIOR_ALONE = Note(
-    "No comparison is made twice, so the prior alone decides tau and the width of the random "
-    "effects intervals. See turner_prior() and prior_sensitivity()."
+    Message(
+        "No comparison is made twice, so the prior alone decides tau and the width of the random "
+        "effects intervals.",
+        "See turner_prior() and prior_sensitivity().",
+    )
 )
 
 
@@ -195,7 +198,7 @@ class NoncentralHypergeometric(
             )
         if self.sm == "IRR" and "exact" in given and not self.exact:
             raise DataError(
-                "With person-time the likelihood is always exact. Leave out exact=False."
+                "With person-time the likelihood is always exact.", "Leave out exact=False."
             )
         if self.method_ci == "profile" and (self.random or self._approximate):
             raise DataError(
@@ -248,9 +251,10 @@ class NoncentralHypergeometric(
 
 
 def _inaccurate(error: float) -> tuple[Note, ...]:
-    text = (
-        "The quadrature has not settled: more nodes changed the random effects by "
-        f'{error:.0%} of a standard error. Check them with method="Bayes".'
+    text = Message(
+        f"The quadrature has not settled: more nodes changed the random effects by {error:.0%} of "
+        "a standard error.",
+        'Check them with method="Bayes".',
     )
     return (Note(text),) if error > 0.05 else ()
 
@@ -290,7 +294,7 @@ def _poisson_glm(likelihood: Conditional, start: Floats) -> Coefficients:
         model = GLM(observed, np.vstack([half, -half]), Poisson(), np.log(expected), hasconst=False)
         fit = model.fit(start_params=np.zeros(C.shape[1]))
     if not fit.converged:
-        raise EstimationError('The Poisson GLM did not converge. Try method="MH".')
+        raise EstimationError("The Poisson GLM did not converge.", 'Try method="MH".')
     return Coefficients(start + fit.params, fit.cov_params(), likelihood.separation)
 
 
@@ -301,9 +305,10 @@ def _rarity(registry: Registry) -> tuple[Note, ...]:
     weighted = np.average(risks, weights=registry.event)
     if overall <= RARE and weighted <= 2 * RARE:
         return ()
-    text = (
+    text = Message(
         f"Events are not rare ({overall:.0%} of patients; {weighted:.0%} in the study of an "
         "average event). Breslow's approximation estimates a risk ratio, which is nearer 1 than "
-        'the odds ratio. Use exact=True, or method="MH".'
+        "the odds ratio.",
+        'Use exact=True, or method="MH".',
     )
     return (Note(text),)

@@ -11,6 +11,7 @@ import numpy as np
 
 from netmetabin.arrays import Floats
 from netmetabin.effects.measures import natural
+from netmetabin.errors import Message
 from netmetabin.estimators.core.effects import Note
 from netmetabin.estimators.core.zeros import drop_uninformative
 from netmetabin.estimators.engines.summaries import Evidence
@@ -62,4 +63,4 @@ def _conditions(registry: Registry, fit: Estimate) -> list[Note]:
     if not (broken := [text for text, failed in checks.items() if failed]):
         return []
     text = "Peto's method is meant for rare events, arms of like size and small effects. Here"
-    return [Note(f'{text} {"; ".join(broken)}. Compare with method="MH".')]
+    return [Note(Message(f"{text} {'; '.join(broken)}.", 'Compare with method="MH".'))]

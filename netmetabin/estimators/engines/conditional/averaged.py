@@ -133,8 +133,8 @@ def _posterior(marginal: Marginal, prior: Prior) -> TauPosterior:
             break
     if beyond > TOLERATED:
         raise EstimationError(
-            f"Neither the data nor the prior {prior} keep tau below {LAST_TAU:g}. Use a narrower "
-            'one, such as prior_tau="halfnormal(1)".'
+            f"Neither the data nor the prior {prior} keep tau below {LAST_TAU:g}.",
+            'Use a narrower one, such as prior_tau="halfnormal(1)".',
         )
     while True:  # halve each step that holds more than a third of the posterior
         fitted = posterior.fitted

@@ -83,7 +83,8 @@ class Marginal:
             if self.score(GRID[-1]) > 0:
                 raise EstimationError(
                     f"The likelihood still rises at tau = {GRID[-1]:g}: zero cells on opposite "
-                    'sides leave tau without a finite estimate. Use method_ci="averaged".'
+                    "sides leave tau without a finite estimate.",
+                    'Use method_ci="averaged".',
                 )
         return max(peaks, key=self.log_likelihood)
 

@@ -113,7 +113,7 @@ def _modes(
         for old, found in zip((z, *here), (new, *there), strict=True):
             old[better] = found[better]
         damping = np.where(better[:, None], np.minimum(1, 2 * damping), damping / 4)
-    raise EstimationError('The random effects did not converge. Try method="Bayes".')
+    raise EstimationError("The random effects did not converge.", 'Try method="Bayes".')
 
 
 def _integrate(

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from netmetabin.arrays import Floats
+from netmetabin.errors import Message
 from netmetabin.estimators.core.effects import Note, Test
 from netmetabin.estimators.core.priors import Prior
 from netmetabin.estimators.engines.glmm.deviance import Deviances
@@ -93,10 +94,13 @@ def doubts_about_one_effect(studies: Observations) -> list[Note]:
         return []
     return [
         Note(
-            "The treatments do not act alike at every cut-point (chi-squared = "
-            f"{test.Q:.1f}, {test.df:.0f} d.f.), so one effect can hide a gain at one end of the "
-            "scale and a loss at the other. Check the order of the categories, and also fit each "
-            "cut-point by itself with netmetabin()."
+            Message(
+                f"The treatments do not act alike at every cut-point (chi-squared = {test.Q:.1f}, "
+                f"{test.df:.0f} d.f.), so one effect can hide a gain at one end of the scale and a "
+                "loss at the other.",
+                "Check the order of the categories, and also fit each cut-point by itself with "
+                "netmetabin().",
+            )
         )
     ]
 

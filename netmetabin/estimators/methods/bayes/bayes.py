@@ -15,7 +15,7 @@ import numpy as np
 
 from netmetabin.arrays import Floats, Ints
 from netmetabin.effects.measures import title
-from netmetabin.errors import DataError, warn
+from netmetabin.errors import DataError, Message, warn
 from netmetabin.estimators.core.coefficients import Coefficients
 from netmetabin.estimators.core.draws import Posterior
 from netmetabin.estimators.core.effects import Effects, Note, Separate
@@ -97,8 +97,8 @@ class Bayes(WithSampler, WithTauPrior, OfArms, OfAnyPredictor):
             return self._sampled(studies, predictor)
         if registry.observed:
             raise DataError(
-                "HOM and HET take one plain count for each treatment of a study. Use "
-                "random=True in place of heterogeneity=."
+                "HOM and HET take one plain count for each treatment of a study.",
+                "Use random=True in place of heterogeneity=.",
             )
         model = lu_ades(studies, self.heterogeneity, self.prior_effect)
         return {"random": self.joint(studies, predictor, studies.separation(predictor), model)}
@@ -197,7 +197,9 @@ class Bayes(WithSampler, WithTauPrior, OfArms, OfAnyPredictor):
 
     def split_node(self, registry: Registry, first: int, second: int) -> dict[str, Floats]:
         if self.heterogeneity:
-            raise DataError('HOM and HET have no node split. Use method="SIDDE", or random=True.')
+            raise DataError(
+                "HOM and HET have no node split.", 'Use method="SIDDE", or random=True.'
+            )
         studies, found = self.studies(registry), {}
         a, b = sorted((first, second), key=studies.rank.__getitem__)
         if not inconsistency.has_indirect_evidence(registry, a, b):
@@ -245,15 +247,15 @@ class Bayes(WithSampler, WithTauPrior, OfArms, OfAnyPredictor):
             return self
         if self.sm != "OR" or self.inconsistency:
             raise DataError(
-                "HOM and HET are consistency models of odds ratios. Use random=True in place of "
-                "heterogeneity=."
+                "HOM and HET are consistency models of odds ratios.",
+                "Use random=True in place of heterogeneity=.",
             )
         if ("common" in given and self.common) or ("random" in given and not self.random):
             raise DataError(
                 "HOM and HET are random effects models only. Leave out common and random."
             )
         if unused := given & {"prior_tau", "prior_baseline"}:
-            raise DataError(f"HOM and HET fix {min(unused)}. Leave it out, or use random=True.")
+            raise DataError(f"HOM and HET fix {min(unused)}.", "Leave it out, or use random=True.")
         prior = self.prior_effect if "prior_effect" in given else LU_ADES
         return replace(self, common=False, random=True, prior_effect=prior)
 
@@ -300,8 +302,10 @@ def _warn_unless_converged(run: Run, what: str) -> None:
 def doubts_of_convergence(runs: Mapping[str, Run]) -> list[Note]:
     return [
         Note(
-            f"The sampler may not have converged for {name} effects ({run}). Raise draws= and "
-            "warmup=, or use narrower priors, before relying on the results."
+            Message(
+                f"The sampler may not have converged for {name} effects ({run}).",
+                "Raise draws= and warmup=, or use narrower priors, before relying on the results.",
+            )
         )
         for name, run in runs.items()
         if not run.converged
@@ -313,5 +317,7 @@ def _bounded_by_the_prior(studies: Observations, joint: ArmsFit) -> list[Note]:
     part = studies.bounded_parts(predictor if predictor.Z is None else None)
     linked = joint.separation.estimable(predictor.rows - predictor.rows[first])
     loose: Ints = np.flatnonzero((part != part[first]) & linked)
-    text = "Zero cells leave the effects of {} bounded by the prior alone. See prior_sensitivity()."
+    text = Message(
+        "Zero cells leave the effects of {} bounded by the prior alone.", "See prior_sensitivity()."
+    )
     return [Note(text, loose)] if len(loose) else []

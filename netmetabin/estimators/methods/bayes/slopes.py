@@ -23,7 +23,7 @@ import numpy as np
 import scipy
 
 from netmetabin.arrays import Floats, Mask
-from netmetabin.errors import DataError
+from netmetabin.errors import DataError, Message
 from netmetabin.estimators.core.draws import DrawnCoefficients
 from netmetabin.estimators.core.effects import Note
 from netmetabin.estimators.core.separation import Separation
@@ -53,7 +53,7 @@ def by_sampling(
 ) -> Interactions:
     if method.heterogeneity:
         raise DataError(
-            "HOM and HET have no regression. Use random=True in place of heterogeneity=."
+            "HOM and HET have no regression.", "Use random=True in place of heterogeneity=."
         )
     studies = Observations.of(registry, method.sm, ranks(registry, terms.reference))
     predictor = terms.predictor(registry)
@@ -153,9 +153,9 @@ class _Baselines(NamedTuple):
     def doubts(self, slopes: Floats) -> list[Note]:
         if self.exchangeable or self.noise < slopes.std(axis=(0, 1)).min() / 2:
             return []
-        text = (
+        text = Message(
             f"Chance makes up about {self.noise:.0%} of the variation in the reference's arms, "
-            "which pulls the slope on the baseline towards -1 even if there is none. Check it "
-            "with exchangeable_baselines=True."
+            "which pulls the slope on the baseline towards -1 even if there is none.",
+            "Check it with exchangeable_baselines=True.",
         )
         return [Note(text)]

@@ -13,7 +13,7 @@ import numpy as np
 
 from netmetabin.arrays import Floats, Mask
 from netmetabin.data.arms import Change
-from netmetabin.errors import DataError, EstimationError
+from netmetabin.errors import DataError, EstimationError, Message
 from netmetabin.estimators.core.effects import Effects, Note, Separate
 from netmetabin.estimators.engines.glmm.lu_ades import Heterogeneity
 from netmetabin.estimators.engines.least_squares import TAU_METHODS, TauMethod
@@ -111,19 +111,21 @@ class ConfidenceDistributions(CorrectingStudies, WithTauEstimator, WithSampler):
         )
         involved = np.flatnonzero(lacking.any(axis=0) | lacking.any(axis=1))
         if not needed.any():
-            text = (
-                f"{problem}: some of {{}} are never in one study. No estimate depends on those "
-                'elements; covariance="exchangeable" gives a structured matrix without gaps.'
+            text = Message(
+                f"{problem}: some of {{}} are never in one study.",
+                'No estimate depends on those elements; covariance="exchangeable" gives a '
+                "structured matrix without gaps.",
             )
             return "unstructured", (Note(text, involved),)
         if self._structure == "unstructured":
             raise EstimationError(
-                f"{problem}: fewer than two studies have those arms. Use the structured "
-                'covariance="exchangeable".'
+                f"{problem}: fewer than two studies have those arms.",
+                'Use the structured covariance="exchangeable".',
             )
-        text = (
-            f"{problem}: some of {{}} are together in fewer than two studies. The structured "
-            'covariance="exchangeable", with one variance and one correlation, was used.'
+        text = Message(
+            f"{problem}: some of {{}} are together in fewer than two studies.",
+            'The structured covariance="exchangeable", with one variance and one correlation, was '
+            "used.",
         )
         return "exchangeable", (Note(text, involved),)
 

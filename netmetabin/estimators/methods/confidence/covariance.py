@@ -128,7 +128,7 @@ def _minimise(function: Callable[[Floats], tuple[float, Floats]], starts: list[F
     best = min(fits, key=lambda fit: fit.fun)
     if not np.abs(best.jac).max() < 1e-4 * (1 + abs(best.fun)):
         raise EstimationError(
-            'The between-study covariance did not converge. Try covariance="exchangeable", or '
-            'method_tau="DL".'
+            "The between-study covariance did not converge.",
+            'Try covariance="exchangeable", or method_tau="DL".',
         )
     return best.x
