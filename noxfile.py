@@ -1,30 +1,37 @@
 """`nox` checks the code and runs the tests. `nox -l` lists the other sessions."""
 
 import re
+from concurrent.futures import ThreadPoolExecutor
 
 import nox
 
-nox.options.sessions = ["tests", "docs"]
+nox.options.sessions = ["tests"]
 TESTING = ["pytest", "pytest-xdist", "hypothesis", "pyarrow", "polars", "xlwt", "distributed"]
 STUBS = ["pandas-stubs", "types-tabulate"]
+SPHINX = ["sphinx>=8.1", "myst-parser>=4", "numpydoc>=1.8", "furo"]
+BUILD_SITE = ["sphinx-build", "-q", "-E", "--fail-on-warning", "vignettes", "build/site"]
 HEADLESS = {"MPLBACKEND": "Agg"}
+ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}  # the workers fill the cores
 
 
 @nox.session
 def tests(session: nox.Session) -> None:
-    """Run ruff on all code, mypy on the source, and every test."""
-    session.install("-e", ".[all]", *TESTING, "ruff==0.17.8", "mypy==2.5.0", *STUBS)
+    """Run ruff on all code, mypy on the source, and every test; and build the manual."""
+    session.install("-e", ".[all]", *TESTING, *SPHINX, "ruff==0.17.8", "mypy==2.5.0", *STUBS)
+    session.run("python", "-m", "compileall", "-q", "netmetabin")  # many tests start a process
     session.run("ruff", "check", ".")
     session.run("ruff", "format", "--check", ".")
-    session.run("mypy")
-    session.run("pytest", "-q", "-n", "auto", "--maxprocesses=4", *session.posargs, env=HEADLESS)
+    with ThreadPoolExecutor() as pool:  # each takes one core
+        list(pool.map(lambda command: session.run(*command), [["mypy"], BUILD_SITE]))
+    pytest = ["pytest", "-q", "-n", "auto", "--maxprocesses=4", "--dist=worksteal"]
+    session.run(*pytest, *session.posargs, env=HEADLESS | ONE_THREAD)
 
 
 @nox.session
 def docs(session: nox.Session) -> None:
     """Build the manual as a site; a warning is an error."""
-    session.install("-e", ".", "sphinx>=8.1", "myst-parser>=4", "numpydoc>=1.8", "furo")
-    session.run("sphinx-build", "-q", "-E", "--fail-on-warning", "vignettes", "build/site")
+    session.install("-e", ".", *SPHINX)
+    session.run(*BUILD_SITE)
 
 
 @nox.session

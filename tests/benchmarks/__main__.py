@@ -294,9 +294,63 @@ def reviews():
             f"Their report ({method}, {suffix}) over import pandas",
             taken / pandas,
             "<=",
-            40,
+            20,
             taken,
         )
+
+
+def command(path, folder):
+    """Runs the automatic report in a process of its own, and gives its peak memory in GB."""
+    script = (
+        "import resource, sys; from netmetabin.cli import main; assert not main(sys.argv[1:]); "
+        "print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6)"
+    )
+    options = ["--all-outcomes", "--duplicate-arms", "merge", "--report", f"{folder}/review.docx"]
+    done = subprocess.run(
+        [sys.executable, "-c", script, path, *options], capture_output=True, check=True
+    )
+    return float(done.stdout.split()[-1])
+
+
+def real_reports():
+    start = partial(subprocess.run, [sys.executable, "-c", "import pandas"], check=True)
+    with tempfile.TemporaryDirectory() as folder:
+        times = {
+            path.stem: seconds(start, partial(command, path, folder), budget=6)
+            for path in sorted(CORPUS.glob("clean/*.csv"))
+        }
+        for name in sorted(times, key=lambda name: times[name][0] / times[name][1])[:3]:
+            pandas, taken = times[name]
+            yield (
+                f"The automatic report of {name} over import pandas",
+                taken / pandas,
+                "<=",
+                15,
+                taken,
+            )
+
+
+def large_report():
+    """200 treatments, each against placebo and most against one other, at a risk near 1%."""
+    rng, drugs = np.random.default_rng(3), np.arange(1, 200)
+    pairs = np.vstack(
+        [np.column_stack([0 * drugs, drugs])] * 2 + [rng.permuted(drugs[1:]).reshape(-1, 2)]
+    )
+    n = rng.integers(200, 800, pairs.size)
+    labels = {"study": np.arange(len(pairs)).repeat(2), "treatment": [f"T{t}" for t in pairs.flat]}
+    start = partial(subprocess.run, [sys.executable, "-c", "import pandas"], check=True)
+    with tempfile.TemporaryDirectory() as folder:
+        path, peaks = f"{folder}/trials.csv", []
+        pd.DataFrame(labels | {"event": rng.binomial(n, 0.01), "n": n}).to_csv(path, index=False)
+        pandas, taken = seconds(start, lambda: peaks.append(command(path, folder)))
+    yield (
+        "The automatic report of 200 treatments over import pandas",
+        taken / pandas,
+        "<=",
+        200,
+        taken,
+    )
+    yield "The same: peak memory of the process in GB", max(peaks), "<=", 2, None
 
 
 def simulation():
@@ -332,6 +386,8 @@ def main():
         analyses,
         waiting,
         reviews,
+        real_reports,
+        large_report,
         simulation,
         start_up,
     ]

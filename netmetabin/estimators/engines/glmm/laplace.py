@@ -7,8 +7,13 @@ as linear: eta = o + A v + G u. With standard normal priors, u given v is then n
     v = mean + R_v xi_v,       R_v R_v' = Q^-1,           Q = I + sum (A' W A - C' C),
                                mean = Q^-1 sum (A' (t - W o) - C' b),
 
-for a standard normal xi. The work is linear in the number of studies. With the centre at the mode,
-xi = 0 is a step of Fisher's scoring. For the sampler this is only a change of variables, so a poor
+for a standard normal xi. To see this, complete the square in u for each study: its precision is
+I + G' W G, and its mean R (b - C v). Integrating u out leaves the term |b - C v|^2 / 2 in the log
+density, which takes C' C from v's precision and C' b from its linear term. The change of variables
+is triangular, so its Jacobian is |R_v| times the product of the |R|.
+
+The work is linear in the number of studies. With the centre at the mode, xi = 0 is a step of
+Fisher's scoring. For the sampler this is only a change of variables, so a poor
 approximation costs time but cannot change the posterior.
 """
 

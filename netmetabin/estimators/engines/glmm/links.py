@@ -1,5 +1,19 @@
 """The likelihoods of one arm's data, given its linear predictors eta (Dias et al. 2013a).
 
+Apart from reported effects and rates, an arm's n patients fall into cells with the probabilities
+p_j(eta). With r_j of them in cell j, and D_j = d log p_j / d eta,
+
+    l = sum r_j log p_j,        score = sum r_j D_j,        information = n sum p_j D_j D_j',
+
+and the deviance is 2 sum r_j log(r_j / (n p_j)). A link therefore needs only its log p and its D:
+
+    logit      p_1 = expit(eta)                     D_1 = 1 - p_1,  D_0 = -p_1
+    hazards    p_0 = exp(-H)                        D_0 = -h
+               p_m = (h_m / H) (1 - exp(-H))        D_m = e_m - h / H + h / (exp(H) - 1)
+    ordered    p_j = F(eta_j) - F(eta_j+1)          D_j = (F'(eta_j) e_j - F'(eta_j+1) e_j+1) / p_j
+
+where e_m is the unit vector of predictor m.
+
 An arm has M predictors: one, or one for each cut-point or cause. So eta is (..., studies, arms, M),
 where the leading axes are for chains or draws. The data are (studies, arms, cells).
 """
@@ -103,10 +117,7 @@ class Poisson(Likelihood):
 @dataclass(frozen=True)
 class Multinomial(Likelihood):
     """r_j of n patients fall in cell j, with the probability p_j. Cell 0 has those without an
-    event.
-
-    With D_j = d log p_j / d eta, the score is sum r_j D_j and the information n sum p_j D_j D_j'.
-    """
+    event."""
 
     r: Floats
 

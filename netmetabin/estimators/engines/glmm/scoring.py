@@ -2,6 +2,13 @@
 
 Fisher's scoring is that of `laplace`, under priors so wide that they move no finite estimate by
 more than about 1e-8. They keep the estimates finite that zero cells leave unbounded.
+
+On `laplace`'s scale xi the information is the identity, which gives two things at once:
+
+- The predictors are linear in xi, eta = eta^ + K xi, with K = [G R, (A - G R C) R_v]. So
+  Var(eta) = K K', and an arm's leverage is its share of tr(W K K'). The leverages add up to the
+  number of parameters that the data identify, since a parameter that only the prior bounds adds 0.
+- The score statistic U' I^-1 U is the squared length of the gradient in xi.
 """
 
 from dataclasses import replace

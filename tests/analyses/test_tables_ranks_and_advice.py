@@ -1,4 +1,4 @@
-"""The functions that an R script uses around the fit."""
+"""Pairs, league tables, ranks, direct comparisons, absolute risks and the advice."""
 
 import numpy as np
 import pandas as pd
