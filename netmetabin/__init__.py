@@ -22,6 +22,7 @@ from netmetabin.analyses.inconsistency.decomposition import decomp_design
 from netmetabin.analyses.inconsistency.netheat import netheat
 from netmetabin.analyses.inconsistency.split import netsplit
 from netmetabin.analyses.missing import missing_sensitivity
+from netmetabin.analyses.one_sided import one_sided
 from netmetabin.analyses.posterior import (
     between_study_covariance,
     diagnostics,
@@ -153,6 +154,7 @@ __all__ = [
     "netreview",
     "netsplit",
     "nettable",
+    "one_sided",
     "pairwise",
     "posterior",
     "prior_sensitivity",

@@ -22,7 +22,7 @@ def track(
 
     Each item counts as `step` of the total.
     """
-    show = show if WANTED.get() else False
+    show = show if WANTED.get() and (show or _is_watched()) else False
     start = time.monotonic()
     due, drawn = start + (0 if show else DELAY), False
     if show:
@@ -37,6 +37,12 @@ def track(
         sys.stderr.write("\n")
         if call := _CURRENT.get():
             call.has_bar = call.drawn = False
+
+
+def _is_watched() -> bool:
+    """A terminal or a notebook; a log is to get no bars that were not asked for."""
+    in_notebook = type(sys.stderr).__module__.startswith(("ipykernel", "marimo", "pyodide"))
+    return in_notebook or getattr(sys.stderr, "isatty", bool)()
 
 
 def _draw_bar(title: str, done: int, total: int, rest: str) -> None:
@@ -75,7 +81,7 @@ def working(title: str, show: bool = True) -> Iterator[None]:
     call = _Call(title)
     outside = _CURRENT.set(call)
     with _lock:
-        if show and WANTED.get():
+        if show and WANTED.get() and _is_watched():
             _running.add(call)
             if _clock is None or not _clock.is_alive():
                 _clock = threading.Thread(target=_tick, daemon=True)

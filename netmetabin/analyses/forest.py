@@ -22,7 +22,7 @@ from netmetabin.display.plots.sheet import (
     sorted_by,
 )
 from netmetabin.display.plots.styles import each
-from netmetabin.effects.measures import capitalised_title
+from netmetabin.effects.measures import capitalised_title, natural
 from netmetabin.errors import DataError, listing
 from netmetabin.fits.arguments import Treatment
 from netmetabin.fits.cautions import describe_test
@@ -89,6 +89,7 @@ def forest(
             if view.order[i] != own.reference or not drop_reference_group:
                 own_values = {key: column[i] for key, column in values.items()}
                 rows.append(_row(shown[i], own_values, view.order[i] == own.reference, digits_prop))
+        rows += _dropped(own, model)
     lines = [view.shown.title, view.model_heading(model).text]
     lines += [f"Comparison: {views[0].direction}"] if len(views) == 1 else []
     title = "\n".join(filter(None, lines)) if style.get("title") is None else style["title"]
@@ -98,6 +99,17 @@ def forest(
     columns = headers, ["studlab", "k"], ["effect", "ci"]
     sheet = ForestSheet(*columns, rows, view.is_ratio, "", capitalised_title(view.sm))
     return draw(sheet, style | {"title": title})
+
+
+def _dropped(view: FitView, model: str) -> list[Row]:
+    """The treatments that the method lacks, if the data bound them."""
+    every = view.every_treatment(model, view.others[:0])
+    TE = every.TE if view.shown.baseline_reference else -every.TE[[0, 2, 1]]
+    names, values = view.names_of(every.codes), natural(view.sm, TE).T
+    rows = [
+        effect_row({"studlab": names[i]}, values[i]) for i in np.flatnonzero(every.from_all_arms)
+    ]
+    return [heading_row("Dropped; from all arms:"), *rows] if rows else []
 
 
 def _renamed(labels: Sequence[str] | Mapping[str, str], names: list[str]) -> list[str]:

@@ -9,6 +9,15 @@ from netmetabin.estimators.methods.catalogue import OPTIONS
 from netmetabin.fits.fit import AnyFit, refit, view_of
 from netmetabin.public import public
 
+FOR_ALL = (
+    "left out",
+    "none had the event",
+    "all had the event",
+    "only those on the reference had it",
+    "only the others had it",
+    "uncertain (IV)",
+)
+
 
 @public
 def missing_sensitivity(fit: AnyFit) -> Comparison[AnyFit]:
@@ -31,18 +40,25 @@ def missing_sensitivity(fit: AnyFit) -> Comparison[AnyFit]:
         raise DataError("The fit has no missing participants. Name their column with missing=.")
     reference = view.reference_name
 
-    def events(on_reference: float, on_others: float) -> dict[str, object]:
-        return {"imor": dict.fromkeys(view.arms.treatments, on_others) | {reference: on_reference}}
+    def events(treatment: str, on_it: float, on_others: float) -> dict[str, object]:
+        return {"imor": dict.fromkeys(view.arms.treatments, on_others) | {treatment: on_it}}
 
     by_variance = dict.fromkeys(OPTIONS) | {"method": "IV", "sm": view.sm, "imor_sd": 1.0}
-    cases: dict[str, dict[str, object]] = {
-        "left out": {},
-        "none had the event": {"imor": 0},
-        "all had the event": {"imor": math.inf},
-        "only those on the reference had it": events(math.inf, 0),
-        "only the others had it": events(0, math.inf),
-        "uncertain (IV)": by_variance | {"common": not fit.random, "random": fit.random},
-    }
+    assumptions: list[dict[str, object]] = [
+        {},
+        {"imor": 0},
+        {"imor": math.inf},
+        events(reference, math.inf, 0),
+        events(reference, 0, math.inf),
+        by_variance | {"common": not fit.random, "random": fit.random},
+    ]
+    cases = dict(zip(FOR_ALL, assumptions, strict=True))
+    # Among several treatments, the worst case for one is that its own lost patients had the event.
+    assert view.arms.missing is not None
+    with_lost = set(view.names_of(view.arms.treat[view.arms.missing > 0]))
+    for name in (x for x in view.labels[view.others] if x in with_lost and view.size > 2):
+        cases[f"only those on {name} had it"] = events(name, math.inf, 0)
+        cases[f"all but those on {name} had it"] = events(name, 0, math.inf)
     usual = dict.fromkeys([*OF_MISSING, "seq", "prediction"]) | {
         "reference_group": reference,
         "warn": False,

@@ -49,14 +49,14 @@ class Diagnostics(Tabulated):
 
 @analysis
 def diagnostics(fit: Fit) -> Diagnostics:
-    """Rank-normalised split R-hat, effective sample size and divergences of a Bayesian fit.
+    """Rank-normalised and folded R-hat, effective sample sizes and divergences of a Bayesian fit.
 
     Examples
     --------
     >>> from netmetabin import load_dataset, netmetabin
     >>> fit = netmetabin(load_dataset("Woods2010"), method="Bayes", chains=1, draws=200)
     >>> list(fit.diagnostics().to_frame())
-    ['parameter', 'model', 'rhat', 'ess', 'divergences']
+    ['parameter', 'model', 'rhat', 'ess', 'divergences', 'ess_tail']
     """
     view, frames = view_of_any(fit), []
     for model, run in _runs(view).items():
@@ -64,14 +64,16 @@ def diagnostics(fit: Fit) -> Diagnostics:
         several = run.further.count("tau") > 1
         names += [f"tau of {name}" for name in names] if several else run.further
         columns = {"rhat": run.rhat, "ess": run.ess, "divergences": run.divergences}
+        columns["ess_tail"] = run.ess_tail
         frames.append(pd.DataFrame({"parameter": names, "model": model, **columns}))
     frame = pd.concat(frames, ignore_index=True)
     table: dict[str, Column] = {name: frame[name] for name in ("parameter", "model")}
     table |= {"R-hat": decimals(frame["rhat"], 3), "ESS": decimals(frame["ess"], 0)}
+    table["Tail ESS"] = decimals(frame["ess_tail"], 0)
     document: Document = [
         Heading("Sampler diagnostics"),
         Table.of(table | {"divergences": frame["divergences"]}, labels=2),
-        Text([f"Aim for R-hat up to {RHAT}, an ESS of at least {ESS}, and no divergence."]),
+        Text([f"Aim for R-hat up to {RHAT}, both ESS at least {ESS}, and no divergence."]),
     ]
     return Diagnostics(frame, document)
 

@@ -1,7 +1,8 @@
 """netmetabin(): a network from counts."""
 
-from typing import Any, Unpack
+from typing import Any, Literal, Unpack
 
+from netmetabin.api.automatic import choose_method, is_automatic
 from netmetabin.api.build import Prepared, build, named_treatments
 from netmetabin.api.network import NetworkFit
 from netmetabin.data.cells import Table
@@ -22,7 +23,7 @@ def netmetabin(
     data: Table | Source,
     formula: str | None = None,
     *,
-    method: MethodName = "MH",
+    method: MethodName | Literal["auto"] = "MH",
     **options: Unpack[SharedArguments],
 ) -> NetworkFit:
     """Fit a network meta-analysis of a binary outcome. An argument is honoured or refused.
@@ -38,12 +39,13 @@ def netmetabin(
         Column names; lists mean several arms a row. By default found from the usual headers.
     time : str or list of str, optional
         Person-time, for rate ratios by "MH-balanced", "NCH", "IV" or "Bayes".
-    method : {"MH", "MH-balanced", "NCH", "IV", "MH2025", "LRP", "Peto", "CD", "Bayes"}
+    method : {"MH", "MH-balanced", "NCH", "IV", "MH2025", "LRP", "Peto", "CD", "Bayes", "auto"}
+        "auto" takes what `recommend` advises, which allows for heterogeneity.
         "Inverse" means "IV", and "NCH-exact" means "NCH" with ``exact=True``. For a measure other
         than the odds ratio, "MH" means "MH-balanced".
     sm : {"OR", "RR", "RD", "ASD", "HR", "IRR"}
-        All for "IV"; OR, RR, RD and IRR for "MH-balanced"; OR and IRR for "NCH"; OR, HR and IRR
-        for "Bayes"; else OR.
+        All for "IV"; OR, RR, RD and IRR for "MH-balanced"; OR, RR and IRR for "NCH"; OR, HR and
+        IRR for "Bayes"; else OR.
     reference_group, ref : str, optional
         A name or an unambiguous prefix. By default the treatment in most studies.
     common, random : bool, optional
@@ -52,7 +54,8 @@ def netmetabin(
         "MH" and "NCH": add ``incr`` in designs that would lose an arm.
     incr, method_incr, allstudies : optional
         "IV" and "CD": add ``incr`` (0.5) in studies with a zero cell ("only0"), in all if any
-        has one ("if0all"), or in "all"; and keep studies without events.
+        has one ("if0all"), or in "all"; and keep studies without events. "NCH" takes
+        ``allstudies`` too, and then drops no arm or treatment.
     method_tau : {"DL", "REML", "ML", "PM"}
     tau_preset : float, optional
     exact : bool
@@ -115,8 +118,9 @@ def netmetabin(
     inconsistency : {"UME"}, optional
         "Bayes": unrelated mean effects, to check the consistency model by `model_fit`.
     prior_effect, prior_baseline, prior_tau : str
-        "Bayes": by default "normal(0, 10)" for the first two, and "halfnormal(1)". The last is
-        also for averaged "NCH"; see `turner_prior`.
+        "Bayes": by default "normal(0, 10)" for the first two, and "halfnormal(1)". Giving
+        ``prior_baseline`` moves it from each study's mean to its baseline arm. The last is also
+        for averaged "NCH"; see `turner_prior`.
     seed, draws, warmup, chains : int
         "Bayes": by default 0, 2000, 1000 and 4.
     progress : bool, optional
@@ -138,11 +142,19 @@ def netmetabin(
         return netmetabin(data, **{**name_columns(respell(defaults)), **arguments})
     if "reported" in arguments:
         arguments["reported"] = private(arguments["reported"])
-    return build(*prepare_counts(private(data), arguments))
+    source = private(data)
+    if not is_automatic(arguments):
+        return build(*prepare_counts(source, arguments))
+    main, reason = choose_method(source, arguments)
+    arms, registry, chosen, origin = prepare_counts(source, arguments | main)
+    reading = (*origin.reading, f"The method was chosen from the data: {reason}")
+    return build(arms, registry, chosen, origin._replace(reading=reading, chosen=tuple(main)))
 
 
 def _repeat(origin: Origin, changes: dict[str, Any]) -> NetworkFit:
     arguments: dict[str, Any] = {"data": origin.data, **origin.arguments}
+    if "method" in changes:
+        arguments = {name: x for name, x in arguments.items() if name not in origin.chosen}
     return netmetabin(**arguments | name_columns(respell(changes)))
 
 

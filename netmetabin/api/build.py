@@ -52,7 +52,8 @@ def _reference(arms: Arms, model: Model, name: object) -> int | None:
         return None
     registry = model.registry
     reference = find_treatment(arms, registry, name, "reference_group")
-    estimates = np.isfinite(model.effects(model.method.models[0]).TE).sum(axis=1)
+    effects = model.effects(model.method.models[0])
+    estimates = (np.isfinite(effects.TE) | effects.is_one_sided).sum(axis=1)
     if estimates[reference] == 1 and model.method.assumes_consistency:
         names = np.array(labels(arms, registry))
         remedy = "Bayes" if registry.observed else "LRP" if model.method.sm == "OR" else "IV"

@@ -100,7 +100,7 @@ class CompetingRisks(Outcomes[NetworkFit]):
         first = view_of_any(self._first)
         given = {key: x for key, x in self._settings.items() if key not in {*OPTIONS, "method"}}
         causes = [view_of_any(fit).model.available for fit in self.fits.values()]
-        return advise(first.arms, causes[0], first.sm, given, causes)
+        return advise(causes[0], first.sm, given, causes)
 
     @property
     def _first(self) -> NetworkFit:
@@ -251,7 +251,7 @@ def multinomial_advice(data: Data, arguments: dict[str, Any]) -> Advice:
         warn(note)
     count = len(loaded.observed.names) if function is netmetacomp else 1
     causes = [loaded.of_cause(cause)[1] for cause in range(count)]
-    return advise(loaded.arms, causes[0], loaded.sm, arguments, causes)
+    return advise(causes[0], loaded.sm, arguments, causes)
 
 
 def _view(loaded: CategoryArms, origin: Origin) -> FitView:

@@ -27,6 +27,7 @@ from netmetabin.analyses.inconsistency.decomposition import decomp_design
 from netmetabin.analyses.inconsistency.netheat import netheat
 from netmetabin.analyses.inconsistency.split import netsplit
 from netmetabin.analyses.missing import missing_sensitivity
+from netmetabin.analyses.one_sided import one_sided
 from netmetabin.analyses.posterior import (
     between_study_covariance,
     diagnostics,
@@ -101,6 +102,7 @@ class NetworkFit(Fit):
     netrank = netrank
     netsplit = netsplit
     nettable = nettable
+    one_sided = one_sided
     posterior = posterior
     prior_sensitivity = prior_sensitivity
     rankogram = rankogram

@@ -7,13 +7,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal, TypeAlias, TypeVar, Unpack, overload
 
-from netmetabin.advice.recommend import advise
 from netmetabin.analyses.certainty import findings
 from netmetabin.analyses.certainty.cinema import ModelArguments, threshold_of
 from netmetabin.analyses.certainty.findings import Findings
 from netmetabin.analyses.certainty.result import Cinema
 from netmetabin.analyses.certainty.rules import Rule
 from netmetabin.analyses.tables.baseline import BaselineRisk, ReferenceRisk
+from netmetabin.api.automatic import choose_method, is_automatic, of_method
 from netmetabin.api.binary import prepare_counts
 from netmetabin.api.build import fitted_view
 from netmetabin.api.network import NetworkFit
@@ -21,19 +21,15 @@ from netmetabin.data.arms import Arms
 from netmetabin.data.cells import Table
 from netmetabin.data.datasets import SOURCES, load_dataset
 from netmetabin.data.labels import CONTROL, match, sort_key
-from netmetabin.data.participants import Missingness
-from netmetabin.effects.measures import known_measure
 from netmetabin.errors import DataError, NetmetabinError, listing, warn
-from netmetabin.estimators.methods.catalogue import OPTIONS, MethodName
+from netmetabin.estimators.methods.catalogue import MethodName
 from netmetabin.fits.arguments import EstimationArguments, Source, Treatment
-from netmetabin.fits.model import labels
 from netmetabin.io.writing import FilePath, check_target, write
 from netmetabin.network.registry import Registry
 from netmetabin.options import SmallValues, flag, given
 from netmetabin.progress import track
 from netmetabin.public import analysis, public
-from netmetabin.reading.beside_counts import asking_for_observations, observations
-from netmetabin.reading.counts import Frame, computed_as, load, measure, private
+from netmetabin.reading.counts import Frame, load, measure, private
 from netmetabin.report.prose import bundled_name
 from netmetabin.report.writing import report
 from netmetabin.review import settings
@@ -136,11 +132,7 @@ def from_settings(stored: dict[str, Any], changes: dict[str, Any]) -> tuple[Any,
 
 
 def with_usual_method(arguments: dict[str, Any]) -> dict[str, Any]:
-    return arguments if _of_method(arguments) else {"method": "auto"} | arguments
-
-
-def _of_method(arguments: Mapping[str, Any]) -> list[str]:
-    return sorted(arguments.keys() & {*OPTIONS, "prediction"} - {"sm", "progress"})
+    return arguments if of_method(arguments) else {"method": "auto"} | arguments
 
 
 def review_of(source: Any, arguments: dict[str, Any]) -> Review:
@@ -237,8 +229,14 @@ def _fitted(name: str, choice: OutcomeChoice, arms: Arms, reference: str) -> Out
         key: x for key, x in choice.arguments.items() if key not in {*JUDGEMENTS, "reference_group"}
     }
     reason = ""
-    if str(arguments.get("method")).casefold() == "auto":
-        arguments, reason = _advised(choice, arguments, arms, reference)
+    assert not isinstance(choice.data, DataError)
+    if is_automatic(arguments):
+        if Registry.of(arms).parts().any():
+            arguments.setdefault(
+                "subnetwork", reference if reference in _treatments(arms) else "largest"
+            )
+        main, reason = choose_method(choice.data, arguments)
+        arguments = arguments | main
 
     def fit(**further: str) -> NetworkFit:
         assert not isinstance(choice.data, DataError)
@@ -261,33 +259,6 @@ def _fitted(name: str, choice: OutcomeChoice, arms: Arms, reference: str) -> Out
         if judgements.pop("baseline_risk", "pooled") != "pooled":
             remarks.append(f"The baseline risk that was given for {reference!r} is not used.")
     return Outcome(name, result, judgements, reason, remarks)
-
-
-def _advised(
-    choice: OutcomeChoice, arguments: dict[str, Any], arms: Arms, reference: str
-) -> tuple[dict[str, Any], str]:
-    """The arguments that `recommend` gives; and its reason."""
-    if own := _of_method(arguments):
-        raise DataError(f'method="auto" also sets {own[0]}=. Leave that out, or name a method.')
-    if Missingness.of(arguments).is_informative:
-        why = "IV. It is the only method for informative missingness."
-        return arguments | {"method": "IV"}, why
-    assert not isinstance(choice.data, DataError)
-    sm = known_measure(measure(arguments).get("sm") or computed_as(choice.data).get("sm", "OR"))
-    registry, further = Registry.of(arms), {}
-    if asking_for_observations(arguments):
-        loaded, registry = observations(load(choice.data, measure(arguments)), arguments, sm)
-        arms = loaded.arms
-    if (part := registry.parts()).any():
-        names = labels(arms, registry)
-        wish = arguments.get("subnetwork", reference if reference in names else "largest")
-        further["subnetwork"] = wish
-        if wish != "largest":
-            registry = registry.keep(part[registry.treat] == part[match(wish, names, "subnetwork")])
-    advice = advise(arms, registry, sm, {})
-    main = {key: x for key, x in advice.arguments.items() if key != "defaults"}
-    why = f"{advice.method}. {advice.to_frame()['reason'][0]}"
-    return arguments | main | further, why
 
 
 def _with_checked_judgements(outcome: Outcome[NetworkFit]) -> Outcome[NetworkFit]:

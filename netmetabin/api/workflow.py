@@ -146,9 +146,8 @@ def recommend(
 ) -> Advice:
     """Which method suits the data, which to run as a check, and why.
 
-    The advice follows Daly et al. (2021) and Efthimiou et al. (2019). It weighs heterogeneity,
-    how much of the evidence has zero cells, the risk, the balance of the arms, and what the
-    Mantel-Haenszel method would exclude.
+    The main fit has random effects, with the common effect beside them. Its method follows from
+    how many events and trials there are, and never from a test of heterogeneity.
 
     Parameters
     ----------
@@ -169,7 +168,7 @@ def recommend(
     >>> from netmetabin import load_dataset
     >>> advice = recommend(load_dataset("Gurusamy2011"))
     >>> advice.method, advice.checks
-    ('MH', ['LRP', 'NCH', 'MH-balanced'])
+    ('NCH', ['MH', 'LRP'])
     """
     arguments = measure(given(name_columns({"formula": formula, **columns})))
     if isinstance(data, NetworkFit):
@@ -185,7 +184,7 @@ def recommend(
     loaded, registry = observations(load(copy, arguments), arguments, sm)
     for note in (*loaded.arms.notes, *describe_changes(loaded.arms, loaded.arms.changes)):
         warn(note)
-    return advice.advise(loaded.arms, registry, sm, arguments)
+    return advice.advise(registry, sm, arguments)
 
 
 class ForestArguments(ForestStyle, total=False):

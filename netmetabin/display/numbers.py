@@ -72,12 +72,23 @@ def with_intervals(
     pad: bool = True,
 ) -> list[str]:
     """Each estimate followed by its interval, if it has one."""
-    pairs = zip(
-        fixed(estimate, digits),
-        intervals(lower, upper, digits, bracket, separator, pad),
-        strict=True,
-    )
-    return [value if limits == MISSING else f"{value} {limits}" for value, limits in pairs]
+    estimate, lower, upper = list(estimate), list(lower), list(upper)
+    limits = intervals(lower, upper, digits, bracket, separator, pad)
+    return [
+        one_side(value, low, high, digits) or number(value, digits) + f" {both}" * (both != MISSING)
+        for value, low, high, both in zip(estimate, lower, upper, limits, strict=True)
+    ]
+
+
+def one_side(estimate: float, lower: float, upper: float, digits: int) -> str:
+    """As "more than 5.57", if there is a limit in place of an estimate; else empty."""
+    if not math.isnan(estimate):
+        return ""
+    if math.isfinite(lower) and upper == math.inf:
+        return f"more than {number(lower, digits)}"
+    if lower in (0, -math.inf) and math.isfinite(upper):
+        return f"less than {number(upper, digits)}"
+    return ""
 
 
 def p_equals(value: float) -> str:

@@ -19,12 +19,16 @@ def effect(value: float, ratio: bool) -> str:
 
 
 def span(lower: float, upper: float, ratio: bool) -> str:
+    if math.isfinite(lower) and upper == math.inf:
+        return f"more than {effect(lower, ratio)}"
+    if lower == (0 if ratio else -math.inf) and math.isfinite(upper):
+        return f"less than {effect(upper, ratio)}"
     return f"{effect(lower, ratio)} to {effect(upper, ratio)}"
 
 
 def with_span(estimate: float, lower: float, upper: float, ratio: bool) -> str:
     if math.isnan(estimate):
-        return NOT_ESTIMABLE
+        return NOT_ESTIMABLE if math.isnan(lower + upper) else span(lower, upper, ratio)
     limits = "no interval" if math.isnan(lower + upper) else span(lower, upper, ratio)
     return f"{effect(estimate, ratio)} ({limits})"
 
@@ -52,6 +56,12 @@ def changes(estimate: Iterable[float], lower: Iterable[float], upper: Iterable[f
     """Risk differences per 1,000."""
 
     def change(value: float, low: float, high: float) -> str:
+        if math.isnan(value) and math.isinf(high) and math.isfinite(low):
+            return f"at least {per_1000(low)} more" if low > 0 else f"at most {per_1000(low)} fewer"
+        if math.isnan(value) and math.isinf(low) and math.isfinite(high):
+            return (
+                f"at least {per_1000(high)} fewer" if high < 0 else f"at most {per_1000(high)} more"
+            )
         if math.isnan(value) or math.isnan(low + high):
             return "" if math.isnan(value) else more_or_fewer(value)
         return f"{more_or_fewer(value)} ({more_or_fewer(low)} to {more_or_fewer(high)})"

@@ -212,7 +212,7 @@ class FitArguments(SharedArguments, MultiArmArguments, total=False):
     """Those of `netmetabin` and `netmeta` together."""
 
     formula: str | None
-    method: MethodName | Literal["ML"] | None
+    method: MethodName | Literal["ML", "auto"] | None
     TE: Hashable
     seTE: Hashable
     tol_multiarm: float | None

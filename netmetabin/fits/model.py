@@ -11,12 +11,21 @@ from netmetabin.arrays import Ints
 from netmetabin.data.arms import Arms
 from netmetabin.data.labels import match
 from netmetabin.data.validate import fractional
+from netmetabin.effects.measures import RATIOS
 from netmetabin.errors import DataError, DisconnectedNetworkError, EstimationError, listing, warn
 from netmetabin.estimators.core.effects import Comparisons, Effects, Separate, Test
 from netmetabin.estimators.engines.expected import Expected, expected_events
-from netmetabin.estimators.engines.homogeneity import consistency_test, homogeneity_test
+from netmetabin.estimators.engines.homogeneity import (
+    consistency_test,
+    dispersed_consistency_test,
+    homogeneity_test,
+)
+from netmetabin.estimators.engines.pooled_risk import upper_limit_without_events
+from netmetabin.estimators.engines.summaries import inconsistency_of
+from netmetabin.estimators.methods.all_arms import AllArms
 from netmetabin.estimators.methods.catalogue import remedies
 from netmetabin.estimators.methods.estimate import Description, Estimate
+from netmetabin.estimators.methods.iv import InverseVariance
 from netmetabin.estimators.methods.method import Method
 from netmetabin.network.registry import Registry
 
@@ -55,10 +64,40 @@ class Model:
 
     @cached_property
     def consistency(self) -> Test:
-        """The test of inconsistency between designs, if the method has one."""
-        if self.method.tests_inconsistency_by_expected_events:
+        """The method's own test of inconsistency between designs; or else `consistency_random`."""
+        if self.method.tests_inconsistency_by_expected_events and not self.method.random:
             return consistency_test(self.expected)
+        if np.isnan(self.estimate.between.df) and self.method.random:
+            return self.consistency_random
         return self.estimate.between
+
+    @cached_property
+    def consistency_random(self) -> Test:
+        """The test that allows for heterogeneity within the designs."""
+        evidence, registry = self.estimate.evidence, self.available
+        if not self.method.assumes_consistency:
+            return Test()
+        if evidence is not None and evidence.unit == "study":
+            return inconsistency_of(evidence)
+        if not registry.has_loop:
+            return Test(0.0, 0)
+        if registry.reported or self.method.sm == "RD":
+            method = InverseVariance(sm=self.method.sm, allstudies=True)
+            return inconsistency_of(method.evidence(registry))
+        if np.isfinite(self.estimate.phi):
+            return dispersed_consistency_test(self.expected)
+        try:
+            return AllArms.of(registry, self.method).design_test(self.estimate)
+        except EstimationError:
+            return Test()
+
+    @cached_property
+    def all_arms(self) -> AllArms | None:
+        """Of the source; None unless every arm has one count of events."""
+        source = self.source
+        if source.kind == "ordered" or not np.isfinite(source.event + source.exposure).all():
+            return None
+        return AllArms.of(source, self.method)
 
     @property
     def description(self) -> Description:
@@ -72,15 +111,38 @@ class Model:
 
     def effects(self, name: str) -> Effects:
         """The network's "common" or "random" effects; all NaN if the method has no such model."""
-        return self.estimate.models.get(name) or Effects.unknown(self.registry.size)
+        return self._effects.get(name) or Effects.unknown(self.registry.size)
+
+    @property
+    def own_limits(self) -> AllArms | None:
+        """Where the method's own limits are to hold the one-sided ones."""
+        return self.ratios_of_all_arms if self.method.shows_one_sided_limits else None
+
+    @property
+    def ratios_of_all_arms(self) -> AllArms | None:
+        """`all_arms`, if the fit has the same ratios from the same counts."""
+        plain = not (self.source.reported or self.method.links_parts)
+        return self.all_arms if plain and self.method.sm in RATIOS else None
+
+    @cached_property
+    def _effects(self) -> Mapping[str, Effects]:
+        models = self.estimate.models
+        if all(x.part is None or not x.part.any() for x in models.values()) or not self.own_limits:
+            return models
+        limits = self.own_limits.among(self.registry.treatments)
+        return {name: replace(each, one_sided=limits) for name, each in models.items()}
 
     def direct(self, name: str) -> Comparisons:
         """Likewise, each comparison from its own studies."""
         return self._direct.get(name) or Effects.unknown(self.registry.size)
 
     @cached_property
-    def _direct(self) -> Mapping[str, Comparisons]:
-        return self.method.direct(self.registry, self.estimate)
+    def _direct(self) -> Mapping[str, Separate]:
+        found = self.method.direct(self.registry, self.estimate)
+        if not (self.own_limits and (limits := self.own_limits.direct_limits(self.registry))):
+            return found
+        unknown = Separate(*np.full((2, self.registry.size, self.registry.size), np.nan))
+        return {x: replace(found.get(x, unknown), one_sided=limits) for x in self.estimate.models}
 
     def refit(self, registry: Registry, holding: Ints | None = None) -> list["Model"]:
         """The same method on other arms; see `fit_parts`."""
@@ -139,7 +201,7 @@ def fit_model(arms: Arms, source: Registry, method: Method, subnetwork: object =
     if not registry.k:
         reasons = listing(dict.fromkeys(change.reason for change in registry.changes), sep="; ")
         raise EstimationError(
-            f"method={method.name!r} leaves no study to analyse ({reasons}).",
+            f"method={method.name!r} leaves no study to analyse ({reasons}).{_risks(arms, source)}",
             _advice(source, method, []),
         )
     part = registry.parts()
@@ -150,6 +212,17 @@ def fit_model(arms: Arms, source: Registry, method: Method, subnetwork: object =
         advice = _advice(source, method, ['subnetwork="largest" or a treatment\'s name'])
         raise DisconnectedNetworkError(f"{_describe_parts(arms, registry, part)}", advice)
     return Model(method, source, registry, method.estimate(registry))
+
+
+def _risks(arms: Arms, source: Registry) -> str:
+    """What can still be said if nobody had the event."""
+    if source.event.any():
+        return ""
+    sizes = np.bincount(source.treat, source.exposure)
+    what = "risk per 1,000 patients" if source.time is None else "rate per 1,000 units of time"
+    highest = 1000 * upper_limit_without_events(sizes, 0.95, rates=source.time is not None)
+    each = (f"{x:.3g} for {name}" for name, x in zip(labels(arms, source), highest, strict=True))
+    return f" The upper 95% limit of the {what} is {listing(each)}."
 
 
 def find_treatment(arms: Arms, registry: Registry, name: object, argument: str) -> int:

@@ -161,8 +161,11 @@ def heterogeneity(view: FitView) -> Document:
         }
         caption = "Cochran's Q, with heterogeneity within designs and inconsistency between them:"
         document.append(q_table(tests, caption))
-    elif between.df > 0:
+    elif between.df > 0 and not view.method.random:
         document.append(_single_test(between, "Inconsistency between the designs:"))
+    if view.method.random and (allowing := view.model.consistency_random).df > 0:
+        caption = "Inconsistency between the designs, allowing for heterogeneity:"
+        document.append(_single_test(allowing, caption))
     if not view.method.random and (not registry.reported or approximates_zeros(registry)):
         document.append(_uncorrected_test(view.model.homogeneity, view))
     if not registry.has_loop:

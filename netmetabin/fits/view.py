@@ -13,19 +13,21 @@ from typing import Any, Literal, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from netmetabin.arrays import Floats, Ints, Labels
+from netmetabin.arrays import Floats, Ints, Labels, Mask
 from netmetabin.data.arms import Arms, Change, describe_changes
 from netmetabin.data.labels import match
+from netmetabin.display import wording
 from netmetabin.display.document import Bullets, Heading
-from netmetabin.effects.measures import RATIOS, natural
+from netmetabin.effects.measures import RATIOS, natural, title
 from netmetabin.effects.tails import critical
-from netmetabin.errors import DataError, listing, warn
+from netmetabin.errors import DataError, Message, listing, warn
 from netmetabin.estimators.core.effects import Comparisons, Effects
 from netmetabin.estimators.engines.least_squares import i_squared
 from netmetabin.estimators.methods.estimate import Estimate
 from netmetabin.estimators.methods.method import Method
 from netmetabin.fits.arguments import ModelChoice, Order
 from netmetabin.fits.cautions import cautions
+from netmetabin.fits.every_treatment import EveryTreatment
 from netmetabin.fits.exclusions import exclusion_table
 from netmetabin.fits.model import Model, find_treatment, labels
 from netmetabin.fits.presentation import Presentation
@@ -47,6 +49,7 @@ class Origin(NamedTuple):
     reading: tuple[str, ...]
     control: str = ""  # of two treatments, if the data say which it is
     outcome: str = ""  # its name, if it was chosen among others
+    chosen: tuple[str, ...] = ()  # those of the arguments that method="auto" set
 
 
 @dataclass(frozen=True, eq=False)
@@ -278,6 +281,23 @@ class FitView:
                 result[key][held] = values
         return result
 
+    def every_treatment(self, model: str, fitted: Ints | None = None) -> EveryTreatment:
+        """Against the reference: the ``fitted`` ones, by default all others, and then the lost."""
+        fitted = self.others if fitted is None else fitted
+        return EveryTreatment.of(self.model, model, fitted, self.reference, self.level)
+
+    def names_of(self, codes: Ints) -> Labels:
+        return np.array(self.arms.treatments, dtype=object)[codes]
+
+    @cached_property
+    def unbounded(self) -> Mask:
+        """The fit's treatments whose ratio to the reference the counts bound from neither side."""
+        source, counts = self.model.source, self.model.ratios_of_all_arms
+        if counts is None or source.event.all():
+            return np.zeros(self.size, dtype=bool)
+        own = source.treatments.searchsorted(self.registry.treatments)
+        return counts.says_nothing[own, own[self.reference]]
+
     def frame(self) -> pd.DataFrame:
         """Each treatment against the reference, under each model."""
         first, second = self.against_reference(self.others)
@@ -378,18 +398,49 @@ class FitView:
     def notes(self) -> list[str]:
         notes = [*self.arms.notes, *self.described_changes()]
         notes += [x.naming(listing(self.labels[list(x.treatments)])) for x in self.estimate.notes]
-        if (
-            self.method.assumes_consistency
-            and np.isnan(self.main.TE).any()
-            and (unknown := np.isnan(self.main.TE[self.reference])).any()
-        ):
-            why = self.method.why_not_estimable()
-            weightless = self.estimate.changes and not self.method.in_two_stages
-            notes.append(
-                f"Not estimable against {self.reference_name!r}: {listing(self.labels[unknown])}. "
-                + ("Their studies have no weight." if weightless else why)
-            )
+        if self.method.assumes_consistency:
+            notes += self.one_sided_notes + self._without_estimates()
         return notes + self.cautions
+
+    @cached_property
+    def one_sided_notes(self) -> list[str]:
+        """The limits against the reference, of the treatments that have no interval."""
+        complete = self.size == self.model.source.size and not np.isnan(self.main.seTE).any()
+        if complete or not self.model.ratios_of_all_arms:
+            return []
+        every = self.every_treatment(self.models[0])
+        if not (shown := every.is_one_sided).any():
+            return []
+        ends = zip(
+            self.names_of(every.codes[shown]), *natural(self.sm, every.TE[1:, shown]), strict=True
+        )
+        each = (f"{wording.span(low, high, True)} for {name}" for name, low, high in ends)
+        return [
+            Message(
+                f"Zero cells leave only a {100 * self.level:g}% limit for some treatments. Their "
+                f"{title(self.sm)} against {self.reference_name} is {listing(each, sep='; ')}. "
+                "Such limits assume that the trials share one effect.",
+                "See one_sided().",
+            )
+        ]
+
+    def _without_estimates(self) -> list[str]:
+        notes, known = [], np.isfinite(self.main.TE[self.reference])
+        if (unknown := ~known & ~self.main.is_one_sided[self.reference]).any():
+            why = self.method.why_not_estimable()
+            if self.estimate.changes and not self.method.in_two_stages:
+                why = "Their studies have no weight."
+            elif self.unbounded[unknown].all():
+                why = "The counts bound their ratio from neither side."
+            names = listing(self.labels[unknown])
+            notes.append(f"Not estimable against {self.reference_name!r}: {names}. {why}")
+        if (invented := self.unbounded & known).any():
+            notes.append(
+                f"The counts say nothing of {listing(self.labels[invented])} against "
+                f"{self.reference_name}, since the trials that link them have no events on either "
+                "side. The figures come from the method's correction, penalty or prior alone."
+            )
+        return notes
 
     def warned(self, notes: list[str]) -> Bullets:
         """Warn of what an analysis found, unless the fit is quiet, and list it for the printout."""

@@ -28,6 +28,14 @@ def _reach_the_first(linked: Mask) -> bool:
     return False
 
 
+def reachable(arrow: Mask) -> Mask:
+    """Whether arrows lead from each node to each other, by doubling the length of the paths."""
+    found = arrow | np.eye(len(arrow), dtype=bool)
+    while ((further := found.astype(np.float32) @ found.astype(np.float32) > 0) != found).any():
+        found = further
+    return found
+
+
 def diagonal(matrices: Floats) -> Floats:
     """A writable view of the diagonals of stacked matrices."""
     view = matrices.diagonal(axis1=-2, axis2=-1)

@@ -136,8 +136,9 @@ def _reported(chapter: Chapter, studies: set[str] | None = None) -> Table:
 def shared_methods(contents: Contents) -> Document:
     chapters, review = contents.chapters, contents.review
     sentences = [
-        "We rated the certainty of each estimate by CINeMA (Nikolakopoulou et al. 2020), and laid "
-        "out the summary of findings after Yepes-Nuñez et al. 2019.",
+        "We rated the certainty of each estimate by CINeMA (Nikolakopoulou et al. 2020), with "
+        "GRADE's rule for large effects from few events (Zeng et al. 2022), and laid out the "
+        "summary of findings after Yepes-Nuñez et al. 2019.",
         "Absolute effects apply each relative effect to a risk under the reference. Unless that "
         "was given, it is the mean of a random effects model of the reference's arms "
         "(Dias et al. 2013d).",

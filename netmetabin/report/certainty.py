@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from netmetabin.analyses.certainty.result import DOMAINS, against_reference, has_study_ratings
-from netmetabin.analyses.certainty.rules import IN_BRIEF, NO
+from netmetabin.analyses.certainty.rules import IN_BRIEF
 from netmetabin.analyses.inconsistency.split_result import sources_of
 from netmetabin.display import wording
 from netmetabin.display.document import Column, Document, Table, Text
@@ -32,13 +32,13 @@ def certainty(chapter: Chapter) -> Document:
     columns: dict[str, Column] = {"Treatment": names}
     for domain, header in SHORT.items():
         columns[header] = [IN_BRIEF[x.domains[domain].level].capitalize() for x in rated]
-    columns["Certainty"] = [each.overall(view.size == 2).capitalize() for each in rated]
+    columns["Certainty"] = [each.overall.capitalize() for each in rated]
     caption = f"{chapter.lead}Concerns about each comparison with {view.reference_name}."
     blocks: Document = [Table.of(columns, caption, len(columns))._replace(stacks=True)]
     reasons: dict[str, list[str]] = {}
     for name, each in zip(names, rated, strict=True):
         for domain, judged in each.domains.items():
-            if judged.level > NO or judged.by_user:
+            if judged.steps or judged.by_user:
                 reasons.setdefault(f"{SHORT[domain].lower()}. {judged.reason}", []).append(name)
     lines = [f"{wording.in_words(whose, most=len(names))}: {why}" for why, whose in reasons.items()]
     blocks.append(Text([*lines, *ratings.notes], small=True))
@@ -77,10 +77,10 @@ def _heterogeneity(chapter: Chapter) -> str:
 
 
 def _inconsistency(chapter: Chapter) -> str:
-    test, weak = chapter.view.model.consistency, " With few trials or events, such tests miss much."
+    test, weak = chapter.inconsistency, " With few trials or events, such tests miss much."
     if test.df > 0:
-        common = ", which does not allow for heterogeneity," if chapter.view.method.random else ""
-        return f"The test of inconsistency{common} {_tested(test)}.{weak}"
+        allowing = ", which allows for heterogeneity," if chapter.view.method.random else ""
+        return f"The test of inconsistency{allowing} {_tested(test)}.{weak}"
     if chapter.view.size == 2:
         return "Inconsistency does not arise with two treatments."
     if len(chapter.tested_splits):

@@ -18,6 +18,7 @@ from netmetabin.analyses.missing import missing_sensitivity
 from netmetabin.analyses.ranking.direction import direction_in_doubt
 from netmetabin.display.document import Figure
 from netmetabin.errors import DataError, NetmetabinError
+from netmetabin.estimators.core.effects import Test
 from netmetabin.estimators.methods.catalogue import alternatives
 from netmetabin.fits.fit import Fit
 from netmetabin.fits.view import FitView
@@ -57,6 +58,11 @@ class Chapter:
 
     def figure(self, draw: Callable[["matplotlib.figure.Figure"], object], caption: str) -> Figure:
         return Figure(draw, self.lead + caption)
+
+    @property
+    def inconsistency(self) -> Test:
+        model = self.view.model
+        return model.consistency_random if model.method.random else model.consistency
 
     @cached_property
     def tested_splits(self) -> pd.DataFrame:

@@ -6,8 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from netmetabin.analyses.certainty.findings import FEW_EVENTS, SMALL, UNCLEAR, UNIMPORTANT
-from netmetabin.analyses.certainty.result import against_reference
+from netmetabin.analyses.certainty.findings import (
+    FEW_EVENTS,
+    SMALL,
+    UNCLEAR,
+    UNIMPORTANT,
+    rated_rows,
+)
 from netmetabin.analyses.comparison import Comparison
 from netmetabin.analyses.ranking.direction import sides
 from netmetabin.display import wording
@@ -60,7 +65,8 @@ def _sentences(chapter: Chapter) -> Iterator[str]:
     view, frame = chapter.view, chapter.outcome.findings.to_frame()
     for side, sign in zip(sides(view), (1, -1), strict=True):
         own = frame[frame["interpretation"].isin([side, side + UNIMPORTANT])]
-        own = own.sort_values("estimate", ascending=sign > 0)
+        own = own.assign(order=own["estimate"].fillna(own["lower" if sign > 0 else "upper"]))
+        own = own.sort_values("order", ascending=sign > 0)
         yield from (_difference(chapter, row, side) for row in own.head(MOST).itertuples())
         if len(own) > MOST:
             yield f"The estimates also point to {side} with {in_words(own['treatment'][MOST:])}."
@@ -75,7 +81,14 @@ def _sentences(chapter: Chapter) -> Iterator[str]:
             f"between {wording.span(low, high, view.is_ratio).replace(' to ', ' and ')}, the range "
             "that this report counts as unimportant."
         )
-    if len(unclear := having(UNCLEAR)):
+    unclear = having(UNCLEAR)
+    for row in unclear[unclear["estimate"].isna()].head(MOST).itertuples():
+        unclear = unclear.drop(row.Index)
+        yield (
+            f"For {row.treatment!s}, the events all fall on one side, but are too few to show a "
+            f"difference ({_relative(chapter, row)})."
+        )
+    if len(unclear):
         numbers = (
             f" ({_relative(chapter, next(unclear.itertuples()))})" if len(unclear) == 1 else ""
         )
@@ -83,12 +96,21 @@ def _sentences(chapter: Chapter) -> Iterator[str]:
             f"For {in_words(unclear['treatment'])}{numbers}, the evidence is inconclusive: there "
             "may be no difference, or one that would matter."
         )
-    if len(unknown := having(wording.NOT_ESTIMABLE)):
-        yield f"For {in_words(unknown['treatment'])}, the data give no estimate with an interval."
+    for reason, unknown in having(wording.NOT_ESTIMABLE).groupby("reason", sort=False):
+        text = f"There is no estimate for {in_words(unknown['treatment'])}: {reason}."
+        limited = unknown.dropna(subset="risk_upper")
+        each = [
+            f"{wording.per_1000(x)} with {name}"
+            for name, x in limited[["treatment", "risk_upper"]].to_numpy()
+        ]
+        yield f"{text} The risk per 1,000 could still be up to {in_words(each)}." if each else text
 
 
 def _relative(chapter: Chapter, row: Any) -> str:
     ratio = chapter.view.is_ratio
+    if np.isnan(row.estimate):
+        limit = wording.span(row.lower, row.upper, ratio)
+        return f"{title(chapter.view.sm)} {limit}, at {100 * chapter.view.level:g}% confidence"
     return (
         f"{title(chapter.view.sm)} {wording.effect(row.estimate, ratio)}, {chapter.interval} "
         f"{wording.span(row.lower, row.upper, ratio)}"
@@ -96,8 +118,14 @@ def _relative(chapter: Chapter, row: Any) -> str:
 
 
 def _difference(chapter: Chapter, row: Any, side: str) -> str:
+    rated = rated_rows(chapter.outcome.findings)[row.Index]
+    lead = "The trials point" if np.isnan(row.estimate) else "The estimate points"
+    if row.events < FEW_EVENTS:
+        lead = f"From only {counted(round(row.events), 'event')}, {lead.lower()}"
+    elif rated.domains["imprecision"].few_events == 2:
+        lead = f"From few events in this comparison, {lead.lower()}"
     text = (
-        f"The estimate points to {side} with {row.treatment} than with {row.reference} "
+        f"{lead} to {side} with {row.treatment} than with {row.reference} "
         f"({_relative(chapter, row)})"
     )
     if np.isfinite(row.rd_per_1000):
@@ -105,9 +133,6 @@ def _difference(chapter: Chapter, row: Any, side: str) -> str:
     if row.interpretation != side:
         text += ", which is less than this report counts as important"
     sentences = [text] if row.k else [text, "No trial compared the two directly"]
-    if row.events < FEW_EVENTS:
-        sentences.append(f"Its trials had only {counted(round(row.events), 'event')}")
-    [rated] = against_reference(chapter.certainty, [row.treatment], row.reference)
     kind = "Certainty" if rated.confidence else "Suggested certainty"
     return ". ".join([*sentences, f"{kind}: {rated.confidence or row.certainty}."])
 
@@ -128,7 +153,8 @@ def _cautions(chapter: Chapter) -> Iterator[str]:
             f"The estimates rest on only {counted(round(events), 'event')}; a few more could "
             "change them."
         )
-    if (test := view.estimate.total).pval < ALPHA and view.method.random:
+    test = view.estimate.total if view.estimate.total.df > 0 else view.model.homogeneity
+    if test.pval < ALPHA and view.method.random:
         yield (
             f"The trials disagree by more than chance ({wording.p_value(test.pval)}). The "
             "estimates are averages, and the effect in one setting may differ from them."
@@ -151,15 +177,10 @@ def _left_out(chapter: Chapter) -> Iterator[str]:
     dropped = exclusions[exclusions["action"] == "dropped"]
     with_data = {view.arms.treatments[code] for code in view.model.source.treatments}
     lost = dropped[dropped["treat"].isin(with_data - set(view.trts))]
-    if names := sorted(set(lost.loc[lost["reason"] == OUTSIDE, "treat"])):
+    if names := sorted(set(lost.loc[lost["reason"] != OUTSIDE, "treat"])):
         yield (
-            f"No usable trial links {in_words(names)} to these treatments, so they are not "
-            "analysed."
-        )
-    if names := sorted(set(lost["treat"]) - set(names)):
-        yield (
-            f"The method cannot use the trials of {in_words(names)}, so nothing is shown for them. "
-            "That is no evidence of safety, or of harm."
+            f"The method cannot use the trials of {in_words(names)}, so they are not in the league "
+            "table or the ranks. That is no evidence of safety, or of harm."
         )
     source = view.model.available
     if source.k > view.registry.k:
@@ -171,7 +192,7 @@ def _left_out(chapter: Chapter) -> Iterator[str]:
 
 def _inconsistency(chapter: Chapter) -> Iterator[str]:
     view, splits = chapter.view, chapter.tested_splits
-    if (test := view.model.consistency).pval < ALPHA and not view.method.random:
+    if (test := chapter.inconsistency).pval < ALPHA:
         yield (
             "Trials of different comparisons disagree with each other "
             f"({wording.p_value(test.pval)})."

@@ -37,6 +37,7 @@ REFERENCES = {
     "Stijnen et al. 2010": "Statistics in Medicine 29:3046-3067",
     "Turner et al. 2012": "International Journal of Epidemiology 41:818-827",
     "Turner et al. 2015": "Statistics in Medicine 34:984-998",
+    "Zeng et al. 2022": "Journal of Clinical Epidemiology 150:216-224",
     "Yang et al. 2014": "Statistical Methodology 20:105-125",
 }
 SPLITS = {
@@ -70,8 +71,15 @@ def methods_paragraph(fit: Fit, split: str | None, ranked: bool, others: Iterabl
         sentences.append(
             "We checked the fit by residual deviance and DIC (Spiegelhalter et al. 2002)"
         )
+    if view.one_sided_notes:
+        sentences.append(
+            "Where a ratio was bounded on one side only, we give the limit at which the profile of "
+            "the conditional likelihood falls to 1 minus the level, assuming a common effect "
+            "(unpublished; the exact mid-P limit for two treatments)"
+        )
     if model.consistency.df > 0:
-        sentences.append("We tested for inconsistency between designs with a Q statistic")
+        how = ", allowing for heterogeneity" if fit.random else " with a Q statistic"
+        sentences.append(f"We tested for inconsistency between designs{how}")
     if split:
         sentences.append(f"We compared direct with indirect estimates by {SPLITS[split]}")
     elif not model.consistency.df > 0:

@@ -1,11 +1,14 @@
 """Whether the findings hold under other methods and assumptions."""
 
+from collections.abc import Sequence
 from functools import partial
 
 import pandas as pd
 
+from netmetabin.analyses.certainty.thresholds import unranked_of
 from netmetabin.analyses.checking.model_fit import fit_table, model_fit, models_of, verdicts
 from netmetabin.analyses.comparison import Comparison
+from netmetabin.analyses.missing import FOR_ALL
 from netmetabin.display import wording
 from netmetabin.display.document import Column, Document, Figure, Heading, Table, Text
 from netmetabin.display.formats import Numbers
@@ -24,13 +27,19 @@ def sensitivity(chapter: Chapter) -> Document:
         [Text([others])] if isinstance(others, str) else _compared(chapter, others, "method")
     )
     if chapter.missing:
-        blocks += _compared(chapter, chapter.missing, "assumption on the missing participants")
+        what = "assumption on the missing participants"
+        blocks += _compared(chapter, chapter.missing, what, ["As fitted", *FOR_ALL])
     return [*blocks, *_thresholds(chapter), *model_checks(chapter)]
 
 
-def _compared(chapter: Chapter, comparison: Comparison[Fit], what: str) -> Document:
+def _compared(
+    chapter: Chapter, comparison: Comparison[Fit], what: str, shown: Sequence[str] = ()
+) -> Document:
+    """All fits count for the verdict. If some are ``shown``, only those get a column."""
     view, frames = chapter.view, {}
     for name, fit in comparison.fits.items():
+        if shown and name not in shown:
+            continue
         own = view_of(fit).showing(baseline_reference=True)
         model = chapter.outcome.model if chapter.outcome.model in own.models else own.models[0]
         frame = own.frame().set_index("treatment")
@@ -71,7 +80,8 @@ def _thresholds(chapter: Chapter) -> Document:
         return []
     frame: pd.DataFrame = found.to_frame()
     weak = frame[frame["sensitive"]]
-    text = f"{found.best} has the most favourable estimate, which is not a recommendation. "
+    among = " of those ranked" if (left_out := unranked_of(found)) else ""
+    text = f"{found.best} has the most favourable estimate{among}, which is not a recommendation. "
     if weak.empty:
         text += "It would keep that place if any one direct comparison moved within its interval."
     else:
@@ -80,7 +90,7 @@ def _thresholds(chapter: Chapter) -> Document:
             "Another treatment could take that place if one comparison moved within its interval. "
             f"That holds for {len(weak)} of {counted(len(frame), 'direct comparison')}: {names}."
         )
-    return [Text([text])]
+    return [Text([f"{text} {left_out}".strip()])]
 
 
 def simulation(contents: Contents) -> Document:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any, Generic, Literal, Unpack
 
+import numpy as np
 import pandas as pd
 
 from netmetabin.analyses.certainty.findings import Findings
@@ -19,8 +20,9 @@ from netmetabin.display.numbers import level_name
 from netmetabin.display.plots import canvas
 from netmetabin.display.plots.forest import ForestStyle, draw
 from netmetabin.display.plots.sheet import ForestSheet, effect_labels, effect_row, heading_row
-from netmetabin.effects.measures import capitalised_title
+from netmetabin.effects.measures import capitalised_title, natural
 from netmetabin.errors import DataError, listing
+from netmetabin.fits.every_treatment import UNLINKED
 from netmetabin.fits.fit import AnyFit
 from netmetabin.fits.result import AnyResult, Result, document_of, sheets_of, table_of
 from netmetabin.options import choose
@@ -202,15 +204,22 @@ def treatments_of(outcomes: list[Outcome[AnyFit]]) -> list[str]:
     return sorted({name for each in outcomes for name in each.view.trts}, key=sort_key)
 
 
+def _in_the_data(outcomes: list[Outcome[AnyFit]]) -> list[str]:
+    codes = ((each.view, each.view.model.source.treatments) for each in outcomes)
+    return sorted({name for view, own in codes for name in view.names_of(own)}, key=sort_key)
+
+
 def across_outcomes(outcomes: list[Outcome[AnyFit]]) -> Iterator[Table | Text]:
     """Treatments down and outcomes across, in as many tables as that takes."""
     for at in range(0, len(outcomes), ACROSS):
         shown = outcomes[at : at + ACROSS]
         references = list(dict.fromkeys(each.view.reference_name for each in shown))
-        names = [name for name in treatments_of(shown) if [name] != references]
+        names = [name for name in _in_the_data(shown) if [name] != references]
         columns: dict[str, Column] = {}
         for each in shown:
-            view, frame = each.view, against_reference(each).set_index("treatment")
+            view, every = each.view, each.view.every_treatment(each.model)
+            frame = pd.DataFrame(natural(view.sm, every.TE).T, view.names_of(every.codes), LIMITS)
+            frame = frame[np.array(every.reason) != UNLINKED]
             header = f"{each.name if len(references) == 1 else _described(each)}, {view.sm}"
             fixed = {name: "" for name in names if name not in frame.index}
             fixed[view.reference_name] = "reference"

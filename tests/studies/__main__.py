@@ -22,7 +22,7 @@ from netmetabin.estimators.engines.expected import expected_events
 from netmetabin.estimators.engines.homogeneity import consistency_test, homogeneity_test
 from netmetabin.simulation.scenario import world_of, world_of_scenario
 from tests.helpers import CORPUS, arms, dataset
-from tests.studies import checks
+from tests.studies import automatic, checks
 from tests.studies.printed import TABLE_5, YANG
 
 
@@ -289,9 +289,19 @@ def model_checks():
     show(list(checks.choice_of_scale()), "Truth", "A risk ratio is preferred")
 
 
+def automatic_route():
+    header = "Coverage", "Length", "Over common", "One limit", "No limit"
+    show(list(automatic.route()), "Setting", "tau", "Measure", *header)
+
+
+def at_the_extreme():
+    show(list(automatic.one_sided_limits()), "Patients an arm", "tau", "One-sided", "Wrong limit")
+    show(list(automatic.false_inconsistency()), "Setting", "tau", "Automatic", "Common effects")
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     studies = [efthimiou, yang, yang_bayes, mh2025, homogeneity, other_tests, balanced]
-    studies += [averaged, averaged_and_bayes, nice, model_checks]
+    studies += [averaged, averaged_and_bayes, nice, model_checks, automatic_route, at_the_extreme]
     for study in [each for each in studies if each.__name__ in sys.argv[1:]] or studies:
         study()

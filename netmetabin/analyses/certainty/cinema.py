@@ -1,7 +1,8 @@
 """Confidence in each network estimate, by the six domains of CINeMA."""
 
 import math
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
+from functools import partial
 from typing import Any, TypedDict
 
 import numpy as np
@@ -12,7 +13,7 @@ from netmetabin.analyses.certainty.result import DOMAINS, Cinema, Rated, Shares
 from netmetabin.analyses.certainty.rules import NOT_RATED, RATINGS, Judgement, Rule
 from netmetabin.analyses.inconsistency.split import netsplit
 from netmetabin.analyses.inconsistency.split_result import NetSplit, sources_of
-from netmetabin.arrays import Ints
+from netmetabin.arrays import Floats, Ints, Mask
 from netmetabin.data.cells import Table
 from netmetabin.display.wording import effect, span
 from netmetabin.effects.measures import natural, title
@@ -107,7 +108,8 @@ def cinema(
         **_of_intervals(view, name, m, notes),
         "incoherence": _incoherence(view, name, m, split),
     }
-    known = np.isfinite(view.effects(name).seTE[view.pairs()])
+    known = (np.isfinite(view.effects(name).seTE) | view.effects(name).is_one_sided)[view.pairs()]
+    known &= ~_says_nothing(view)
     unknown = dict.fromkeys(DOMAINS, Judgement(NOT_RATED, "There is no estimate with an interval."))
     rated = [
         Rated(
@@ -152,7 +154,7 @@ def _of_studies(shares: Shares, levels: Ints | None, rule: Rule, what: str) -> l
     return [rules.of_studies(each, rule, what) for each in by_level]
 
 
-def _shown(view: FitView) -> Callable[[rules.Interval], str]:
+def shown_as(view: FitView) -> Callable[[rules.Interval], str]:
     def text(interval: rules.Interval) -> str:
         lower, upper = natural(view.sm, np.array(interval))
         return span(lower, upper, view.is_ratio)
@@ -163,7 +165,7 @@ def _shown(view: FitView) -> Callable[[rules.Interval], str]:
 def _of_intervals(
     view: FitView, name: str, m: float | None, notes: list[str]
 ) -> dict[str, list[Judgement]]:
-    cell, shown = view.pairs(), _shown(view)
+    cell, shown = view.pairs(), shown_as(view)
     if m is None:
         return dict.fromkeys(["imprecision", "heterogeneity"], [NO_THRESHOLD] * len(cell[0]))
     effects, new = view.effects(name), random_effects.prediction(view)
@@ -172,19 +174,52 @@ def _of_intervals(
     intervals = list(zip(*effects.limits(*cell, view.level), strict=True))
     predictions = zip(new.lower[cell], new.upper[cell], strict=True)
     few = Judgement(NOT_RATED, "Too few studies show how the effects vary.")
-    cases = list(zip(effects.TE[cell], intervals, predictions, strict=True))
+    cases = list(zip(_signed(effects.TE[cell], intervals), intervals, predictions, strict=True))
+    imprecision = [rules.imprecision(TE, ci, m, shown) for TE, ci, _ in cases]
     return {
-        "imprecision": [rules.imprecision(TE, ci, m, shown) for TE, ci, _ in cases],
+        "imprecision": _counting_events(view, imprecision),
         "heterogeneity": [
-            few if math.isnan(pi[0]) else rules.heterogeneity(TE, ci, pi, m, shown)
+            few
+            if math.isnan(pi[0]) or math.isinf(TE)
+            else rules.heterogeneity(TE, ci, pi, m, shown)
             for TE, ci, pi in cases
         ],
     }
 
 
+def _signed(TE: Floats, intervals: Sequence[rules.Interval]) -> Floats:
+    """Where there is only one limit, the estimate is the other end."""
+    return np.where(np.isnan(TE), np.sum(intervals, axis=1), TE)
+
+
+def _says_nothing(view: FitView) -> Mask:
+    """For each pair: a penalty or a prior may give an interval, but the counts do not."""
+    if (counts := view.model.ratios_of_all_arms) is None:
+        return np.zeros(len(view.pairs()[0]), dtype=bool)
+    first, second = counts.registry.treatments.searchsorted(
+        view.registry.treatments[[*view.pairs()]]
+    )
+    return counts.says_nothing[first, second]
+
+
+def _counting_events(view: FitView, imprecision: list[Judgement]) -> list[Judgement]:
+    """By the fit's common ratios if it has any; differences go by the risk ratio."""
+    models, (first, second) = view.estimate.models, view.pairs()
+    effects = view.effects("common" if "common" in models else "random")
+    if not view.is_ratio:
+        if (counts := view.model.all_arms) is None:
+            return imprecision
+        own = counts.registry.treatments.searchsorted(view.registry.treatments)
+        effects, first, second = counts.effects, own[first], own[second]
+    # One limit is an interval of infinite width, wherever that limit lies.
+    TE = np.where(effects.is_one_sided[first, second], np.inf, effects.TE[first, second])
+    se = np.where(np.isinf(TE), np.inf, effects.seTE[first, second])
+    return list(map(partial(rules.counting_events, sm=view.sm), imprecision, TE, se))
+
+
 def _incoherence(view: FitView, name: str, m: float | None, split: NetSplit) -> list[Judgement]:
     if view.size == 2:
-        return [Judgement(NOT_RATED, "It does not arise with two treatments.")]
+        return [Judgement(NOT_RATED, "It does not arise with two treatments.", applies=False)]
     sources = sources_of(split, name)
     overall = rules.incoherence_of_network(random_effects.design_by_treatment(view.model))
     direct, indirect = (
@@ -192,7 +227,7 @@ def _incoherence(view: FitView, name: str, m: float | None, split: NetSplit) -> 
         for each in (sources.inference("direct"), sources.inference("indirect"))
     )
     return [
-        overall if math.isnan(p) else rules.incoherence_of_split(p, own, other, m, _shown(view))
+        overall if math.isnan(p) else rules.incoherence_of_split(p, own, other, m, shown_as(view))
         for p, own, other in zip(sources.difference["p"], direct, indirect, strict=True)
     ]
 
@@ -207,7 +242,10 @@ def _override(view: FitView, rated: list[Rated], table: pd.DataFrame) -> None:
         )
     names = zip(*(view.labels[side] for side in view.pairs()), strict=True)
     for at, cells in given.edited_rows(table, {frozenset(x): at for at, x in enumerate(names)}):
-        own, before = rated[at], rated[at].suggestion
+        own = rated[at]
+        # Tables from before 0.3.0 have the suggestion from the six ratings alone.
+        plain = rules.suggested_confidence(max(0, x.level - rules.NO) for x in own.domains.values())
+        before = own.suggestion, plain
         for domain in (each for each in DOMAINS if each in cells):
             level, rule = given.rating(cells[domain], domain), own.domains[domain]
             if level != rule.level:
@@ -217,7 +255,7 @@ def _override(view: FitView, rated: list[Rated], table: pd.DataFrame) -> None:
                 own.domains[domain] = Judgement(level, f"{mine} {why}".strip(), by_user=True)
         if "confidence" in cells:
             own.confidence = given.confidence(cells["confidence"])
-        elif cells.get("suggested_confidence", before) not in (before, own.suggestion):
+        elif cells.get("suggested_confidence", plain) not in (*before, own.suggestion):
             view.warned(
                 ["In overrides, suggested_confidence is not read. Write yours in confidence."]
             )

@@ -5,15 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from netmetabin.analyses.contributions.weights import has_study_weights
-from netmetabin.analyses.inconsistency.designs import Designs, within_designs
 from netmetabin.arrays import Floats
+from netmetabin.data.validate import fractional
 from netmetabin.estimators.core.effects import Test
 from netmetabin.estimators.engines.homogeneity import consistency_test
 from netmetabin.estimators.methods.catalogue import method_named
 from netmetabin.estimators.methods.iv import InverseVariance
 from netmetabin.fits.cautions import ALPHA
 from netmetabin.fits.model import Model, fit_parts
-from netmetabin.fits.sparsity import Arguments, random_effects_for, suits_inverse_variance
+from netmetabin.fits.sparsity import RARE, Arguments, has_few_zeros
 from netmetabin.fits.view import FitView
 
 BY_MOMENTS: Arguments = {"method": "IV"}  # as CINeMA fits it
@@ -32,15 +32,22 @@ def _refitted(model: Model, arguments: Arguments) -> list[Model]:
     return fit_parts(method, model.available)
 
 
+def _for_predictions(model: Model) -> Arguments:
+    """CINeMA's own model, unless zero cells or rare events would bias it."""
+    registry, sm = model.available, model.method.sm
+    if registry.reported or sm not in ("OR", "IRR") or fractional(registry.event, registry.n).any():
+        return BY_MOMENTS
+    if has_few_zeros(registry) and not registry.event.sum() < RARE * registry.n.sum():
+        return BY_MOMENTS
+    return {"method": "NCH", "exact": True, "random": True, "method_ci": "averaged"}
+
+
 def prediction(view: FitView) -> Prediction:
     """For every two treatments; NaN where too few studies show how they vary."""
     model, size = view.model, view.size
     parts, source = [model], ""
     if not (model.method.predicts and "random" in model.estimate.models):
-        suited = (
-            BY_MOMENTS if view.registry.reported else random_effects_for(model.available, view.sm)
-        )
-        parts = _refitted(model, suited if suited["method"] == "NCH" else BY_MOMENTS)
+        parts = _refitted(model, _for_predictions(model))
         source = parts[0].description.title if parts else ""
     limits = np.full((2, size, size), np.nan)
     for part in (each for each in parts if each.registry.residual_df > 1):
@@ -59,13 +66,12 @@ def design_by_treatment(model: Model) -> Test:
 
     Sparse counts that show no heterogeneity take the test that needs no continuity correction.
     """
-    if not has_study_weights(model):
-        sparse = not model.registry.reported and not suits_inverse_variance(model.available)
+    if not (has_study_weights(model) or model.method.random):
+        sparse = not model.registry.reported and not has_few_zeros(model.available)
         if sparse and not model.homogeneity.pval < ALPHA:
             return consistency_test(model.expected)
         parts = _refitted(model, BY_MOMENTS)
         if not parts:
             return Test()
         model = max(parts, key=lambda part: part.registry.k)
-    Q = Designs.of(model, within_designs(model)[2]).inconsistency.sum()
-    return Test(Q, model.estimate.between.df)
+    return model.consistency_random

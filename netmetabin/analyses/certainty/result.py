@@ -37,7 +37,8 @@ DOMAINS = {
 SHADES = {"not rated": "#d0d0d0", "low": "#4393c3", "moderate": "#fddb87", "high": "#b2182b"}
 SUGGESTED = (
     "Overall confidence is a suggestion unless marked as yours: one step down from high for some "
-    'concerns, and two for major ones. Related concerns should not count twice. "At best" means '
+    "concerns, and two for major ones; a large effect from few events costs one or two by GRADE's "
+    'rule. Related concerns should not count twice. "At best" means '
     "that a domain is not rated, and could lower it."
 )
 
@@ -55,7 +56,12 @@ class Shares:
 
     @cached_property
     def by_study(self) -> Floats:
-        return study_shares(self.view, self.model, shares_of(self.view, self.model, self.circuit))
+        view, shares = self.view, shares_of(self.view, self.model, self.circuit)
+        if (limited := view.effects(self.model).is_one_sided[view.pairs()]).any():
+            # The method's own weights are 0 for the trials that give such a limit.
+            circuit = weights.circuit_of_studies(view.model, self.model)
+            shares[limited] = shares_of(view, self.model, circuit, rows=limited)[limited]
+        return study_shares(view, self.model, shares)
 
 
 @dataclass
@@ -67,21 +73,24 @@ class Rated:
     confidence: str | None = None  # the user's
 
     @property
+    def unrated(self) -> list[str]:
+        return [name for name, x in self.domains.items() if x.applies and x.level == NOT_RATED]
+
+    @property
     def suggestion(self) -> str:
         """There is none without a rating of imprecision, which matters most with rare events."""
-        if self.domains["imprecision"].level == NOT_RATED:
+        if "imprecision" in self.unrated:
             return RATINGS[NOT_RATED]
-        return rules.suggested_confidence([each.level for each in self.domains.values()])
+        found = rules.suggested_confidence(each.steps for each in self.domains.values())
+        # "High at best" would say nothing, and be read as high.
+        return "not fully rated" if found == "high" and self.unrated else found
 
-    def overall(self, two_treatments: bool) -> str:
+    @property
+    def overall(self) -> str:
         if self.confidence:
             return f"{self.confidence} (yours)"
-        needed = [name for name in DOMAINS if not (two_treatments and name == "incoherence")]
-        open_ended = any(self.domains[name].level == NOT_RATED for name in needed)
-        if not open_ended or self.suggestion not in rules.CONFIDENCE[:-1]:
-            return self.suggestion
-        # "High at best" would say nothing, and be read as high.
-        return "not fully rated" if self.suggestion == "high" else f"{self.suggestion} at best"
+        could_fall = self.unrated and self.suggestion in rules.CONFIDENCE[:-1]
+        return f"{self.suggestion} at best" if could_fall else self.suggestion
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -181,7 +190,7 @@ class Cinema(Result):
         columns: dict[str, Column] = {"Comparison": view.pair_names(*view.pairs())}
         for domain, header in DOMAINS.items():
             columns[header] = [IN_BRIEF[x.domains[domain].level] for x in self.rated]
-        columns["Confidence"] = [each.overall(view.size == 2) for each in self.rated]
+        columns["Confidence"] = [each.overall for each in self.rated]
         return [
             Heading(f"Concerns about each estimate (CINeMA, {self.model} effects)"),
             Table.of(columns, labels=len(columns)),

@@ -1,4 +1,4 @@
-"""CINeMA's rules for one comparison.
+"""CINeMA's rules for one comparison, and GRADE's for few events.
 
 Effects are on the scale of analysis, and m is the important one.
 
@@ -6,16 +6,18 @@ References
 ----------
 Nikolakopoulou et al. (2020). PLoS Medicine 17:e1003082.
 Papakonstantinou et al. (2020). Campbell Systematic Reviews 16:e1080.
+Zeng et al. (2022). Journal of Clinical Epidemiology 150:216-224.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from netmetabin.arrays import Floats
 from netmetabin.display.wording import p_value
+from netmetabin.effects.tails import critical
 from netmetabin.estimators.core.effects import Test
 
 Rule = Literal["average", "majority", "highest"]
@@ -25,12 +27,21 @@ RATINGS = ("not rated", "no concerns", "some concerns", "major concerns")
 IN_BRIEF = ("not rated", "no", "some", "major")  # under a heading that says "concerns"
 CONFIDENCE = ("high", "moderate", "low", "very low")
 ROUNDING = 1e-9
+LARGE = 0.3  # a relative change
+POWER = 0.8
 
 
 class Judgement(NamedTuple):
     level: int
     reason: str
     by_user: bool = False
+    few_events: int = 0  # the steps down that GRADE's rule asks for
+    applies: bool = True
+
+    @property
+    def steps(self) -> int:
+        """One for some concerns, and two for major ones."""
+        return max(self.level - NO, self.few_events)
 
 
 def _summarised(shares: Floats, rule: Rule) -> int:
@@ -80,6 +91,30 @@ def imprecision(TE: float, ci: Interval, m: float, shown: Callable[[Interval], s
     return Judgement(NO + crossed, f"The interval, {shown(ci)}, {says[crossed]}.")
 
 
+def counting_events(judged: Judgement, TE: float, se: float, sm: str) -> Judgement:
+    """A large effect from few events is likely to shrink, wherever its interval lies.
+
+    ``TE`` is a common log ratio, so that its standard error reflects the events
+    alone. GRADE compares the patients with the optimal information size, that of one trial with
+    enough power. We take the trial that would give this error, and the power to show a change of
+    30%. Far fewer patients show in the ratio of the 95% limits (Zeng et al. 2022). An effect
+    is large if it is so either way round, so that the order of the treatments does not matter.
+    """
+    if abs(TE) <= math.log(1 + LARGE) or math.isnan(se):
+        return judged
+    z = critical(0.95)
+    if 2 * z * se > math.log(2.5 if sm == "OR" else 3):
+        steps, how = 2, "far fewer events than one adequate trial would have: two steps"
+    elif se * (z + critical(2 * POWER - 1)) > -math.log(1 - LARGE):
+        steps, how = 1, "fewer events than one adequate trial would have: one step"
+    else:
+        return judged
+    if steps <= judged.steps:
+        return judged
+    reason = f"{judged.reason} The effect is large, but rests on {how} down by GRADE's rule."
+    return judged._replace(reason=reason, few_events=steps)
+
+
 def heterogeneity(
     TE: float, ci: Interval, prediction: Interval, m: float, shown: Callable[[Interval], str]
 ) -> Judgement:
@@ -127,6 +162,6 @@ def incoherence_of_network(test: Test) -> Judgement:
     )
 
 
-def suggested_confidence(levels: list[int]) -> str:
-    """One step down for some concerns and two for major ones. CINeMA itself has no rule."""
-    return CONFIDENCE[min(3, sum(max(0, level - NO) for level in levels))]
+def suggested_confidence(steps: Iterable[int]) -> str:
+    """CINeMA itself has no rule."""
+    return CONFIDENCE[min(3, sum(steps))]

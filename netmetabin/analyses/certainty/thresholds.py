@@ -21,7 +21,7 @@ import numpy as np
 import pandas as pd
 
 from netmetabin.analyses.contributions import weights
-from netmetabin.analyses.ranking.rankogram import rankable
+from netmetabin.analyses.ranking.rankogram import rankable, unranked
 from netmetabin.arrays import Floats, Ints
 from netmetabin.display import wording
 from netmetabin.display.document import Column, Document, Heading, Table, Text
@@ -32,6 +32,7 @@ from netmetabin.display.plots.forest import ForestStyle, draw
 from netmetabin.display.plots.sheet import ForestSheet, effect_labels, effect_row
 from netmetabin.effects.measures import arm_effects, capitalised_title, natural
 from netmetabin.effects.tails import critical
+from netmetabin.estimators.core.effects import Separate
 from netmetabin.estimators.methods.edges import study_effects
 from netmetabin.fits.fit import Fit, view_of
 from netmetabin.fits.result import Result
@@ -53,6 +54,7 @@ class Thresholds(Result):
     _frame: pd.DataFrame
     _view: FitView
     _notes: list[str]
+    _unranked: str
 
     def to_frame(self) -> pd.DataFrame:
         """One row a data point, treat1 versus treat2.
@@ -62,6 +64,10 @@ class Thresholds(Result):
         are on the scale of ``estimate``. A point is ``sensitive`` if its interval goes beyond them.
         """
         return self._frame.copy()
+
+    @property
+    def _among(self) -> str:
+        return " of those ranked" if self._unranked else ""
 
     def _names(self, frame: pd.DataFrame) -> list[str]:
         pairs = frame["treat1"] + " vs " + frame["treat2"]
@@ -95,7 +101,8 @@ class Thresholds(Result):
         ]
         labels = {"studlab": "Evidence", "range": "Invariant interval (new best)"}
         labels |= effect_labels(view.sm, level_name(view.level))
-        title = f"{self.best} stays best within the shaded ranges. * The interval reaches beyond."
+        title = f"{self.best} stays best{self._among} within the shaded ranges."
+        title += " * The interval reaches beyond."
         sheet = ForestSheet(
             labels,
             ["studlab"],
@@ -134,8 +141,9 @@ class Thresholds(Result):
             "Sensitive": np.where(frame["sensitive"], "yes", "no"),
         }
         key = (
-            f"{self.best!r} has the best estimate. It stays best while any one point moves within "
-            "its invariant interval. A point is sensitive if its own interval reaches beyond that."
+            f"{self.best!r} has the best estimate{self._among}. It keeps that place while any one "
+            "point moves within its invariant interval. A point is sensitive if its own interval "
+            "reaches beyond that."
         )
         return [Heading("Threshold analysis"), Table.of(columns), Text([key, *self._notes])]
 
@@ -185,26 +193,22 @@ def thresholds(
         frame[f"best_{side}"] = pd.Series(rival).where(np.isfinite(distance.min(axis=0)))
         moved = frame["TE"] + frame[f"threshold_{side}"]
         frame[f"invariant_{side}"] = natural(view.sm, moved.to_numpy())
-    frame["sensitive"] = (frame["lower"] < frame["invariant_lower"]) | (
-        frame["upper"] > frame["invariant_upper"]
-    )
+    lower = frame["lower"].fillna(0 if view.is_ratio else -np.inf)  # without limits, anything goes
+    upper = frame["upper"].fillna(np.inf)
+    frame["sensitive"] = (lower < frame["invariant_lower"]) | (upper > frame["invariant_upper"])
     notes = [f"Small values are {'desirable' if small_is_best else 'undesirable'}.", *ranked[1:]]
     if not weights.has_study_weights(view.model):
         notes.append(
             "This method is not linear in the studies' effects, so the thresholds are approximate."
         )
-    return Thresholds(view.labels[among[k]], frame, view, notes)
+    return Thresholds(
+        view.labels[among[k]], frame, view, notes, unranked(view, among, small_is_best)
+    )
 
 
 def _of_studies(view: FitView, name: str) -> tuple[pd.DataFrame, Floats]:
     """Changing a contrast against the first arm changes the other arm's level alone."""
-    model, registry = view.model, view.registry
-    cov = weights.circuit_of_studies(model, name).cov
-    if weights.has_study_weights(model):
-        cov = model.effects(name).as_weighted().cov
-    H = np.zeros((view.size, len(registry.arm)))
-    for arms, information in weights.study_information(model, weights.tau2_of(model, name)):
-        H[:, arms] = np.einsum("dst,sta->dsa", cov[:, registry.treat[arms]], information)
+    registry, H = view.registry, weights.influence(view.model, name)
     first, second = registry.pairs
     TE, variance = _study_effects(view)
     order = np.lexsort((registry.arm, registry.study))  # as in the data
@@ -237,9 +241,14 @@ def _of_comparisons(view: FitView, name: str) -> tuple[pd.DataFrame, Floats]:
     first, second, circuit = first[direct], second[direct], weights.circuit(view.model, name)
     H = circuit.weights[first, second] * (circuit.cov[:, first] - circuit.cov[:, second])
     own = view.direct(name)
-    return _points(
+    frame = _points(
         view, first, second, own.TE[first, second], *own.limits(first, second, view.level)
-    ), H
+    )
+    # A comparison with a zero cell has no estimate to move from, and starts at its corrected one.
+    y, v = _study_effects(view)
+    mean = view.registry.by_edge(np.nan_to_num(y / v)) / view.registry.by_edge(np.nan_to_num(1 / v))
+    corrected = Separate.of_edges(view.registry, mean, mean).TE[first, second]
+    return frame.assign(TE=frame["TE"].fillna(pd.Series(corrected))), H
 
 
 def _points(
@@ -250,3 +259,7 @@ def _points(
         {"treat1": view.labels[first], "treat2": view.labels[second], "TE": TE}
         | {name: natural(view.sm, values) for name, values in shown.items()}
     )
+
+
+def unranked_of(result: Thresholds) -> str:
+    return result._unranked

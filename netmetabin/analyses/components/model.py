@@ -222,6 +222,19 @@ class ComponentFit(Fit):
     netrank = netrank
     rankogram = rankogram
 
+    def _one_sided(self) -> list[str]:
+        """Of the components whose estimate is infinite, the direction."""
+        separation = next(iter(self._view.estimate.coefficients.values())).separation
+        sides = {(True, False): "raises", (False, True): "lowers"}
+        return [
+            f"The estimate of {name} is infinite: as far as its trials go, it {sides[bounds]} the "
+            "number of events."
+            for name, bounds in zip(
+                self.comps, map(separation.bounded, np.eye(len(self.comps))), strict=True
+            )
+            if bounds in sides
+        ]
+
     def _document(self) -> Document:
         view, frame = self._view, self.components().to_frame()
         document: Document = [Heading(self.title)] if self.title else []
@@ -234,6 +247,7 @@ class ComponentFit(Fit):
         if frame["TE"].isna().any():
             remedy = "" if self._composition.inactive else " Name the inactive treatment, if any."
             document.append(Text([f"A dot: the studies do not identify that effect.{remedy}"]))
+            document.append(Text(self._one_sided()))
         tests = {"Additive model": self._additive, "Usual model": self._standard}
         tests = (tests if self._standard.df else {}) | {"Difference": self._difference}
         if self.random:

@@ -13,7 +13,7 @@ from netmetabin.analyses.contributions.weights import (
     study_information,
     tau2_of,
 )
-from netmetabin.arrays import Floats
+from netmetabin.arrays import Floats, Mask
 from netmetabin.fits.arguments import ModelChoice
 from netmetabin.fits.fit import Fit, view_of
 from netmetabin.fits.tables import MatrixByModel, matrix_parts
@@ -82,19 +82,20 @@ def shares_of(
     circuit: Circuit,
     sharing: str = "shortestpath",
     progress: bool | None = None,
+    rows: Mask | None = None,
 ) -> Floats:
-    """(all pairs, direct pairs), both in the order of display."""
+    """(all pairs, direct pairs), both in the order of display; by default where there is an SE."""
     effects, (source, sink) = view.effects(model), view.pairs()
     edges = Edges(*view.pairs(direct=True), view.size)
     weights = circuit.weights[edges.first, edges.second]
     shares = np.full((len(source), len(weights)), np.nan)
-    known = np.flatnonzero(np.isfinite(effects.seTE[source, sink]))
+    known = np.flatnonzero(np.isfinite(effects.seTE[source, sink]) if rows is None else rows)
     size = max(1, BATCH_BYTES // (view.size**2 + 8 * len(weights)))
     chunks = [known[at : at + size] for at in range(0, len(known), size)]
-    for rows in track(chunks, len(known), "Contributions", progress, size):
-        potential = circuit.cov[source[rows]] - circuit.cov[sink[rows]]
+    for own in track(chunks, len(known), "Contributions", progress, size):
+        potential = circuit.cov[source[own]] - circuit.cov[sink[own]]
         flow = weights * (potential[:, edges.first] - potential[:, edges.second])
-        shares[rows] = SHARINGS[sharing](flow, edges, source[rows], sink[rows])
+        shares[own] = SHARINGS[sharing](flow, edges, source[own], sink[own])
     return shares
 
 

@@ -47,7 +47,7 @@ def study_information(model: Model, tau2: float) -> list[StudyInformation]:
         evidence = InverseVariance().evidence(model.registry)
     if evidence is not None:
         return [StudyInformation(x.arms, x.information(1 / (x.v + tau2))) for x in evidence.blocks]
-    weight = 1 / (1 / _arm_weights(model.registry, model.method.sm) + tau2 / 2)
+    weight = 1 / (1 / arm_weights(model.registry, model.method.sm) + tau2 / 2)
     found = []
     for arms in model.registry.groups:
         w = weight[arms]
@@ -56,7 +56,7 @@ def study_information(model: Model, tau2: float) -> list[StudyInformation]:
     return found
 
 
-def _arm_weights(registry: Registry, sm: str) -> Floats:
+def arm_weights(registry: Registry, sm: str) -> Floats:
     """At the fitted risks; where zero cells leave none, at the study's plus half an event."""
     events, size = (
         registry.study_total(registry.event) + 0.5,
@@ -95,3 +95,14 @@ def circuit_of_studies(model: Model, name: str) -> Circuit:
     first, second, weight = pair_weights(study_information(model, tau2_of(model, name)))
     np.add.at(weights, (treat[first], treat[second]), weight)
     return Circuit(weights + weights.T, invert(laplacian(weights + weights.T)), False)
+
+
+def influence(model: Model, name: str) -> Floats:
+    """(treatments, arms): how far each level moves when an arm's own level is raised by 1."""
+    registry, cov = model.registry, circuit_of_studies(model, name).cov
+    if has_study_weights(model):
+        cov = model.effects(name).as_weighted().cov
+    H = np.zeros((registry.size, len(registry.arm)))
+    for arms, information in study_information(model, tau2_of(model, name)):
+        H[:, arms] = np.einsum("dst,sta->dsa", cov[:, registry.treat[arms]], information)
+    return H

@@ -5,15 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from netmetabin.analyses.inconsistency.designs import (
-    Designs,
-    design_names,
-    evidence_of,
-    within_designs,
-)
+from netmetabin.analyses.inconsistency.designs import Designs, design_names, evidence_of
 from netmetabin.display.document import Document, Heading, Text
 from netmetabin.display.numbers import number
 from netmetabin.estimators.core.effects import Test
+from netmetabin.estimators.engines.summaries import within_designs
 from netmetabin.fits.fit import Fit, view_of
 from netmetabin.fits.result import Tabulated
 from netmetabin.fits.summary import q_table
@@ -95,7 +91,7 @@ def decomp_design(fit: Fit) -> Decomposition:
     }
     tau, notes = np.nan, ["This method pools each design at once, so it has no Q within designs."]
     if evidence_of(model).unit == "study":
-        Q, df, tau2 = within_designs(model)
+        Q, df, tau2 = within_designs(evidence_of(model))
         tests["Q_het_design"] = dict(zip(names, map(Test, Q, df), strict=True))
         Q_random = Designs.of(model, tau2).inconsistency.sum()
         tests["Q_inc_random"] = {"Between designs": Test(Q_random, between.df)}

@@ -7,13 +7,10 @@ import numpy as np
 
 from netmetabin.arrays import Floats, Ints
 from netmetabin.errors import DataError
-from netmetabin.estimators.core.effects import Test
 from netmetabin.estimators.engines.summaries import Evidence
 from netmetabin.fits.model import Model
 from netmetabin.fits.view import FitView
-from netmetabin.network.graph import centred_inverse
 from netmetabin.network.registry import run_codes
-from netmetabin.network.sums import DesignSums
 
 
 def evidence_of(model: Model) -> Evidence:
@@ -82,19 +79,3 @@ def design_names(view: FitView, designs: Designs) -> list[str]:
     examples = view.arms.study[registry.arm[designs.first_arms]]
     spans = zip(study.searchsorted(examples), study.searchsorted(examples, "right"), strict=True)
     return [view.design_name(treat[start:end]) for start, end in spans]
-
-
-def within_designs(model: Model) -> tuple[Floats, Floats, float]:
-    """Q and its degrees of freedom in each design, and the tau2 by moments within designs."""
-    Q, df, trace = [], [], 0.0
-    for block in evidence_of(model).blocks:
-        sums, weights = DesignSums.of(model.registry.design[block.arms[:, 0]]), 1 / block.v
-        cov = centred_inverse(sums(block.information(weights)))
-        level = cov @ sums(block.basis.swapaxes(1, 2) @ (weights * block.y)[:, :, None])
-        residuals = block.y - (block.basis @ level[sums.member])[:, :, 0]
-        df.append((np.bincount(sums.member) - 1) * block.y.shape[1])
-        Q.append(np.where(df[-1] > 0, sums((weights * residuals**2).sum(axis=1)), 0))
-        trace += weights.sum() - (cov * sums(block.information(weights**2))).sum()
-    total = Test(np.concatenate(Q).sum(), np.concatenate(df).sum())
-    tau2 = max(0.0, (total.Q - total.df) / trace) if total.df else 0.0
-    return np.concatenate(Q), np.concatenate(df), tau2

@@ -1,14 +1,16 @@
 """Indirect estimates, to set against the direct ones."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 
 from netmetabin.analyses.contributions import flow
+from netmetabin.analyses.contributions.weights import tau2_of
 from netmetabin.arrays import Floats, Mask
 from netmetabin.effects.measures import RATIOS
-from netmetabin.estimators.core.effects import Separate
+from netmetabin.estimators.core.effects import Comparisons, Limit, Pair, Separate
 from netmetabin.fits.model import Model
 
 # In simulated sparse networks, the test kept its level while the two shares were this close.
@@ -20,6 +22,7 @@ def sidde(model: Model, names: list[str], edges: Iterable[tuple[int, int]]) -> d
     """Refit without the studies that hold both treatments (Efthimiou et al. 2019, 3.2)."""
     registry = model.registry
     found = {name: np.full((2, len(registry.edges[0])), np.nan) for name in names}
+    limits: dict[Pair, Limit] = {}
 
     @lru_cache(maxsize=64)  # the comparisons that only one multi-arm study makes share a refit
     def without(arms: tuple[int, ...]) -> list[Model]:
@@ -34,9 +37,26 @@ def sidde(model: Model, names: list[str], edges: Iterable[tuple[int, int]]) -> d
             if not refit.registry.links(ends):
                 continue
             cell = tuple(refit.registry.treatments.searchsorted(ends))
+            own = refit.effects(names[0]).one_sided
+            for theirs, pair in ((cell, (first, second)), (cell[::-1], (second, first))):
+                limits |= {pair: own[theirs]} if theirs in own else {}
             for name, values in found.items():
                 values[:, edge] = refit.effects(name).TE[cell], refit.effects(name).seTE[cell]
-    return {name: Separate.of_edges(registry, *values) for name, values in found.items()}
+    return {
+        name: replace(Separate.of_edges(registry, *values), one_sided=limits)
+        for name, values in found.items()
+    }
+
+
+def one_sided_tests(model: Model, name: str, direct: Comparisons, indirect: Comparisons) -> Floats:
+    """(treatments, treatments): p-values where one kind of evidence, or both, is only a limit."""
+    pvalues, sources = np.full(direct.TE.shape, np.nan), (direct, indirect)
+    known = np.all([np.isfinite(x.seTE) | x.is_one_sided for x in sources], axis=0)
+    for a, b in np.argwhere(np.triu(known & (direct.is_one_sided | indirect.is_one_sided))):
+        assert model.own_limits is not None
+        ends, tau = model.registry.treatments[[a, b]], tau2_of(model, name) ** 0.5
+        pvalues[a, b] = pvalues[b, a] = model.own_limits.split_test(ends, tau)
+    return pvalues
 
 
 def direct_share(model: Model, name: str) -> Floats:

@@ -5,12 +5,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from netmetabin.analyses.inconsistency.designs import Designs, design_names, within_designs
+from netmetabin.analyses.inconsistency.designs import Designs, design_names, evidence_of
 from netmetabin.arrays import Floats
 from netmetabin.display.numbers import abbreviated
 from netmetabin.display.plots import canvas, grid
 from netmetabin.display.plots.canvas import FONT, PLAIN, Canvas
 from netmetabin.errors import DataError, require
+from netmetabin.estimators.engines.summaries import within_designs
 from netmetabin.fits.fit import Fit, view_of
 from netmetabin.options import whole
 from netmetabin.public import analysis
@@ -51,7 +52,9 @@ def netheat(
     >>> ax = netmetabin(load_dataset("Dong2013")).netheat()
     """
     view = view_of(fit)
-    tau2 = within_designs(view.model)[2] if random and view.model_name("random") else 0.0
+    tau2 = (
+        within_designs(evidence_of(view.model))[2] if random and view.model_name("random") else 0.0
+    )
     designs = Designs.of(view.model, tau2)
     if nchar_trts is not None:
         short = abbreviated(view.arms.treatments, whole("nchar_trts", nchar_trts, 1))

@@ -6,7 +6,7 @@ from typing import Unpack
 
 import numpy as np
 
-from netmetabin.analyses.inconsistency.indirect import back_calculation, sidde
+from netmetabin.analyses.inconsistency.indirect import back_calculation, one_sided_tests, sidde
 from netmetabin.analyses.inconsistency.split_result import TITLES, NetSplit
 from netmetabin.analyses.inconsistency.split_sources import (
     Printing,
@@ -95,7 +95,11 @@ def netsplit(
         remarks: Text | Bullets = Text([NODE_SPLIT])
     else:
         used, indirect, remarks = _indirect(view, names, method, tol_direct, progress)
-        splits = {name: Split(indirect[name], view.direct(name)) for name in names}
+        splits = {}
+        for name in names:
+            direct = view.direct(name)
+            pvalues = one_sided_tests(view.model, name, direct, indirect[name])
+            splits[name] = Split(indirect[name], direct, one_sided_p=pvalues)
     sources = {name: Sources(view, name, splits[name], cell, used) for name in names}
     return NetSplit(fit, sources, used, remarks, printing)
 

@@ -180,6 +180,8 @@ class NetSplit(Result):
         for name, sources in self._sources.items():
             table = self._table(sources)
             document += [sources.view.model_heading(name), table]
+        one_sided = "Evidence with a limit only, which is tested by the likelihood ratio:"
+        document.append(Bullets(one_sided, self._last.one_sided()))
         untested = self._last.shown("with_direct") & ~self._last.shown("both")
         if left := [name for name, wanted in zip(self.comparison, untested, strict=True) if wanted]:
             why = "for want of a direct or an indirect estimate with a standard error"

@@ -9,6 +9,7 @@ import pandas as pd
 
 from netmetabin.analyses.inconsistency.indirect import direct_share
 from netmetabin.arrays import Floats, Ints, Mask
+from netmetabin.display.wording import span
 from netmetabin.effects.measures import natural
 from netmetabin.effects.tails import critical, two_sided
 from netmetabin.estimators.core.effects import Comparisons, Separate
@@ -43,6 +44,7 @@ class Split(NamedTuple):
     indirect: Separate
     direct: Comparisons
     difference: Separate | None = None  # if the two are not independent and normal
+    one_sided_p: Floats | None = None  # where one of them is only a limit
 
 
 @dataclass(frozen=True)
@@ -79,14 +81,27 @@ class Sources:
     @cached_property
     def difference(self) -> dict[str, Floats]:
         """Likewise, direct minus indirect."""
-        indirect, direct, difference = self.split
+        indirect, direct, difference, one_sided_p = self.split
         if difference is not None:
             return self._inference(difference)
         TE = direct.TE[self.cell] - indirect.TE[self.cell]
         seTE = np.hypot(direct.seTE[self.cell], indirect.seTE[self.cell])
         margin, z = critical(self.view.level) * seTE, TE / seTE
         limits = {"lower": TE - margin, "upper": TE + margin}
-        return {"TE": TE, "seTE": seTE, **limits, "statistic": z, "p": two_sided(z)}
+        p = two_sided(z) if one_sided_p is None else np.fmax(two_sided(z), one_sided_p[self.cell])
+        return {"TE": TE, "seTE": seTE, **limits, "statistic": z, "p": p}
+
+    def one_sided(self) -> list[str]:
+        """In words, the evidence that has a limit in place of an estimate."""
+        lines, kinds = [], {"direct": self.split.direct, "indirect": self.split.indirect}
+        for source, effects in kinds.items():
+            at = np.flatnonzero(effects.is_one_sided[self.cell])
+            ends = effects.limits(self.cell[0][at], self.cell[1][at], self.view.level)
+            lines += [
+                f"{self.names[i]}, {source}: {span(low, high, True)}"
+                for i, low, high in zip(at, *natural(self.view.sm, np.array(ends)), strict=True)
+            ]
+        return sorted(lines)
 
     def estimates(self, source: Source) -> Floats:
         """(comparisons, 3): the estimate and its limits as they are reported."""
@@ -116,7 +131,7 @@ class Sources:
         return {
             "both": both,
             "with_direct": direct,
-            "direct_only": direct & np.isnan(self.split.indirect.TE[self.cell]),
+            "direct_only": direct & ~both & np.isnan(self.split.indirect.TE[self.cell]),
             "indirect_only": ~direct,
             "reference_only": (np.array(self.cell) == self.view.reference).any(axis=0),
             "all": np.full(len(both), True),

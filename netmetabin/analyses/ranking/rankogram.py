@@ -18,8 +18,10 @@ from netmetabin.display.formats import decimals
 from netmetabin.display.plots import canvas
 from netmetabin.display.plots.canvas import FONT, PLAIN, Canvas, palette
 from netmetabin.display.plots.styles import Colour, colour
+from netmetabin.display.wording import in_words
 from netmetabin.errors import DataError, listing
 from netmetabin.fits.arguments import ModelChoice
+from netmetabin.fits.every_treatment import EveryTreatment
 from netmetabin.fits.fit import Fit, view_of
 from netmetabin.fits.result import MODEL_NAMES, Result
 from netmetabin.fits.tables import (
@@ -39,22 +41,37 @@ def rankable(view: FitView, small_values: str | None) -> tuple[Ints, bool, list[
     small = (
         view.shown.small_values if small_values is None else direction("small_values", small_values)
     )
-    known = np.isfinite(view.main.seTE[view.reference, view.order])
+    known = (np.isfinite(view.main.seTE[view.reference]) & ~view.unbounded)[view.order]
     if view.method.interval_method in ("KR", "HK", "t") and not view.registry.residual_df:
         raise DataError('No degrees of freedom are left for these ranks. Use method_ci="Wald".')
     if known.sum() < 2:
         raise DataError("No treatment has a standard error against the reference. Choose another.")
-    notes = [f"Small values are {small}; rank 1 and the highest score are best."]
+    top = "best" if known.sum() == view.model.source.size else "first among those ranked"
+    notes = [f"Small values are {small}; rank 1 and the highest score are {top}."]
     if view.registry.kind == "ordered" and small_values is None and direction_in_doubt(view):
         doubt = (
             "The lower categories were taken as the better ones. If the higher are, give "
             'small_values="undesirable"; if not, "desirable".'
         )
         notes += view.warned([doubt]).items
-    if not known.all():
-        names = listing(view.labels[view.order[~known]])
-        notes.append(f"Not ranked, for want of a standard error: {names}.")
-    return view.order[known], small == "desirable", notes
+    among, small_is_best = view.order[known], small == "desirable"
+    return among, small_is_best, [*notes, *filter(None, [unranked(view, among, small_is_best)])]
+
+
+def unranked(view: FitView, among: Ints, small_is_best: bool) -> str:
+    """Whom a ranking leaves out, and which of them may be better than its first."""
+    if len(among) == view.model.source.size:
+        return ""
+    effects = view.main.TE[among, view.reference]
+    first = among[effects.argmin() if small_is_best else effects.argmax()]
+    left_out = np.setdiff1d(view.order, among)
+    every = EveryTreatment.of(view.model, view.models[0], left_out, int(first), view.level)
+    worse = every.TE[1] > 0 if small_is_best else every.TE[2] < 0
+    names = view.names_of(every.codes)
+    text = f"Not ranked, for want of an estimate with a standard error: {listing(names)}."
+    if worse.all():
+        return f"{text} The limits show a worse result than with {view.labels[first]}."
+    return f"{text} {in_words(names[~worse])} may be better than all that are ranked."
 
 
 @analysis

@@ -3,14 +3,17 @@
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
+import pandas as pd
 import scipy
 
+from netmetabin.analyses.contributions import weights
 from netmetabin.arrays import Floats
 from netmetabin.display.wording import per_1000
 from netmetabin.effects.measures import risk_after
 from netmetabin.effects.tails import critical
 from netmetabin.errors import DataError, counted, listing
 from netmetabin.estimators.engines.pooled_risk import Baseline, pooled_baseline
+from netmetabin.fits.every_treatment import EveryTreatment
 from netmetabin.fits.view import FitView
 from netmetabin.options import choose, proportion
 
@@ -47,19 +50,22 @@ class ReferenceRisk(NamedTuple):
         margins = critical(level) * self.pooled.se * np.array([0, -1, 1])
         return scipy.special.expit(self.pooled.mean + margins)
 
-    def after(self, sm: str, TE: Floats, level: float) -> tuple[Floats, Floats]:
-        """From (3, treatments) effects with their limits: likewise the risks, which may lie beyond
-        0 or 1, and the differences from the reference."""
+    def after(self, view: FitView, model: str, every: EveryTreatment) -> tuple[Floats, Floats]:
+        """The risks with their limits, which may lie beyond 0 or 1, and likewise the differences
+        from the reference. A single limit takes the reference's risk as known."""
+        sm, TE, level = view.sm, every.TE, view.level
         risk = risk_after(sm, self.risk, TE)
         difference = risk.clip(0, 1) - self.risk
         if self.pooled is None:
             return risk, difference
-        # The baseline is independent of the effect, which is normal on either side of its estimate.
-        scores = scipy.special.ndtri(QUANTILES)
-        base = scipy.special.expit(self.pooled.mean + self.pooled.se * scores)[:, None]
-        tails = [(1 - level) / 2, (1 + level) / 2]
+        # The effect is taken as normal on either side of its estimate.
+        scores, tails = scipy.special.ndtri(QUANTILES), [(1 - level) / 2, (1 + level) / 2]
+        rho = np.zeros(len(view.arms.treatments))
+        rho[view.registry.treatments] = _correlations(view, model, self.pooled)
         for at in np.flatnonzero(np.isfinite(TE).all(axis=0)):
-            estimate, lower, upper = TE[:, at]
+            (estimate, lower, upper), r = TE[:, at], rho[every.codes[at]]
+            of_base = r * scores + np.sqrt(1 - r**2) * scores[:, None]
+            base = scipy.special.expit(self.pooled.mean + self.pooled.se * of_base)
             spread = np.where(scores < 0, estimate - lower, upper - estimate) / critical(level)
             risks = risk_after(sm, base, estimate + spread * scores)
             risk[1:, at] = np.quantile(risks, tails)
@@ -80,6 +86,52 @@ class ReferenceRisk(NamedTuple):
         spread = critical(level) * self.pooled.sd * np.array([-1, 1])
         low, high = map(per_1000, scipy.special.expit(self.pooled.mean + spread))
         return f"{text} It varies between trials from about {low} to {high} per 1,000."
+
+
+def _correlations(view: FitView, model: str, pooled: Baseline) -> Floats:
+    """Of each effect with the pooled log odds. Both are from the reference's arms.
+
+    A chance excess of events there raises the baseline and lowers every effect. To first order, an
+    arm has the weight H in an effect, and se^2 / (v + s^2) in the baseline, where v is the variance
+    of its log odds. With v' for that on the effect's scale, they have the covariance
+
+        se^2 sum H sqrt(v v') / (v + s^2).
+    """
+    registry, reference = view.registry, view.reference
+    if not np.isfinite(registry.event).all():
+        return np.zeros(view.size)
+    own = registry.treat == reference
+    H = weights.influence(view.model, model)[:, own]
+    v, on_scale = (1 / weights.arm_weights(registry, sm)[own] for sm in ("OR", view.sm))
+    covariance = pooled.se**2 * (H - H[reference]) @ (np.sqrt(v * on_scale) / (v + pooled.sd**2))
+    seTE = view.effects(model).seTE[:, reference]
+    return np.nan_to_num(covariance / pooled.se / np.where(seTE > 0, seTE, np.nan)).clip(-1, 1)
+
+
+def is_cut(risk: Floats) -> bool:
+    """Whether an estimate or a finite limit lies beyond 0 or 1."""
+    return bool((((risk < 0) | (risk > 1)) & np.isfinite(risk)).any())
+
+
+def with_exact_limits(risk: Floats, every: EveryTreatment) -> Floats:
+    """Where the effect gives no limits and nobody had the event, the treatment's own arms do."""
+    exact = np.isnan(risk[2]) & np.isfinite(every.highest_risk)
+    limits = np.full(len(exact), np.nan), np.zeros(len(exact)), every.highest_risk
+    return np.where(exact, limits, risk)
+
+
+def open_ended(frame: pd.DataFrame, quantity: str) -> Floats:
+    """(3, rows) for display: infinite on the side on which the data do not bound the risk."""
+    value, lower, upper = (frame[quantity + end].to_numpy() for end in ("", "_lower", "_upper"))
+    limited = np.isnan(value) & np.isfinite(lower + upper)
+    below = frame["risk_lower"].to_numpy() == 0
+    return np.array(
+        [
+            value,
+            np.where(limited & below, -np.inf, lower),
+            np.where(limited & ~below, np.inf, upper),
+        ]
+    )
 
 
 def reference_counts(view: FitView) -> tuple[Floats, Floats]:

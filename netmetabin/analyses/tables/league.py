@@ -215,6 +215,7 @@ class League(Result):
             f"Lower triangle: {content(*self._below)}, column versus row.",
             f"Upper triangle: {content(*self._above)}, row versus column.",
             "A dot: no direct evidence, or no finite estimate.",
+            *self._below.view.one_sided_notes,
         ]
 
     def _document(self) -> Document:

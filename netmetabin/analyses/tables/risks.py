@@ -3,7 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from netmetabin.analyses.tables.baseline import BaselineRisk, ReferenceRisk
+from netmetabin.analyses.tables.baseline import (
+    BaselineRisk,
+    ReferenceRisk,
+    is_cut,
+    open_ended,
+    with_exact_limits,
+)
 from netmetabin.display.document import Column, Document, Heading, Table, Text
 from netmetabin.display.formats import Numbers, with_limits
 from netmetabin.display.numbers import MISSING, level_name, number
@@ -47,18 +53,16 @@ def absolute_risks(fit: Fit, baseline_risk: BaselineRisk) -> AbsoluteRisks:
     view = view_of(fit)
     base = ReferenceRisk.of(view, baseline_risk)
     notes = [f"Against {view.reference_name!r}. {base.source(view.level)}"]
-    cell, is_reference = (
-        (view.order, np.full(view.size, view.reference)),
-        view.order == view.reference,
-    )
     frames = {}
     for name in view.models:
-        effects = view.effects(name)
-        TE = np.array([effects.TE[cell], *effects.limits(*cell, view.level)])  # with its limits
-        unbounded, difference = base.after(view.sm, TE, view.level)
-        if ((unbounded < 0) | (unbounded > 1)).any():
+        every = view.every_treatment(name, view.order)
+        names = view.names_of(every.codes)
+        is_reference = names == view.reference_name
+        unbounded, difference = base.after(view, name, every)
+        if is_cut(unbounded):
             notes.append(f"Under the {name} effects model, risks beyond 0 or 1 were cut there.")
-        risk = np.where(is_reference, base.limits(view.level)[:, None], unbounded.clip(0, 1))
+        risk = with_exact_limits(unbounded.clip(0, 1), every)
+        risk = np.where(is_reference, base.limits(view.level)[:, None], risk)
         difference = np.where(is_reference, 0.0, difference)
         # The limit with most benefit comes first.
         benefit = (
@@ -66,7 +70,7 @@ def absolute_risks(fit: Fit, baseline_risk: BaselineRisk) -> AbsoluteRisks:
         )
         with np.errstate(divide="ignore"):
             nnt = np.where(is_reference, np.nan, 1 / benefit)
-        columns = {"treatment": view.trts, "reference": view.reference_name, "model": name}
+        columns = {"treatment": names, "reference": view.reference_name, "model": name}
         for quantity, values in (
             ("risk", risk),
             ("rd_per_1000", 1000 * difference),
@@ -76,6 +80,9 @@ def absolute_risks(fit: Fit, baseline_risk: BaselineRisk) -> AbsoluteRisks:
                 quantity + suffix: row for suffix, row in zip(SUFFIXES, values, strict=True)
             }
         frames[name] = pd.DataFrame(columns)
+    notes += view.one_sided_notes
+    if (np.isnan(every.TE[2]) & np.isfinite(every.highest_risk)).any():
+        notes.append("A risk without a difference is the exact limit from arms without any event.")
     notes.append(
         "NNTB, NNTH: patients treated for one to benefit, or to be harmed; small values "
         f"are {view.shown.small_values}."
@@ -87,9 +94,9 @@ def absolute_risks(fit: Fit, baseline_risk: BaselineRisk) -> AbsoluteRisks:
 
 def _table(frame: pd.DataFrame, level: float) -> Table:
     def per_1000(quantity: str, scale: float) -> Numbers:
-        value, lower, upper = (scale * frame[quantity + suffix] for suffix in SUFFIXES)
+        value, lower, upper = scale * open_ended(frame, quantity)
         other = frame["treatment"] != frame["reference"]
-        return with_limits(value, lower.where(other), upper.where(other), 1)
+        return with_limits(value, np.where(other, lower, np.nan), np.where(other, upper, np.nan), 1)
 
     columns: dict[str, Column] = {
         "": frame["treatment"],
@@ -108,6 +115,6 @@ def _nnt(value: float, best: float, worst: float) -> str:
     def word(nnt: float) -> str:
         return f"{'NNTB' if nnt > 0 else 'NNTH'} {number(abs(nnt), 1)}"
 
-    if np.isnan(best):
+    if np.isnan(best) or np.isnan(value):
         return MISSING if np.isnan(value) else word(value)
     return f"{word(value)} [{word(best)} to {'Inf to ' if best * worst < 0 else ''}{word(worst)}]"

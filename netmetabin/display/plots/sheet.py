@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from netmetabin.arrays import Ints
-from netmetabin.display.numbers import CLOSING, intervals, number
+from netmetabin.display.numbers import CLOSING, intervals, number, one_side
 from netmetabin.errors import DataError, listing
 from netmetabin.options import choose, whole
 
@@ -123,9 +123,10 @@ def _cells(row: Row, style: Mapping[str, Any]) -> dict[str, str]:
     digits, separator = whole("digits", style.get("digits", 2)), str(style.get("separator", "; "))
     bracket = choose("bracket", style.get("bracket", "["), CLOSING)
     [ci] = intervals([row.lower], [row.upper], digits, bracket, separator)
+    limit = "" if row.kind == "bar" else one_side(row.estimate, row.lower, row.upper, digits)
     cells = {
-        "effect": "" if row.kind == "bar" else number(row.estimate, digits),
-        "ci": ci,
+        "effect": "" if row.kind == "bar" or limit else number(row.estimate, digits),
+        "ci": limit or ci,
         **row.cells,
     }
     return {"effect_ci": f"{cells['effect']} {cells['ci']}".strip(), **cells}

@@ -26,13 +26,13 @@ class Posterior(Effects):
         medians = np.array([np.median(own[:, None] - self.draws, axis=0) for own in self.draws.T])
         return np.where(np.isnan(self.seTE), np.nan, medians)
 
-    def limits(self, first: Ints, second: Ints, level: float) -> tuple[Floats, Floats]:
+    def _limits(self, first: Ints, second: Ints, level: float) -> tuple[Floats, Floats]:
         tails = [(1 - level) / 2, (1 + level) / 2]
         ends = np.quantile(self.draws[:, first] - self.draws[:, second], tails, axis=0)
         low, high = np.where(np.isnan(self.seTE[first, second]), np.nan, ends)
         return low, high
 
-    def pvalue(self, first: Ints, second: Ints) -> Floats:
+    def _pvalue(self, first: Ints, second: Ints) -> Floats:
         """Twice the posterior probability of the less likely sign."""
         above = (self.draws[:, first] > self.draws[:, second]).mean(axis=0)
         return np.where(self.seTE[first, second] > 0, 2 * np.minimum(above, 1 - above), np.nan)

@@ -1,14 +1,14 @@
 """Effects of treatments against each other, with their limits and tests."""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
-from netmetabin.arrays import Floats, Ints
+from netmetabin.arrays import Floats, Ints, Mask
 from netmetabin.effects.tails import chi2_tail, critical, two_sided
 from netmetabin.errors import Message
 from netmetabin.network.graph import contrast_variance, square_root
@@ -23,14 +23,26 @@ class Information(NamedTuple):
     matrices: Floats  # (S, T, T)
 
 
+Pair = tuple[int, int]
+
+
+class Limit(Protocol):
+    """Of an effect whose estimate is plus infinity."""
+
+    def lower(self, level: float) -> float: ...
+    def pvalue(self) -> float: ...
+
+
 class Comparisons:
     """An effect and its standard error for every two treatments, row versus column.
 
-    Tests and limits are Wald's, unless a subclass has its own.
+    Tests and limits are Wald's, unless a subclass has its own. Where there is no standard error,
+    ``one_sided`` may hold a lower limit of one treatment against the other.
     """
 
     TE: Floats
     seTE: Floats
+    one_sided: Mapping[Pair, Limit]
     interval: ClassVar[str] = "CI"
     wald: ClassVar[bool] = True
 
@@ -39,14 +51,41 @@ class Comparisons:
             return self.TE[first, second] / self.seTE[first, second]
 
     def pvalue(self, first: Ints, second: Ints) -> Floats:
+        pvalue = np.array(self._pvalue(first, second))
+        for cell, _, limit in self._bounded(first, second):
+            pvalue[cell] = limit.pvalue()
+        return pvalue
+
+    def limits(self, first: Ints, second: Ints, level: float) -> tuple[Floats, Floats]:
+        lower, upper = map(np.array, self._limits(first, second, level))
+        for cell, is_above, limit in self._bounded(first, second):
+            end = limit.lower(level)
+            lower[cell], upper[cell] = (end, np.inf) if is_above else (-np.inf, -end)
+        return lower, upper
+
+    def _bounded(self, first: Ints, second: Ints) -> Iterator[tuple[tuple[int, ...], bool, Limit]]:
+        """The cells that have a one-sided limit, each with whether the first is the higher."""
+        for cell in map(tuple, np.argwhere(self.is_one_sided[first, second])):
+            a, b = first[cell], second[cell]
+            is_above = (a, b) in self.one_sided
+            yield cell, is_above, self.one_sided[(a, b) if is_above else (b, a)]
+
+    @cached_property
+    def is_one_sided(self) -> Mask:
+        found = np.zeros(self.seTE.shape, dtype=bool)
+        for a, b in self.one_sided:
+            found[a, b] = found[b, a] = np.isnan(self.seTE[a, b])
+        return found
+
+    def _pvalue(self, first: Ints, second: Ints) -> Floats:
         return two_sided(self.statistic(first, second))
 
     def below_zero(self, first: Ints, second: Ints) -> Floats:
         """The certainty that the effect is negative."""
-        tail = self.pvalue(first, second) / 2
+        tail = self._pvalue(first, second) / 2
         return np.where(self.TE[first, second] < 0, 1 - tail, tail)
 
-    def limits(self, first: Ints, second: Ints, level: float) -> tuple[Floats, Floats]:
+    def _limits(self, first: Ints, second: Ints, level: float) -> tuple[Floats, Floats]:
         margin = critical(level) * self.seTE[first, second]
         return self.TE[first, second] - margin, self.TE[first, second] + margin
 
@@ -78,6 +117,7 @@ class Effects(Comparisons):
     interval_part: Ints | None = None
     information: Callable[[], list[Information]] | None = None
     weighting_cov: Floats | None = None
+    one_sided: Mapping[Pair, Limit] = field(default_factory=dict, kw_only=True)
 
     @classmethod
     def unknown(cls, size: int) -> "Effects":
@@ -120,6 +160,7 @@ class Separate(Comparisons):
 
     TE: Floats
     seTE: Floats
+    one_sided: Mapping[Pair, Limit] = field(default_factory=dict, kw_only=True)
 
     @classmethod
     def of_edges(cls, registry: Registry, TE: Floats, seTE: Floats) -> "Separate":

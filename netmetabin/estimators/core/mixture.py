@@ -58,7 +58,7 @@ class Mixture(Effects):
         mean, sd = self._components(first, second)
         return scipy.special.ndtr(-mean / sd) @ WEIGHTS
 
-    def pvalue(self, first: Ints, second: Ints) -> Floats:
+    def _pvalue(self, first: Ints, second: Ints) -> Floats:
         """Twice the probability of the less likely sign."""
         return 2 * np.minimum(self.below_zero(first, second), self.below_zero(second, first))
 
@@ -67,7 +67,7 @@ class Mixture(Effects):
         below, above = self.below_zero(first, second), self.below_zero(second, first)
         return np.sign(below - above) * scipy.special.ndtri(np.minimum(below, above))
 
-    def limits(self, first: Ints, second: Ints, level: float) -> tuple[Floats, Floats]:
+    def _limits(self, first: Ints, second: Ints, level: float) -> tuple[Floats, Floats]:
         mean, sd = self._components(first, second)
         lower, upper = (_quantile(mean, sd, p) for p in ((1 - level) / 2, (1 + level) / 2))
         return np.where(first == second, 0, lower), np.where(first == second, 0, upper)
@@ -77,7 +77,7 @@ class Mixture(Effects):
         size = len(self.theta)
         between = self.tau_posterior.components[:, None, None] ** 2 * np.eye(size) / 2
         first, second = np.indices((size, size))
-        return replace(self, covs=self.covs + between).limits(first, second, level)
+        return replace(self, covs=self.covs + between)._limits(first, second, level)
 
     def sample(self, rng: np.random.Generator, size: int) -> Floats:
         counts = rng.multinomial(size, WEIGHTS)

@@ -11,9 +11,8 @@ from netmetabin.arrays import Floats, Ints
 from netmetabin.effects.tails import critical
 from netmetabin.errors import EstimationError, Message
 from netmetabin.estimators.core.coefficients import Coefficients
-from netmetabin.estimators.core.effects import Effects
+from netmetabin.estimators.core.effects import Effects, Pair
 
-Pair = tuple[int, int]
 LOST = Message("The profile likelihood cannot be followed far enough.", 'Use method_ci="Wald".')
 
 
@@ -33,7 +32,7 @@ class Profiled(Effects):
 
         return self._each(signed_root, first, second, np.nan)
 
-    def limits(self, first: Ints, second: Ints, level: float) -> tuple[Floats, Floats]:
+    def _limits(self, first: Ints, second: Ints, level: float) -> tuple[Floats, Floats]:
         def margin(pair: Pair) -> float:
             if (pair, level) not in self._margins:
                 self._margins[pair, level] = self._margin(pair, critical(level))

@@ -112,7 +112,7 @@ class Pieces(NamedTuple):
 
 def separate(registry: Registry, predictor: Predictor, capped: Mask | None = None) -> Pieces:
     """``capped`` marks the arms that are bounded from above: by default those with non-events."""
-    high, low = _arrows(registry, capped)
+    high, low = _bounding_pairs(registry, capped)
     if predictor.is_usual:
         part = bounded_parts(registry, capped)
         pieces, arms = _in_pieces(registry, part[registry.treat], capped)
@@ -134,12 +134,22 @@ def separate(registry: Registry, predictor: Predictor, capped: Mask | None = Non
     return Pieces(pieces, reduced, replace(separation, one_way=one_way))
 
 
-def bounded_parts(registry: Registry, capped: Mask | None = None) -> Ints:
-    """In the usual network: a code that treatments share if arrows lead from each to the other."""
-    high, low = _arrows(registry, capped)
+def arrows(registry: Registry, capped: Mask | None = None) -> Mask:
+    """In the usual network: (treatments, treatments), for the rows of D."""
+    high, low = _bounding_pairs(registry, capped)
     arrow = np.zeros((registry.size, registry.size), dtype=bool)
     arrow[registry.treat[high], registry.treat[low]] = True
-    return components(arrow, directed=True)
+    return arrow
+
+
+def bounded_parts(registry: Registry, capped: Mask | None = None) -> Ints:
+    """A code that treatments share if arrows lead from each to the other."""
+    return components(arrows(registry, capped), directed=True)
+
+
+def informative(registry: Registry, capped: Mask) -> Registry:
+    """The studies that give an arrow."""
+    return _in_pieces(registry, np.zeros_like(registry.study), capped)[0]
 
 
 def within_parts(registry: Registry, part: Ints) -> Registry:
@@ -147,7 +157,7 @@ def within_parts(registry: Registry, part: Ints) -> Registry:
     return _in_pieces(registry, part[registry.treat], None)[0]
 
 
-def _arrows(registry: Registry, capped: Mask | None) -> tuple[Ints, Ints]:
+def _bounding_pairs(registry: Registry, capped: Mask | None) -> tuple[Ints, Ints]:
     """The arms j and k of each row of D."""
     capped = registry.nonevent > 0 if capped is None else capped
     j, k = np.concatenate(registry.pairs), np.concatenate(registry.pairs[::-1])

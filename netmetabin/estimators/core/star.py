@@ -1,11 +1,12 @@
 """Direct estimates from one fit, in which each comparison has a treatment of its own."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from netmetabin.arrays import Floats, Ints, Mask
-from netmetabin.estimators.core.effects import Effects, Separate
+from netmetabin.estimators.core.effects import Effects, Limit, Pair, Separate
 from netmetabin.network.registry import Registry
 
 
@@ -44,6 +45,14 @@ class Star:
         """The star's fit as comparisons of the network's treatments."""
         return by_comparison(self.node, effects)
 
+    def by_pair(self, limits: Mapping[Pair, Limit]) -> dict[Pair, Limit]:
+        """Likewise, its one-sided limits."""
+        own = {
+            (a, b): (self.node[a, b], self.node[b, a])
+            for a, b in np.argwhere(self.node + self.node.T).tolist()
+        }
+        return {pair: limits[nodes] for pair, nodes in own.items() if nodes in limits}
+
 
 def by_comparison(node: Ints, effects: Effects) -> Separate:
     """a versus b is the level ``node[a, b]`` versus ``node[b, a]``, unless both are the level 0."""
@@ -65,10 +74,10 @@ class _FromStar(Separate):
     def statistic(self, first: Ints, second: Ints) -> Floats:
         return self.star.statistic(self.node[first, second], self.node[second, first])
 
-    def pvalue(self, first: Ints, second: Ints) -> Floats:
+    def _pvalue(self, first: Ints, second: Ints) -> Floats:
         pvalue = self.star.pvalue(self.node[first, second], self.node[second, first])
         return self._known(pvalue, first, second)
 
-    def limits(self, first: Ints, second: Ints, level: float) -> tuple[Floats, Floats]:
+    def _limits(self, first: Ints, second: Ints, level: float) -> tuple[Floats, Floats]:
         low, high = self.star.limits(self.node[first, second], self.node[second, first], level)
         return self._known(low, first, second), self._known(high, first, second)

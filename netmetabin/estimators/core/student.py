@@ -21,10 +21,10 @@ class Student(Effects):
 
     df: Floats  # (treatments, treatments); NaN if none are left
 
-    def pvalue(self, first: Ints, second: Ints) -> Floats:
+    def _pvalue(self, first: Ints, second: Ints) -> Floats:
         return two_sided(self.statistic(first, second), self.df[first, second])
 
-    def limits(self, first: Ints, second: Ints, level: float) -> tuple[Floats, Floats]:
+    def _limits(self, first: Ints, second: Ints, level: float) -> tuple[Floats, Floats]:
         margin = critical(level, self.df[first, second]) * self.seTE[first, second]
         return self.TE[first, second] - margin, self.TE[first, second] + margin
 

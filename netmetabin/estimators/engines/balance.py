@@ -119,16 +119,16 @@ class Balance:
         size = self.registry.size
         H = np.sum([scatter(self._H(x), x.treat, size) for x in _studies(self.registry)], axis=0)
         H_plus = invert(H, self.part)
-        cov = self._sandwich(H_plus, fill=False)
+        cov = self.sandwich(H_plus, fill=False)
         # Only these measures take an arm without events, or with nothing else, as certain.
-        filled = self._sandwich(H_plus, fill=True) if self.sm in ("RR", "RD") else cov
+        filled = self.sandwich(H_plus, fill=True) if self.sm in ("RR", "RD") else cov
         parts = self.part, self._varying_parts()
         return Sandwich(self.level, cov, *parts, self._weights, H_plus, filled=filled)
 
-    def _sandwich(self, H_plus: Floats, fill: bool) -> Floats:
+    def sandwich(self, H_plus: Floats, fill: bool, tau2: float = 0.0) -> Floats:
         cov_U = np.zeros_like(H_plus)
         for studies in _studies(self.registry):
-            cov_U += scatter(self._cov_U(studies, fill), studies.treat, len(cov_U))
+            cov_U += scatter(self._cov_U(studies, fill, tau2), studies.treat, len(cov_U))
         cov = H_plus @ cov_U @ H_plus
         return (cov + cov.T) / 2
 
@@ -146,7 +146,7 @@ class Balance:
         W, share = _W(self.sm, studies), _share(self.level[studies.treat])
         return laplacian((W + W.swapaxes(1, 2)) * share * share.swapaxes(1, 2))  # equation 3
 
-    def _cov_U(self, studies: StudyCounts, fill: bool) -> Floats:
+    def _cov_U(self, studies: StudyCounts, fill: bool, tau2: float) -> Floats:
         """Each study's term."""
         _, treat, a, n, N = studies
         level, b = self.level[treat], n - a
@@ -167,6 +167,7 @@ class Balance:
         if fill:
             risk = a.sum(axis=1, keepdims=True) / N[:, 0]
             V = np.where(certain, n * risk * (1 - risk), V)
+        V = V + n**2 * tau2 / 2  # for differences that vary between studies
         return (G * V[:, None, :]) @ G.swapaxes(1, 2)  # equation 5
 
     def _varying_parts(self) -> Ints | None:

@@ -28,6 +28,7 @@ Haldane (1937). Biometrika 29:133-143.
 """
 
 import numpy as np
+import scipy
 
 from netmetabin.arrays import Floats
 from netmetabin.estimators.core.coefficients import Coefficients
@@ -88,6 +89,17 @@ def consistency_test(expected: Expected | None) -> Test:
         Q += damped_terms(X, J, total(leverage[study]), total(m[study]), sum_1_s).sum()
         df += len(X) * (J - 1)
     return Test(max(float(Q), 0.0), df) if df else Test(0.0, 0)
+
+
+def dispersed_consistency_test(expected: Expected | None) -> Test:
+    """The same if heterogeneity multiplies the variances: an F test against Q within designs."""
+    between = consistency_test(expected)
+    within = homogeneity_test(expected).less(between)
+    if not (between.df and within.df < within.Q):
+        return between
+    F = (between.Q / between.df) / (within.Q / within.df)
+    pval = max(scipy.special.fdtrc(between.df, within.df, F), 1e-300)
+    return Test(float(scipy.special.chdtri(between.df, pval)), between.df)
 
 
 def _parameters(expected: Expected) -> int:

@@ -90,17 +90,10 @@ class PenalisedLikelihood:
         value = registry.event @ log_p + registry.nonevent @ log_q + log_det_I / 2
         return Point(log_odds, d, value, inverse(I_d), w)
 
-    def _leverage(self, point: Point) -> Floats:
-        """Equation 3."""
-        registry, (k, l) = self.registry, self.registry.pairs
-        s = point.w / registry.study_total(point.w)
-        V = self.predictor.pair_variances(registry, point.cov)
-        m = np.bincount(k, s[l] * V, len(s)) + np.bincount(l, s[k] * V, len(s))
-        return s + point.w * (m - registry.study_total(s * m) / 2)
-
     def _step(self, point: Point, held: Floats | None) -> tuple[Floats, Floats]:
         """Newton's step in the arms' log odds and in d, for r + h / 2 events among n + h."""
-        registry, total, h = self.registry, self.registry.study_total, self._leverage(point)
+        registry, total = self.registry, self.registry.study_total
+        h = arm_leverages(registry, point.w, self.predictor.pair_variances(registry, point.cov))
         residual = registry.event + h / 2 - (registry.n + h) * scipy.special.expit(point.log_odds)
         w = point.w * (1 + h / registry.n)
         W = total(w)
@@ -170,6 +163,13 @@ class PenalisedLikelihood:
         raise EstimationError(
             "The penalised regression did not converge.", 'Check the counts, or use method="MH".'
         )
+
+
+def arm_leverages(registry: Registry, w: Floats, V: Floats) -> Floats:
+    """Equation 3, from V for each of ``registry.pairs``."""
+    s, (k, l) = w / registry.study_total(w), registry.pairs
+    m = np.bincount(k, s[l] * V, len(s)) + np.bincount(l, s[k] * V, len(s))
+    return s + w * (m - registry.study_total(s * m) / 2)
 
 
 def _extrapolation(step: Floats, last: Floats | None) -> float:

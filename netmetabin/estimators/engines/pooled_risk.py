@@ -69,3 +69,9 @@ def _log_likelihood(m: float, s: float, a: Floats, n: Floats) -> float:
     z = mode[:, None] + NODES / np.sqrt(curvature)[:, None]
     terms = BINOMIAL.log_likelihood(m + s * z, a[:, None], n[:, None]) - z**2 / 2 + NODES**2 / 2
     return float((scipy.special.logsumexp(terms, axis=1, b=WEIGHTS) - np.log(curvature) / 2).sum())
+
+
+def upper_limit_without_events(size: Floats, level: float, rates: bool = False) -> Floats:
+    """The exact two-sided limit after no event: the risk p with (1 - p)^n = (1 - level) / 2."""
+    rate = -np.log((1 - level) / 2) / size
+    return rate if rates else -np.expm1(-rate)

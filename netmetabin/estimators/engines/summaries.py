@@ -13,7 +13,7 @@ import scipy
 
 from netmetabin.arrays import Floats, Ints, Matrix
 from netmetabin.errors import EstimationError
-from netmetabin.estimators.core.effects import Information
+from netmetabin.estimators.core.effects import Information, Test
 from netmetabin.estimators.core.predictor import Predictor
 from netmetabin.estimators.core.separation import Separation
 from netmetabin.estimators.engines.least_squares import LinearModel, Regression
@@ -133,3 +133,25 @@ class Evidence:
             level = (cov @ score[:, :, None])[:, :, 0]
             blocks.append(Summaries.of(block.arms[sums.first], block.treat[sums.first], level, cov))
         return Evidence(blocks, self.registry, "design")
+
+
+def within_designs(evidence: Evidence) -> tuple[Floats, Floats, float]:
+    """Q and its degrees of freedom in each design, and the tau2 by moments within designs."""
+    Q, df, trace = [], [], 0.0
+    for block in evidence.blocks:
+        sums, weights = DesignSums.of(evidence.registry.design[block.arms[:, 0]]), 1 / block.v
+        cov = centred_inverse(sums(block.information(weights)))
+        level = cov @ sums(block.basis.swapaxes(1, 2) @ (weights * block.y)[:, :, None])
+        residuals = block.y - (block.basis @ level[sums.member])[:, :, 0]
+        df.append((np.bincount(sums.member) - 1) * block.y.shape[1])
+        Q.append(np.where(df[-1] > 0, sums((weights * residuals**2).sum(axis=1)), 0))
+        trace += weights.sum() - (cov * sums(block.information(weights**2))).sum()
+    total = Test(np.concatenate(Q).sum(), np.concatenate(df).sum())
+    tau2 = max(0.0, (total.Q - total.df) / trace) if total.df else 0.0
+    return np.concatenate(Q), np.concatenate(df), tau2
+
+
+def inconsistency_of(evidence: Evidence) -> Test:
+    """Q between the designs, allowing for the tau2 within them (Higgins et al. 2012)."""
+    designs = evidence.by_design(evidence.registry.design, within_designs(evidence)[2]).regression
+    return Test(designs.solve().Q, designs.df)

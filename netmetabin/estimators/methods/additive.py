@@ -28,7 +28,7 @@ import scipy
 from netmetabin.arrays import Floats, Ints
 from netmetabin.data.arms import Change
 from netmetabin.errors import DataError, EstimationError
-from netmetabin.estimators.core.effects import Comparisons, Note, Test
+from netmetabin.estimators.core.effects import Note, Separate, Test
 from netmetabin.estimators.core.predictor import Predictor
 from netmetabin.estimators.core.separation import Separation
 from netmetabin.estimators.engines.least_squares import IntervalMethod, LinearModel, TauMethod
@@ -104,7 +104,7 @@ class Additive(Method):
         fit = replace(fit, models=models, evidence=None)
         return fit if self.random else replace(fit, tau2=np.nan, tau2_limits=None)
 
-    def direct(self, registry: Registry, fit: Estimate) -> Mapping[str, Comparisons]:
+    def direct(self, registry: Registry, fit: Estimate) -> Mapping[str, Separate]:
         return self.base.direct(registry, fit)
 
     def study_effects(self, registry: Registry) -> tuple[Floats, Floats]:

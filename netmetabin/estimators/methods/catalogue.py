@@ -74,7 +74,7 @@ def configure(method: type[AnyMethod], given: Mapping[str, Any]) -> AnyMethod:
         if name in OPTIONS and value is not None
     }
     for name in sorted(chosen, key=lambda name: name != "sm"):
-        if not accepts(method, name, chosen[name]):
+        if not accepts(method, name, chosen[name], chosen.get("sm", "OR")):
             raise _refusal(method, name, chosen[name], chosen.get("sm", "OR"))
     own = {name: value for name, value in chosen.items() if name in declared(method)}
     result = method(**own).checked(chosen.keys())
@@ -83,14 +83,14 @@ def configure(method: type[AnyMethod], given: Mapping[str, Any]) -> AnyMethod:
     return result
 
 
-def accepts(method: type[Method], name: str, value: object) -> bool:
+def accepts(method: type[Method], name: str, value: object, sm: str = "OR") -> bool:
     """Whether the method has the option, or does what the value asks in any case."""
     if name == "sm":
         return named_measure(value) in method.measures
     if name == "method_ci":
         return str(value).casefold() in map(str.casefold, method.intervals)
-    if name in method.always:
-        return value == method.always[name]
+    if name in (fixed := method.fixed_options(sm)):
+        return value == fixed[name]
     if name in declared(method):
         return True
     return OPTIONS[name].without is not None and value == OPTIONS[name].without
@@ -100,7 +100,7 @@ def _refusal(method: type[Method], name: str, value: object, sm: str) -> DataErr
     able = " or ".join(
         repr(other.name)
         for other in METHODS.values()
-        if accepts(other, name, value) and sm in other.measures
+        if accepts(other, name, value, sm) and sm in other.measures
     )
     if name == "sm":
         return DataError(
@@ -114,11 +114,12 @@ def _refusal(method: type[Method], name: str, value: object, sm: str) -> DataErr
 
 def applicable(name: object, arguments: Mapping[str, Any]) -> dict[str, Any]:
     """Arguments that several methods share, without those that are meant for the others."""
+    sm = named_measure(arguments.get("sm", "OR"))
     method, implied = _entry(name, arguments.get("sm"))
     own = {
         key: value
         for key, value in arguments.items()
-        if key == "sm" or key not in OPTIONS or accepts(method, key, value)
+        if key == "sm" or key not in OPTIONS or accepts(method, key, value, sm)
     }
     own = method.applicable(own | implied)
     if not (method.predicts and own.get("random", method.random)):

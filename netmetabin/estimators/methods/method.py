@@ -10,7 +10,7 @@ import numpy as np
 from netmetabin.arrays import Floats
 from netmetabin.effects.measures import known_measure
 from netmetabin.errors import DataError
-from netmetabin.estimators.core.effects import Comparisons
+from netmetabin.estimators.core.effects import Separate
 from netmetabin.estimators.core.predictor import Predictor
 from netmetabin.estimators.core.priors import HALF_NORMAL, Prior, read_prior
 from netmetabin.estimators.core.turner import source_of
@@ -63,6 +63,7 @@ class Method(ABC):
     pools_study_effects: ClassVar[bool] = False  # those that `study_effects` gives
     regresses_conditionally: ClassVar[bool] = False  # by the likelihood given each study's events
     tests_inconsistency_by_expected_events: ClassVar[bool] = False
+    shows_one_sided_limits: ClassVar[bool] = False  # where zero cells leave it no estimate
     links_parts: ClassVar[bool] = False  # it can fit a disconnected network
     for_other_measures: ClassVar["type[Method] | None"] = None  # which its name then stands for
 
@@ -81,7 +82,7 @@ class Method(ABC):
         """Fit the prepared arms of a connected network."""
 
     @abstractmethod
-    def direct(self, registry: Registry, fit: Estimate) -> Mapping[str, Comparisons]:
+    def direct(self, registry: Registry, fit: Estimate) -> Mapping[str, Separate]:
         """Each direct comparison from its own studies, under each model."""
 
     @abstractmethod
@@ -92,6 +93,10 @@ class Method(ABC):
     def checked(self, given: Set[str]) -> Self:
         """Refuse options that contradict each other, and fill in those that follow from others."""
         return self
+
+    @classmethod
+    def fixed_options(cls, sm: str) -> Mapping[str, object]:
+        return cls.always
 
     @classmethod
     def applicable(cls, arguments: dict[str, Any]) -> dict[str, Any]:

@@ -1,14 +1,16 @@
 """The method MH-balanced. Its equations are in `balance`."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from netmetabin.effects.tails import critical
-from netmetabin.errors import EstimationError, Message
+from netmetabin.errors import Message
 from netmetabin.estimators.core.effects import Effects, Note, Separate
 from netmetabin.estimators.core.zeros import drop_uninformative, drop_without_events
 from netmetabin.estimators.engines.balance import Sandwich, balance
+from netmetabin.estimators.engines.random_differences import random_differences
 from netmetabin.estimators.methods.estimate import Description, Estimate
 from netmetabin.estimators.methods.method import COMMON_ONLY, Method
 from netmetabin.estimators.two_treatments import twoarm
@@ -21,7 +23,7 @@ class BalancedMantelHaenszel(Method):
     name = "MH-balanced"
     sources = ("Mantel and Haenszel 1959", "Rücker 2025")
     measures = ("OR", "RR", "RD", "IRR")
-    always = COMMON_ONLY
+    shows_one_sided_limits = True
     tests_inconsistency_by_expected_events = True
     regresses_conditionally = True
 
@@ -31,18 +33,23 @@ class BalancedMantelHaenszel(Method):
             return registry
         return drop_without_events(registry) if self.sm == "RR" else drop_uninformative(registry)
 
+    @classmethod
+    def fixed_options(cls, sm: str) -> Mapping[str, object]:
+        """No likelihood gives random effects for differences, so they have them here."""
+        return {} if sm == "RD" else COMMON_ONLY
+
     def estimate(self, registry: Registry) -> Estimate:
         if (solution := balance(registry, self.sm)) is None:
-            remedy = '"LRP"' if self.sm == "OR" else '"IV", whose continuity correction gives one'
-            raise EstimationError(
-                "No comparison has a finite estimate: in each, one side has no events, or nothing "
-                "else.",
-                f"Use method={remedy}.",
+            size = registry.size  # every comparison is one-sided, or not bounded at all
+            return Estimate(
+                {"common": Effects(np.zeros(size), np.zeros((size, size)), np.arange(size))}
             )
         effects = solution.effects()
-        return Estimate(
-            {"common": effects}, notes=(*_without_interval(effects), *_too_certain(effects))
-        )
+        fit = Estimate({"common": effects}, notes=_without_interval(effects))
+        if self.random:
+            random, tau2 = random_differences(solution, effects)
+            return replace(fit, models={"common": effects, "random": random}, tau2=tau2)
+        return fit.noting(*_too_certain(effects))
 
     def direct(self, registry: Registry, fit: Estimate) -> dict[str, Separate]:
         """What the method gives for two treatments."""
@@ -52,14 +59,26 @@ class BalancedMantelHaenszel(Method):
             found = twoarm.odds_ratio(a, n1 - a, c, n2 - c, total)
         else:
             found = (twoarm.risk_difference if self.sm == "RD" else twoarm.ratio)(tables, total)
-        return {"common": Separate.of_edges(registry, *found)}
+        result = {"common": Separate.of_edges(registry, *found)}
+        if self.random:
+            weights = tables.n1 * tables.n2 / (tables.n1 + tables.n2)
+            between = np.nan_to_num(fit.tau2) * total(weights**2) / total(weights) ** 2
+            result["random"] = Separate.of_edges(
+                registry, found[0], np.sqrt(found[1] ** 2 + between)
+            )
+        return result
 
     def describe(self, fit: Estimate) -> Description:
         model = (
             "MH-balanced: the Mantel-Haenszel equations, balanced at each treatment; its network "
             "form and standard errors are unpublished"
         )
-        return Description("Balanced Mantel-Haenszel method", [model])
+        random = (
+            "Random effects keep those weights, add a tau^2 by moments to the variance, and take "
+            "the t distribution (unpublished)"
+        )
+        heterogeneity = [random] if self.random else []
+        return Description("Balanced Mantel-Haenszel method", [model], [], heterogeneity)
 
     @property
     def direct_is_mantel_haenszel(self) -> bool:

@@ -16,6 +16,7 @@ from typing import Any, Self
 import numpy as np
 
 from netmetabin.arrays import Floats
+from netmetabin.effects.measures import named_measure
 from netmetabin.errors import DataError, EstimationError, Message, ignoring, warn
 from netmetabin.estimators.core.coefficients import Coefficients
 from netmetabin.estimators.core.effects import Note, Separate, Test
@@ -23,7 +24,7 @@ from netmetabin.estimators.core.mixture import Mixture
 from netmetabin.estimators.core.predictor import Predictor
 from netmetabin.estimators.core.separation import Separation
 from netmetabin.estimators.core.star import Star
-from netmetabin.estimators.core.zeros import drop_uninformative
+from netmetabin.estimators.core.zeros import drop_uninformative, drop_without_events
 from netmetabin.estimators.engines.conditional.averaged import Averaged, averaged, mixed
 from netmetabin.estimators.engines.conditional.hypergeometric import hypergeometric
 from netmetabin.estimators.engines.conditional.likelihood import (
@@ -70,12 +71,14 @@ class NoncentralHypergeometric(
 ):
     name = "NCH"
     sources = ("Stijnen et al. 2010",)
-    measures = ("OR", "IRR")
+    measures = ("OR", "RR", "IRR")
     intervals = ("Wald", "profile", "averaged")
     predicts = True
     regresses_conditionally = True
+    shows_one_sided_limits = True
 
     exact: bool = option(False, "the exact likelihood, not Breslow's approximation", without=False)
+    allstudies: bool = option(False, "keep studies without events", without=False)
     whole: Averaged | None = field(default=None, compare=False, repr=False)  # for refits
 
     @classmethod
@@ -90,34 +93,48 @@ class NoncentralHypergeometric(
 
     @property
     def _approximate(self) -> bool:
-        return not self.exact and self.sm != "IRR"
+        return not self.exact and self.sm == "OR"
+
+    @property
+    def _by_design(self) -> bool:
+        """Whether it drops the arms that MH drops, as in R."""
+        return self._approximate and not self.allstudies
 
     @property
     def study_likelihood(self) -> StudyLikelihood:
-        return hypergeometric if self.exact and self.sm != "IRR" else multinomial
+        return hypergeometric if self.exact and self.sm == "OR" else multinomial
 
     def prepare(self, registry: Registry) -> Registry:
-        return super().prepare(registry) if self._approximate else drop_uninformative(registry)
+        return super().prepare(registry) if self._by_design else self.informative(registry)
 
     def informative(self, registry: Registry) -> Registry:
-        return self.prepare(registry) if self.cc_pooled else drop_uninformative(registry)
+        if self.cc_pooled:
+            return super().prepare(registry)
+        if self.allstudies:  # they add nothing to the likelihood, but their treatments stay
+            return registry
+        return (drop_without_events if self.sm == "RR" else drop_uninformative)(registry)
 
     def fit(self, registry: Registry, predictor: Predictor) -> Estimate:
         registry = self.corrected(registry)
         likelihood = Conditional.of(registry, predictor, self.study_likelihood)
         if not likelihood.separation.rank:
-            raise EstimationError(NO_COMPARISON if predictor.Z is None else NO_COEFFICIENT)
+            if not predictor.is_usual:
+                raise EstimationError(NO_COMPARISON if predictor.Z is None else NO_COEFFICIENT)
+            return Estimate.of(
+                predictor, dict.fromkeys({"common", *self.models}, likelihood.maximum())
+            )
         common = self._maximum(likelihood)
         if self._approximate and predictor.Z is None:
             common = _poisson_glm(likelihood, common.b)
         weights = {"common": partial(likelihood.information, common.b)}
         fit = replace(
             Estimate.of(predictor, {"common": common}, weights),
-            misfit=partial(_deviance, Marginal(likelihood, common), registry, predictor),
             residual=partial(residual_test, likelihood, common),
-            notes=_rarity(registry) if self._approximate and self.sm == "OR" else (),
+            notes=_rarity(registry) if self._approximate else (),
         )
-        return self._with_random_effects(fit, likelihood, predictor) if self.random else fit
+        fit = self._with_random_effects(fit, likelihood, predictor) if self.random else fit
+        marginal = fit.averaged.marginal if fit.averaged else Marginal(likelihood, common)
+        return replace(fit, misfit=partial(_deviance, marginal, registry, predictor))
 
     def _with_random_effects(
         self, fit: Estimate, likelihood: Conditional, predictor: Predictor
@@ -196,11 +213,19 @@ class NoncentralHypergeometric(
             raise DataError(
                 "The exact likelihood keeps every informative arm. Leave out cc_pooled."
             )
+        if self.sm == "RR" and self.exact:
+            raise DataError(
+                "Risk ratios have no exact conditional likelihood. Leave out exact=True."
+            )
+        if self.cc_pooled and self.allstudies:
+            raise DataError(
+                "cc_pooled=True drops the studies without events. Leave out allstudies."
+            )
         if self.sm == "IRR" and "exact" in given and not self.exact:
             raise DataError(
                 "With person-time the likelihood is always exact.", "Leave out exact=False."
             )
-        if self.method_ci == "profile" and (self.random or self._approximate):
+        if self.method_ci == "profile" and (self.random or not (self.exact or self.sm == "IRR")):
             raise DataError(
                 'With method="NCH", profile intervals need exact=True and random=False.'
             )
@@ -216,7 +241,8 @@ class NoncentralHypergeometric(
     def applicable(cls, arguments: dict[str, Any]) -> dict[str, Any]:
         intervals = str(arguments.get("method_ci")).casefold()
         useless = {
-            "cc_pooled": arguments.get("exact"),
+            "cc_pooled": arguments.get("exact") or named_measure(arguments.get("sm")) == "RR",
+            "allstudies": True,  # among several methods, it is meant for those that correct
             "method_ci": intervals == "profile" and not arguments.get("exact"),
             "prior_tau": intervals != "averaged",
         }
@@ -235,7 +261,9 @@ class NoncentralHypergeometric(
         return OTHER_TAU_PRIORS if self.method_ci == "averaged" else []
 
     def keeping_more_arms(self) -> dict[str, Self]:
-        return super().keeping_more_arms() if self._approximate else {}
+        if self._by_design:
+            return super().keeping_more_arms()
+        return {} if self.allstudies else {"allstudies=True": replace(self, allstudies=True)}
 
     @property
     def variant(self) -> str:

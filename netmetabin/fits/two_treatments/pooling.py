@@ -28,7 +28,7 @@ from netmetabin.estimators.two_treatments.twoarm import Pooled, Synthesis, Table
 from netmetabin.fits.cautions import deciding_test, heterogeneity_warning
 from netmetabin.fits.exclusions import exclusion_table
 from netmetabin.fits.presentation import Presentation
-from netmetabin.fits.sparsity import random_effects_for, spelled, suits_inverse_variance
+from netmetabin.fits.sparsity import has_few_zeros, random_effects_for, spelled
 from netmetabin.fits.two_treatments.meta import MetaFit
 from netmetabin.fits.two_treatments.pooled import Setting
 from netmetabin.options import amount, choose, flag
@@ -257,7 +257,7 @@ def _test_homogeneity(
     uncorrected = homogeneity_test(expected_events(registry))
     test = deciding_test(sm, synthesis.heterogeneity, uncorrected, bool(tables.zero.any()))
     remedy = "random=True"
-    if sm in ("OR", "IRR") and not suits_inverse_variance(registry):
+    if sm in ("OR", "IRR") and not has_few_zeros(registry):
         suited = random_effects_for(registry)
         remedy += f", or without a continuity correction by netmetabin() with {spelled(suited)}"
     return replace(synthesis, uncorrected=uncorrected), heterogeneity_warning(test, remedy)

@@ -21,7 +21,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from netmetabin.arrays import Floats, Ints
+from netmetabin.arrays import Floats, Ints, Mask
 from netmetabin.estimators.core.coefficients import Coefficients
 from netmetabin.estimators.core.effects import Information
 from netmetabin.estimators.core.newton import Derivatives, along, maximise
@@ -38,6 +38,9 @@ class StudyLikelihood(NamedTuple):
     value: Callable[[Floats, Floats, Floats], Floats]
     derivatives: Callable[[Floats, Floats, Floats], Derivatives]
     counts_nonevents: bool  # if not, an arm with nothing but events is bounded from above too
+
+    def capped(self, registry: Registry) -> Mask:
+        return (registry.nonevent > 0) | (not self.counts_nonevents)
 
 
 def _log_share(level: Floats, size: Floats) -> Floats:
@@ -79,8 +82,7 @@ class Conditional:
 
     @classmethod
     def of(cls, registry: Registry, predictor: Predictor, study: StudyLikelihood) -> Self:
-        capped = (registry.nonevent > 0) | (not study.counts_nonevents)
-        return cls(*separate(registry, predictor, capped), study)
+        return cls(*separate(registry, predictor, study.capped(registry)), study)
 
     @property
     def residual_df(self) -> int:
@@ -106,6 +108,8 @@ class Conditional:
         return Derivatives(value, predictor.score(registry, u), predictor.information(registry, w))
 
     def maximum(self) -> Coefficients:
+        if not self.separation.rank:
+            return Coefficients(np.empty(0), np.empty((0, 0)), self.separation)
         b, top = maximise(self, np.zeros(self.separation.rank))
         return Coefficients(b, inverse(top.information), self.separation)
 

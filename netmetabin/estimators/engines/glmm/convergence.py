@@ -1,8 +1,11 @@
-"""Whether chains have mixed: rank-normalised split R-hat and the bulk effective sample size.
+"""Whether chains have mixed: rank-normalised split R-hat, and the effective sample sizes.
+
+R-hat is the larger of that of the draws and that of their distances from the median, which sees
+chains that differ in spread. The tail's size is the lesser of those of the 5% and 95% quantiles.
 
 References
 ----------
-Vehtari et al. (2021). Bayesian Analysis 16:667-718, section 3.
+Vehtari et al. (2021). Bayesian Analysis 16:667-718, sections 3 and 4.
 """
 
 from typing import NamedTuple
@@ -13,10 +16,18 @@ import scipy
 from netmetabin.arrays import Floats, Ints
 
 
-def convergence(draws: Floats) -> tuple[Floats, Floats]:
-    """For each quantity of (chains, draws, quantities)."""
+def convergence(draws: Floats) -> tuple[Floats, Floats, Floats]:
+    """R-hat, the bulk's size and the tail's, for each quantity of (chains, draws, quantities)."""
     N = draws.shape[1] // 2
-    z = _normal_scores(np.concatenate([draws[:, :N], draws[:, -N:]]))
+    halves = np.concatenate([draws[:, :N], draws[:, -N:]])
+    rhat, ess = _mixing(_normal_scores(halves))
+    folded, _ = _mixing(_normal_scores(np.abs(halves - np.median(halves, axis=(0, 1)))))
+    tails = [_mixing(1.0 * (halves <= x))[1] for x in np.quantile(draws, [0.05, 0.95], axis=(0, 1))]
+    return np.maximum(rhat, folded), ess, np.minimum(*tails)
+
+
+def _mixing(z: Floats) -> tuple[Floats, Floats]:
+    N = z.shape[1]
     with np.errstate(all="ignore"):
         W = z.var(axis=1, ddof=1).mean(axis=0)
         variance = (N - 1) / N * W + z.mean(axis=1).var(axis=0, ddof=1)  # equation 3
@@ -51,17 +62,22 @@ class Run(NamedTuple):
     further: list[str]  # the other quantities that were monitored, such as tau
     rhat: Floats  # for those effects, then those quantities
     ess: Floats
+    ess_tail: Floats
 
     @property
     def divergences(self) -> int:
         return int(self.draws["diverging"].sum())
 
     @property
+    def least_ess(self) -> float:
+        return min(self.ess.min(), self.ess_tail.min())
+
+    @property
     def converged(self) -> bool:
-        return bool(not self.divergences and self.rhat.max() <= RHAT and self.ess.min() >= ESS)
+        return bool(not self.divergences and self.rhat.max() <= RHAT and self.least_ess >= ESS)
 
     def __str__(self) -> str:
         return (
             f"largest R-hat {self.rhat.max():.3f}, least effective sample size "
-            f"{self.ess.min():.0f}, {self.divergences} divergences"
+            f"{self.least_ess:.0f}, {self.divergences} divergences"
         )

@@ -12,6 +12,15 @@ and the covariance tau^2 / 2, which gives every contrast of two arms the same va
 In the terms of `equations`, A holds the differences x_ik - x_i1, B a column of ones for mu_i, and
 Z that Cholesky factor under a row of zeros.
 
+A prior on mu_i is then a prior on the first arm alone. With rare events it lifts that arm above the
+others, and so makes effects out of nothing, against whichever arm is first. The centred model puts
+the prior on the study's mean level, with the arms' shares s_ik of its patients as the weights:
+
+    mu_i + delta_ik - sum_l s_il delta_il.                                                      (3)
+
+A study without events would still draw the effects together, through that prior alone. Under a flat
+prior it has no bearing on them, so the centred model gives its arms no deltas at all.
+
 An arm can have M linear predictors. With E (`spread`) for how its levels enter them, each of A, B
 and Z becomes its Kronecker product with E:
 
@@ -148,14 +157,40 @@ class Observations:
         return groups
 
     def model(
-        self, X: Floats, effect: Prior, baseline: Prior, variation: Variation, gap: Prior = GAPS
+        self,
+        X: Floats,
+        effect: Prior,
+        baseline: Prior,
+        variation: Variation,
+        gap: Prior = GAPS,
+        centred: bool = False,
     ) -> Glmm:
         """beta has each column of X for each level in turn, and then the gaps."""
         effects = X.shape[1] * self.spread.shape[1]
         priors = [(slice(effects), effect)]
         if self.gaps.size:
             priors.append((slice(effects, None), gap))
-        return Glmm([self._block(arms, X) for arms in self.groups], priors, baseline, variation)
+        blocks = [self._block(arms, X) for arms in self.groups]
+        blocks = list(map(self._centred, blocks)) if centred else blocks
+        return Glmm(blocks, priors, baseline, variation)
+
+    def _centred(self, block: StudyBlock) -> StudyBlock:
+        """Equation 3."""
+        arms, (M, levels) = block.arms, self.spread.shape
+        if not block.B.size:  # reported effects have no baseline
+            return block
+        size = np.where(arms >= 0, self.observed.size[self.row[arms]], 0)
+        share = (size / size.sum(axis=1, keepdims=True))[:, :, None, None]
+        bounds = np.array([each.bounds() for each in self.each_cause()])[:, :, arms] & (arms >= 0)
+        informs = bounds.any(axis=3).all(axis=1).T @ self.spread.T > 0  # (studies, M)
+
+        def centred(matrix: Floats) -> Floats:
+            by_arm = matrix.reshape(*arms.shape, M, -1)
+            by_arm = by_arm - (share * by_arm).sum(axis=1, keepdims=True)
+            return (by_arm * informs[:, None, :, None]).reshape(matrix.shape)
+
+        effects, gaps = np.split(block.A, [block.A.shape[2] - (M - levels)], axis=2)
+        return block._replace(A=np.dstack([centred(effects), gaps]), Z=centred(block.Z))
 
     def _block(self, arms: Ints, X: Floats) -> StudyBlock:
         S, J = arms.shape

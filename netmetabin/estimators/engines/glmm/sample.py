@@ -32,8 +32,8 @@ class Sample(NamedTuple):
             for _ in range(np.atleast_3d(values).shape[2])
             if name != "effect"
         ]
-        rhat, ess = convergence(np.dstack(list(monitored.values())))
-        return Run(kept | {"diverging": self.diverging}, compared, further, rhat, ess)
+        mixing = convergence(np.dstack(list(monitored.values())))
+        return Run(kept | {"diverging": self.diverging}, compared, further, *mixing)
 
 
 def sample(

@@ -63,14 +63,22 @@ class Bayes(WithSampler, WithTauPrior, OfArms, OfAnyPredictor):
     inconsistency: Inconsistency | None = option(None, "unrelated mean effects")
     prior_effect: Prior = option(VAGUE, "for the effects, on the log scale", check=read_prior)
     prior_baseline: Prior = option(VAGUE, "for the studies' baselines", check=read_prior)
+    textbook: bool = False  # the baseline is a study's first arm, and priors follow the reference
+    effects_on_reference: bool = False  # the latter alone
     known_tau: float | None = None  # for refits that hold the heterogeneity
     order: tuple[int, ...] = ()  # of display, which decides the first arms of unrelated effects
 
     def for_treatments(self, treatments: Treatments) -> Self:
         return replace(super().for_treatments(treatments), order=tuple(treatments.order()))
 
+    def _ranks(self, registry: Registry) -> Ints:
+        follows = (
+            self.textbook or self.effects_on_reference or self.heterogeneity or self.inconsistency
+        )
+        return ranks(registry, self.reference if follows else None)
+
     def studies(self, registry: Registry) -> Observations:
-        rank = ranks(registry, self.reference)
+        rank = self._ranks(registry)
         if self.inconsistency:
             rank = np.lexsort((np.argsort(self.order)[registry.treatments], rank > 0)).argsort()
         return Observations.of(registry, self.sm, rank)
@@ -84,7 +92,8 @@ class Bayes(WithSampler, WithTauPrior, OfArms, OfAnyPredictor):
             variation = (
                 Random(self.prior_tau, studies.spread.shape[1]) if tau is None else Fixed(tau)
             )
-        return studies.model(X, self.prior_effect, self.prior_baseline, variation)
+        priors = self.prior_effect, self.prior_baseline
+        return studies.model(X, *priors, variation, centred=not self.textbook)
 
     def fit(self, registry: Registry, predictor: Predictor) -> Estimate:
         return self.estimate_from(registry, self._sampled(self.studies(registry), predictor))
@@ -134,6 +143,9 @@ class Bayes(WithSampler, WithTauPrior, OfArms, OfAnyPredictor):
             notes=(*doubts_of_convergence(runs), *_bounded_by_the_prior(studies, first)),
             converged=all(run.converged for run in runs.values()),
         )
+        if self.textbook:
+            effects = fit.models[self.models[0]]
+            fit = fit.noting(*pulled_by_the_baselines(studies, self.prior_baseline, effects))
         if self.heterogeneity:
             run = runs["random"]
             S = covariance(_taus(run, registry.size), run.draws["sd_baseline"]).mean(axis=(0, 1))
@@ -176,7 +188,7 @@ class Bayes(WithSampler, WithTauPrior, OfArms, OfAnyPredictor):
 
     def direct(self, registry: Registry, fit: Estimate) -> dict[str, Separate]:
         """Each comparison from its own studies; random effects take the network's tau."""
-        rank, (first, second) = ranks(registry, self.reference), registry.edges
+        rank, (first, second) = self._ranks(registry), registry.edges
         star, result = Star.of(registry, rank[first] > rank[second]), {}
         tau2 = np.full(len(first), fit.tau2 if self.known_tau is None else self.known_tau**2)
         if self.heterogeneity == "HET" and fit.arm_covariance:
@@ -184,7 +196,12 @@ class Bayes(WithSampler, WithTauPrior, OfArms, OfAnyPredictor):
         # A single comparison has the usual model, and so its usual prior unless another was chosen.
         prior = VAGUE if self.prior_effect == LU_ADES else self.prior_effect
         single = replace(
-            self, reference=0, prior_effect=prior, heterogeneity=None, inconsistency=None
+            self,
+            reference=0,
+            effects_on_reference=True,
+            prior_effect=prior,
+            heterogeneity=None,
+            inconsistency=None,
         )
         single = replace(single, common="common" in fit.models, random="random" in fit.models)
         studies = single.studies(star.registry)
@@ -227,7 +244,8 @@ class Bayes(WithSampler, WithTauPrior, OfArms, OfAnyPredictor):
 
     def sampler_details(self, studies: Observations, runs: Mapping[str, Run]) -> list[str]:
         effect = f"{'' if self.sm == 'probit' else 'log '}{title(self.sm)}s {self.prior_effect}"
-        priors = f"Priors: {effect}; baseline {BASELINES[self.sm]} {self.prior_baseline}"
+        baseline = "baseline" if self.textbook else "each study's mean"
+        priors = f"Priors: {effect}; {baseline} {BASELINES[self.sm]} {self.prior_baseline}"
         if self.heterogeneity:
             priors = f"Lu and Ades' {self.heterogeneity} model; prior for {effect}"
         elif self.random:
@@ -244,7 +262,8 @@ class Bayes(WithSampler, WithTauPrior, OfArms, OfAnyPredictor):
         if not self.heterogeneity:
             if "prior_tau" in given and not self.random:
                 raise DataError("prior_tau needs random=True.")
-            return self
+            textbook, on_reference = "prior_baseline" in given, "prior_effect" in given
+            return replace(self, textbook=textbook, effects_on_reference=on_reference)
         if self.sm != "OR" or self.inconsistency:
             raise DataError(
                 "HOM and HET are consistency models of odds ratios.",
@@ -321,3 +340,27 @@ def _bounded_by_the_prior(studies: Observations, joint: ArmsFit) -> list[Note]:
         "Zero cells leave the effects of {} bounded by the prior alone.", "See prior_sensitivity()."
     )
     return [Note(text, loose)] if len(loose) else []
+
+
+def pulled_by_the_baselines(studies: Observations, prior: Prior, effects: Effects) -> list[Note]:
+    """A prior on the first arm's level draws that arm towards its mean, and so moves the effects.
+
+    With the sd s, a study at the distance m from that mean tilts the log posterior of its contrasts
+    by about m / (2 s^2), and one without events by a further 0.4 / s. That moves an effect by the
+    sum of the tilts times its variance.
+    """
+    registry = studies.registry
+    if registry.kind != "events":
+        return []
+    mean, low, high = prior.value(np.array([0.0, -1.0, 1.0]))
+    sd, events = (high - low) / 2, registry.study_total(registry.event)
+    m = np.abs(np.log((events + 0.5) / (registry.study_total(registry.nonevent) + 0.5)) - mean)
+    tilt = np.nan_to_num(m / (2 * sd**2) + 0.4 / sd * (events == 0))
+    first = studies.rank.argmin()
+    moved = np.bincount(registry.treat, tilt) * np.nan_to_num(effects.seTE[:, first])
+    text = Message(
+        "With so few events, the prior on each study's baseline arm can move the effects of {} by "
+        "a quarter of a standard error or more, and make them depend on the reference.",
+        "Leave out prior_baseline, whose default has no such pull.",
+    )
+    return [Note(text, pulled)] if len(pulled := np.flatnonzero(moved > 0.25)) else []

@@ -54,10 +54,10 @@ class Unrelated(Effects):
     def seTE(self) -> Floats:  # type: ignore[override]
         return self.pairs.seTE
 
-    def limits(self, first: Ints, second: Ints, level: float) -> tuple[Floats, Floats]:
+    def _limits(self, first: Ints, second: Ints, level: float) -> tuple[Floats, Floats]:
         return self.pairs.limits(first, second, level)
 
-    def pvalue(self, first: Ints, second: Ints) -> Floats:
+    def _pvalue(self, first: Ints, second: Ints) -> Floats:
         return self.pairs.pvalue(first, second)
 
 

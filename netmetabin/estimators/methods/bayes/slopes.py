@@ -57,6 +57,7 @@ def by_sampling(
         )
     studies = Observations.of(registry, method.sm, ranks(registry, terms.reference))
     predictor = terms.predictor(registry)
+    method = replace(method, textbook=True) if asked else method  # mu must be the reference's level
     basis, differences = _standardising(studies, terms), predictor.differences(registry)
     sampled = replace(Separation.of_rows(differences), basis=basis)
     X, basic = studies.X(predictor, sampled), (registry.size - 1) * studies.spread.shape[1]
