@@ -16,6 +16,9 @@ class Stream:
         self.text += text
         self.written.set()
 
+    def isatty(self):
+        return True
+
     def flush(self):
         pass
 

@@ -38,7 +38,7 @@ WHAT = {
     "competing": "It fits all causes at once (Daly et al. 2021, section 3.4.2).",
     "events": "Only it takes follow-up times, repeated arms, and reported effects beside counts.",
 }
-OF_RANDOM_EFFECTS = ("random", "method_ci", "prior_tau")
+OF_RANDOM_EFFECTS = ("random", "method_ci")
 
 
 class Choice(NamedTuple):

@@ -20,7 +20,7 @@ Arguments = dict[str, str | bool | float]
 MANY = 15  # events an arm, on average under each treatment, for IV
 ENOUGH_DF = 3  # for IV to estimate tau without a prior
 INVERSE_VARIANCE: Arguments = {"method": "IV", "method_ci": "KR"}
-AVERAGED: Arguments = {"random": True, "method_ci": "averaged", "prior_tau": "halfnormal(0.75)"}
+AVERAGED: Arguments = {"random": True, "method_ci": "averaged"}
 BAYES: Arguments = {"method": "Bayes", "random": True}
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import special, stats
+from scipy import optimize, special, stats
 
 from netmetabin import DataError, cinema, netmetabin, summary_of_findings
 from netmetabin.analyses.certainty.rules import RATINGS
@@ -141,8 +141,11 @@ def test_the_summary_of_findings_by_hand():
 
 def test_unrated_domains_and_few_events_never_read_as_high_certainty():
     result = netmetabin(arms("A20 B2")).summary_of_findings()
-    assert result.to_frame()["certainty"].tolist() == ["not fully rated"]
-    assert "fewer than 100 events" in repr(result)
+    assert result.to_frame()["certainty"].tolist() == ["low at best"]
+    assert "Two steps down for imprecision" in repr(result)
+    many = netmetabin(arms("A300 B150; A310 B160", 3000))
+    assert many.summary_of_findings().to_frame()["certainty"].tolist() == ["not fully rated"]
+    assert many.cinema().to_frame()["suggested_confidence"].tolist() == ["not fully rated"]
 
 
 def test_the_printed_spread_of_the_pooled_risk():
@@ -161,5 +164,37 @@ def test_the_pooled_risk_and_its_uncertainty():
     mean, upper = special.logit(risks.loc["Control", ["risk", "risk_upper"]].astype(float))
     as_printed([mean, (upper - mean) / stats.norm.ppf(0.975)], [-2.2116, 0.1171], 4)
     TE, seTE = estimates(fit).iloc[0][["TE", "seTE"]]
-    expected = special.expit(stats.norm.interval(0.95, -2.2116 + TE, np.hypot(0.1171, seTE)))
+    # The controls are in both. Each has the weight h in the effect, and g in the baseline.
+    control = data[data["trtc"] == "Control"]
+    v = (1 / control["r"] + 1 / (control["n"] - control["r"])).to_numpy()
+    s2 = optimize.brentq(lambda s2: (1 / (v + s2)).sum() - 0.1171**-2, 0, 1)
+    h, g = seTE**2 / fit.seTE.to_numpy() ** 2, 0.1171**2 / (v + s2)
+    spread = np.sqrt(0.1171**2 + seTE**2 - 2 * (h * g * v).sum())
+    expected = special.expit(stats.norm.interval(0.95, -2.2116 + TE, spread))
     close(risks.drop("Control").iloc[0][["risk_lower", "risk_upper"]], expected, 2e-4)  # a grid
+
+
+@pytest.mark.parametrize(
+    ("text", "confidence", "words"),
+    [
+        ("A4 B1; A9 B0", "low", "two steps"),  # the limits are 0.01 and 0.58
+        ("A60 B30; A60 B30", "moderate", "one step"),  # 0.34 and 0.65
+        ("A200 B120; A200 B120", "high", "no effect."),
+    ],
+)
+def test_a_large_effect_from_few_events_is_rated_down_beside_cinemas_ratings(
+    text, confidence, words
+):
+    fit = netmetabin(arms(text, 400).assign(rob="low", indirectness="low"))
+    alike = {"treat1": ["A"], "treat2": ["B"], "heterogeneity": ["no concerns"]}
+    [row] = fit.cinema(reporting_bias="no concerns", overrides=alike).to_frame().itertuples()
+    assert (row.imprecision, row.suggested_confidence) == ("no concerns", confidence)
+    assert words in row.imprecision_reason
+
+
+def test_a_pooled_baseline_does_not_count_the_controls_twice():
+    """The drug's own 30 events among 3,000 say all that there is of its risk."""
+    fit = netmetabin(arms("P1 D10; P1 D12; P1 D8", 1000), ref="P")
+    row = fit.absolute_risks("pooled").to_frame().set_index("treatment").loc["D"]
+    expected = special.expit(special.logit(0.01) + np.array([-1.96, 1.96]) / np.sqrt(29.7))
+    close(row[["risk_lower", "risk_upper"]], expected, 0, rtol=0.03)

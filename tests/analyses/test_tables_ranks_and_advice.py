@@ -153,6 +153,9 @@ def test_slow_work_shows_progress(capsys, monkeypatch):
     assert not capsys.readouterr().err
     monkeypatch.setattr(progress, "DELAY", 0)
     FIT.netimpact()
+    assert not capsys.readouterr().err  # a log gets none
+    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
+    FIT.netimpact()
     assert "14/14" in capsys.readouterr().err
 
 
@@ -166,10 +169,11 @@ def test_the_bundled_data_sets():
 @pytest.mark.parametrize(
     ("text", "method", "checks"),
     [
-        ("A13 B16; B12 C15", "IV", ["MH"]),
-        ("A0 B2; A1 B2; B1 C3", "MH", ["NCH"]),
-        ("A0/4 B2/4; A20 B25; B21 C0", "MH", ["LRP", "NCH-exact", "MH-balanced"]),
-        ("A3 B6; B0 C5; C4 D8", "LRP", ["Bayes", "MH-balanced"]),
+        ("A23 B26; B22 C25; A20 B24; B21 C20; A25 C22", "IV", ["MH"]),
+        ("A23 B26; B22 C25; A20 B24", "NCH", ["MH"]),  # too few trials for tau
+        ("A0 B2; A1 B2; B1 C3", "NCH", ["MH"]),
+        ("A0/4 B2/4; A20 B25; B21 C0", "NCH", ["MH", "LRP"]),
+        ("A3 B6; B0 C5; C4 D8", "NCH", ["LRP"]),
     ],
 )
 def test_recommend(text, method, checks):
@@ -183,8 +187,8 @@ def test_recommend_gives_each_method_one_role_for_rates():
     table = nb.recommend(arms("A3 B6; B0 C5; A2 C4"), time="n").to_frame()
     assert table[["role", "method"]].to_numpy().tolist() == [
         ["main", "NCH"],
+        ["check", "IV"],
         ["check", "MH-balanced"],
-        ["avoid", "IV"],
     ]
 
 

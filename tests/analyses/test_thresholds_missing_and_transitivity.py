@@ -110,3 +110,14 @@ def test_transitivity_by_comparison():
     assert table.loc["setting", "counts"].tolist() == ["home: 1, ward: 2", "home: 3"]
     assert "lie apart" in result.notes[0]
     assert [x.get_title() for x in result.plot().axes] == ["age", "setting", "Control risk (%)"]
+
+
+def test_the_extreme_cases_include_the_worst_for_each_treatment():
+    data = arms("A40 C20; A40 C20; C20 B20; C20 B20", 1000).assign(lost=[0] * 4 + [15] * 4)
+    cases = netmetabin(data, missing="lost", ref="A").missing_sensitivity().fits
+    chain = np.log((20 / 980) / (40 / 960))
+    found = [
+        cases[f"{who} those on B had it"].TE_common.at["B", "A"] for who in ("only", "all but")
+    ]
+    lost = np.log((35 / 965) / (20 / 980))
+    close(found, [chain + lost, chain - lost])

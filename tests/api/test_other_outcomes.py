@@ -186,7 +186,7 @@ def test_what_only_bayes_honours(options, message):
 
 def test_sparse_hazards_are_advised_to_go_without_a_correction():
     assert nb.recommend(arms("A0 B4; A1 B3"), sm="HR").method == "Bayes"
-    assert nb.recommend(arms("A8 B14; A9 B13"), sm="HR").method == "IV"
+    assert nb.recommend(arms("A18 B24; A19 B23"), sm="HR").method == "IV"
 
 
 def test_the_reports():

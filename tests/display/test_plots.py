@@ -85,7 +85,10 @@ def test_forest_coordinates():
     close(
         [line.get_xydata()[0] for line in drawn(ax, "estimate")], np.c_[rows["estimate"], range(4)]
     )
-    close([line.get_xdata() for line in drawn(ax, "interval")], rows[["lower", "upper"]])
+    *fitted, dropped = [line.get_xdata() for line in drawn(ax, "interval")]
+    close(fitted, rows[["lower", "upper"]])
+    close(dropped, [ax.get_xlim()[0], 1 / 0.236116], 1e-3)
+    assert {"Antithrombin III", "less than 4.24"} <= {text.get_text() for text in ax.texts}
     assert [text.get_text() for text in ax.texts if text.get_text() in FIT.trts] == list(rows.index)
 
 
@@ -93,7 +96,7 @@ def test_clipped_intervals_end_in_arrows():
     _, given = plt.subplots()
     assert FIT.forest(xlim=(0.2, 5), ax=given) is given
     arrows = {(*line.get_xydata()[0], line.get_marker()) for line in drawn(given, "arrow")}
-    assert arrows == {(0.2, 0, "<"), (0.2, 2, "<"), (5, 3, ">")}
+    assert arrows == {(0.2, 0, "<"), (0.2, 2, "<"), (5, 3, ">"), (0.2, 6, "<")}
 
 
 def test_graph():

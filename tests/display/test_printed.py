@@ -348,8 +348,11 @@ def test_small_p_values_keep_their_digits():
 def test_what_a_bayesian_fit_says_of_itself():
     fit = nb.netmetabin(arms("A10 B15"), method="Bayes", ref="A", **SHORT)
     row = fit.diagnostics().to_frame().iloc[0]
-    assert lines(fit.diagnostics(), "parameter") == [" model R-hat ESS divergences"]
-    reads(lines(fit.diagnostics(), "B vs A common")[0], row[["rhat", "ess", "divergences"]])
+    assert lines(fit.diagnostics(), "parameter") == [" model R-hat ESS Tail ESS divergences"]
+    reads(
+        lines(fit.diagnostics(), "A vs B common")[0],
+        row[["rhat", "ess", "ess_tail", "divergences"]],
+    )
     fit.report(page := io.StringIO())
     assert "95% credible intervals" in page.getvalue()
 

@@ -106,7 +106,7 @@ def test_it_is_recommended_for_rare_heterogeneous_events_without_a_zero():
     assert (TWO["event"] > 0).all()
     remedy, advice = offered(noted(netmetabin(TWO), "heterogeneity")), recommend(TWO).arguments
     assert remedy == AVERAGED | {"exact": True}
-    assert advice == remedy | {"common": False}
+    assert advice == remedy
 
 
 def test_other_priors_can_be_compared():

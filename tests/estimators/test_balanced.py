@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 import scipy
 
-from netmetabin import DataError, EstimationError, compare_methods, netmetabin, recommend, simulate
+from netmetabin import DataError, compare_methods, netmetabin, recommend, simulate
 from netmetabin.estimators.engines.expected import expected_events
 from netmetabin.estimators.engines.homogeneity import consistency_test, homogeneity_test
 from netmetabin.simulation.scenario import Scenario, world_of_scenario
@@ -37,7 +37,7 @@ def test_gurusamy():
     fit = balanced(dataset("Gurusamy2011"))
     found = estimates(fit).loc[["rFVIIa", "Aprotonin", "Antithrombin III"], ["TE", "seTE"]]
     close(found, [[0.430168, 0.810706], [-1.138680, 0.546725], [np.nan, np.nan]], 1e-6)
-    assert "Zero cells leave no finite estimate" in noted(fit, "Antithrombin III. ")
+    assert "less than 4.24" in noted(fit, "Antithrombin III. ")
     assert set(fit.exclusions["reason"]) == {"no events in the study"}
 
 
@@ -81,8 +81,8 @@ def test_mh_stands_for_it_with_other_measures(options):
 
 def test_a_refusal_names_only_methods_that_have_the_measure():
     with pytest.raises(DataError, match=r"cannot honour cc_pooled=True\. Leave it out\.$"):
-        netmetabin(arms(NETWORK), sm="RR", cc_pooled=True)
-    with pytest.raises(DataError, match=r"use method='IV'\.$"):
+        netmetabin(arms(NETWORK), sm="RD", cc_pooled=True)
+    with pytest.raises(DataError, match=r"use method='NCH' or 'IV'\.$"):
         netmetabin(arms(NETWORK), sm="RR", random=True)
 
 
@@ -92,7 +92,7 @@ def test_it_keeps_the_trial_that_mh_drops():
     fit = balanced(data)
     assert fit.exclusions.empty
     assert fit.upper_common.loc["B", "A"] < 0
-    assert "MH-balanced" in recommend(data).checks
+    assert "MH-balanced" in recommend(data, sm="RR").checks
 
 
 def test_studies_without_events_count_for_differences_only():
@@ -124,13 +124,12 @@ def test_ordinary_sparse_differences_are_not_warned_of():
     assert balanced(dataset("Dong2013"), "RD").notes == []
 
 
-@pytest.mark.parametrize("sm", ["OR", "RR", "IRR"])
-def test_nothing_finite_is_an_error_with_a_remedy(sm):
-    data = arms("A0 B4; A0 B2")
-    with pytest.raises(EstimationError) as error:
-        balanced(data, sm)
-    remedy = offered(error.value) | ({"time": "n"} if sm == "IRR" else {"sm": sm})
-    assert netmetabin(data, **remedy).TE_common.loc["B", "A"] > 0
+@pytest.mark.parametrize("sm", ["RR", "IRR"])
+def test_nothing_finite_still_has_a_limit(sm):
+    """All six events fall on B with the probability (ratio / (1 + ratio))^6."""
+    fit, share = balanced(arms("A0 B4; A0 B2"), sm), 0.05 ** (1 / 6)
+    found = [x.loc["B", "A"] for x in (fit.TE_common, fit.lower_common, fit.upper_common)]
+    close(found, [np.nan, np.log(share / (1 - share)), np.inf], 1e-6)
 
 
 @every_measure
@@ -167,7 +166,7 @@ def test_heterogeneity_is_tested_on_the_scale_of_the_fit(sm, same):
     remedy = offered(noted(other, "heterogeneity"))
     assert other.update(**remedy).tau2 > 0
     # For so many events, the test is near Cochran's.
-    close(other.Q_OE, other.update(**remedy).Q, 0, rtol=0.15)
+    close(other.Q_OE, other.update(method="IV").Q, 0, rtol=0.15)
 
 
 @pytest.mark.parametrize(("sm", "effect"), [("OR", 0.5), ("RR", 0.5), ("RD", 0.005)])
@@ -185,10 +184,10 @@ def test_the_tests_keep_their_level_and_the_intervals_theirs(sm, effect):
 
 
 @pytest.mark.parametrize("sm", ["RR", "RD"])
-def test_it_is_recommended_for_sparse_risks(sm):
+def test_sparse_risks_are_advised_to_go_without_a_correction(sm):
     data = dataset("Gurusamy2011")
     fit = netmetabin(data, **recommend(data, sm=sm).arguments)
-    assert (fit.method, fit.sm) == ("MH-balanced", sm)
+    assert (fit.method, fit.sm) == ("MH-balanced" if sm == "RD" else "NCH", sm)
 
 
 @every_measure

@@ -24,7 +24,9 @@ MODELS = {"common": {}, "random": {"random": True, "common": False}}
 
 @pytest.mark.parametrize("run", RUNS, ids=lambda run: f"{run['dataset']}-{run['model']}")
 def test_against_jags(run):
-    options = MODELS.get(run["model"], {"heterogeneity": run["model"]})
+    options = {"heterogeneity": run["model"]}
+    if run["model"] in MODELS:  # JAGS had the textbook's baselines
+        options = MODELS[run["model"]] | {"prior_baseline": "normal(0, 10)"}
     fit = netmetabin(
         dataset(run["dataset"]), method="Bayes", ref=run["reference"], chains=2, **options
     )
@@ -74,7 +76,8 @@ def test_the_diagnostics_are_those_of_arviz():
 
     fit = netmetabin(dataset("Gurusamy2011"), method="Bayes", chains=3, draws=501, warmup=100)
     ours, draws = fit.diagnostics().to_frame(), fit.to_arviz()
-    close(ours["rhat"], arviz.rhat(draws, method="z_scale")["TE"], 1e-6)
+    close(ours["rhat"], arviz.rhat(draws, method="rank")["TE"], 1e-6)
+    close(ours["ess_tail"], arviz.ess(draws, method="tail")["TE"], rtol=0.03)
     # ArviZ also counts one lag after Geyer's sum has ended.
     close(ours["ess"], arviz.ess(draws, method="bulk")["TE"], rtol=0.03)
 
@@ -143,3 +146,35 @@ def test_only_arviz_needs_the_extra(monkeypatch):
     fit = netmetabin(arms(NETWORK), method="Bayes", **SHORT)
     with pytest.raises(MissingExtraError, match=r'pip install ".\[bayes\]"'):
         fit.to_arviz()
+
+
+QUICK = {"method": "Bayes", "draws": 500, "warmup": 200, "chains": 2, "progress": False}
+FEW = arms("; ".join(["A1 B1"] * 3 + ["A0 B0"] * 37), 200)
+
+
+@pytest.mark.parametrize("options", [{}, {"sm": "HR", "random": True}], ids=str)
+def test_the_default_model_does_not_depend_on_the_reference(options):
+    one, other = (netmetabin(FEW, ref=name, **QUICK, **options) for name in "AB")
+    close(one.TE_common, other.TE_common)
+    close(one.TE_common.at["A", "B"], 0, 0.15)
+    # Given their totals, the three trials' events split as three heads and three tails do.
+    close(
+        one.seTE_common.at["A", "B"],
+        stats.betaprime(3, 3).expect(lambda x: np.log(x) ** 2) ** 0.5,
+        0.12,
+    )
+
+
+def test_trials_without_events_give_it_no_direction():
+    fit = netmetabin(arms("; ".join(["A0/50 B0/500"] * 20)), method="Bayes")
+    close([fit.TE_common.at["B", "A"], fit.seTE_common.at["B", "A"]], [0, 10], 0.5)  # the prior
+    assert any("The counts say nothing" in note for note in fit.notes)
+
+
+def test_the_textbook_model_warns_where_its_baselines_pull():
+    textbook = QUICK | {"prior_baseline": "normal(0, 10)", "ref": "A"}
+    fit = netmetabin(FEW, **textbook)
+    assert fit.TE_common.at["B", "A"] < -0.5
+    assert any("depend on the reference" in note for note in fit.notes)
+    common = netmetabin(arms("A30 B20; A25 B22", 200), **textbook)
+    assert not any("depend on the reference" in note for note in common.notes)

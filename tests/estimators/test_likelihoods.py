@@ -63,7 +63,7 @@ def test_exact_estimates_of_r_survival():
         [-0.235379, 0.577010],
     ]
     close(estimates(fit)[["TE", "seTE"]], expected, 1e-5)
-    assert "Not estimable against 'Control/Placebo': Antithrombin III" in fit.notes[-1]
+    assert "against Control/Placebo is less than 4.24 for Antithrombin III" in fit.notes[-1]
 
 
 def test_exact_against_enumeration():
@@ -100,8 +100,7 @@ def test_only_comparisons_without_a_finite_estimate_are_missing():
         fit.TE_common.at["A", "B"],
         np.log(stats.contingency.odds_ratio([[3, 47], [6, 44]]).statistic),
     )
-    with pytest.raises(EstimationError, match="No comparison"):
-        netmetabin(arms("A0 B3"), method="NCH-exact")
+    assert np.isnan(netmetabin(arms("A0 B3"), method="NCH-exact").TE_common.at["B", "A"])
 
 
 def test_exact_profile_limits():

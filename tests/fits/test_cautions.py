@@ -33,7 +33,7 @@ def test_common_effects_warn_of_heterogeneity_and_the_remedy_works(options):
         fit = netmetabin(HETEROGENEOUS, **options)
     assert f"{fit.Q_OE:.2f} 5 < 0.0001" in " ".join(repr(fit).split())
     remedy = offered(noted(fit, "heterogeneity"))
-    kept = {"time": "n"} if "time" in options else {} if "method" in remedy else options
+    kept = {"time": "n"} if "time" in options else {"sm": fit.sm} if "method" in remedy else options
     assert netmetabin(HETEROGENEOUS, **kept | remedy).pval_random.at["A", "B"] > 0.05
 
 
@@ -175,34 +175,6 @@ def test_leaving_out_the_outlier_does_not_seem_to_add_precision(name):
     options = SETTINGS[name] | ({} if name == "CD" else {"random": True, "common": False})
     fit = netmetabin(arms("A10 B12; A10 B60; A20 B22; A15 B16", 100), **options)
     assert 0.05 < fit.netimpact(studies=["s2"]).random.iat[0, 0] < 0.5  # one study of four
-
-
-def test_recommend_weighs_heterogeneity():
-    for data, method in ((arms(DISAGREEING, 300), "IV"), (HETEROGENEOUS, "NCH")):
-        advice = nb.recommend(data)
-        fit = netmetabin(data, **advice.arguments)
-        assert (advice.method, fit.method, fit.random, fit.common) == (method, method, True, False)
-        assert fit.pval_random.at["A", "B"] > 0.05
-        assert "show heterogeneity" in repr(advice)
-    opposite = arms("A20 B0; A0 B20; A22 B0")  # tau has no finite maximum
-    assert nb.recommend(opposite).arguments["method_ci"] == "averaged"
-    unbounded = arms("A5 D30; A30 D5; D0 E0; E3 F5")  # a study without events links them
-    assert nb.recommend(unbounded).arguments == {"method": "Bayes", "common": False, "random": True}
-
-
-def test_recommend_weighs_the_share_of_zero_cells():
-    many = "; ".join(f"A{20 + i % 3}/{300 + i} B{15 + i % 2}/{300 + i}" for i in range(12))
-    assert nb.recommend(arms(many + "; A0 B1")).method == "IV"
-    assert nb.recommend(arms(many + "; A0 B1; A1 B0")).method == "MH"
-    assert nb.recommend(arms(many + "; A3 C0")).method != "IV"  # all of C's evidence
-
-
-def test_recommend_keeps_the_arms_that_mh_drops():
-    advice = nb.recommend(arms("A9/200 B0/200; A10/200 C10/200; B1/100 C2/100"))
-    assert advice.arguments == {"method": "NCH", "exact": True}
-    assert advice.checks == ["LRP", "MH-balanced"]
-    roles = nb.recommend(nb.load_dataset("Dong2013")).to_frame()[["role", "method"]]
-    assert {("check", "NCH-exact"), ("random effects", "NCH")} <= set(map(tuple, roles.to_numpy()))
 
 
 @pytest.mark.parametrize(

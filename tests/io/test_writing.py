@@ -104,7 +104,7 @@ def test_a_terminal_shows_each_warning_once(methods, capsys, monkeypatch):
     assert main(["smokingcessation", "--method", *methods]) == 0
     screen = "".join(capsys.readouterr())
     assert screen.count("The studies disagree") == 1
-    assert '--method "IV" --method-tau "PM"' in screen
+    assert '--method "NCH" --exact --random --method-ci "averaged"' in screen
 
 
 def test_a_pipe_gets_no_progress_bar(capsys, monkeypatch):

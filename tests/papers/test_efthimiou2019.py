@@ -52,7 +52,8 @@ def test_table_2(name):
 @pytest.mark.parametrize("name", TABLE_2)
 def test_table_2_bayesian_column(name):
     rows = {treatment: row[3] for treatment, row in TABLE_2[name].items() if row[3] is not NONE}
-    ours = estimates(netmetabin(dataset(name), method="Bayes", draws=4000)).loc[list(rows)]
+    options = {"method": "Bayes", "draws": 4000, "prior_baseline": "normal(0, 10)"}
+    ours = estimates(netmetabin(dataset(name), **options)).loc[list(rows)]
     printed = np.array(list(rows.values()))
     # Rounding, and three Monte Carlo errors of a 2.5% quantile from 3,000 effective draws.
     margin = 0.005 / printed + 0.15 * ours[["seTE"]].to_numpy()

@@ -66,7 +66,7 @@ def test_the_methods_paragraph_is_true_for_the_fit(tmp_path):
         for text in ("risk ratio", "Paule-Mandel", "90%", "0.5 added", "could not be tested")
     )
     assert "No continuity" not in iv
-    assert "we also fitted MH-balanced." in iv
+    assert "we also fitted NCH, MH-balanced." in iv
 
 
 def test_the_call_repeats_the_fit(tmp_path):

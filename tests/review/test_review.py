@@ -40,7 +40,7 @@ def test_auto_follows_recommend_and_says_why():
         advice = nb.recommend(LINDE, outcome=name)
         same(fit, netmetabin(LINDE, **advice.arguments))
         assert advice.to_frame()["reason"][0] in review.reasons[name]
-    assert [fit.method for fit in review.fits.values()] == ["IV", "NCH"]
+    assert [fit.method for fit in review.fits.values()] == ["NCH", "NCH"]
     assert review.skipped["Dropout"] == "It was not chosen."
     with pytest.raises(DataError, match="also sets random="):
         netreview(LINDE, method="auto", random=True)

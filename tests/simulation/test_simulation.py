@@ -134,7 +134,7 @@ def test_other_measures_are_drawn_and_scored_on_their_own_scale(sm, effect, risk
     fit = netmetabin(data, sm=sm, ref="A")
     result = simulate(fit, n_sim=5)
     assert set(result.to_frame()["method"]) == {"IV", "MH-balanced"} | (
-        {"NCH"} if sm == "IRR" else set()
+        {"NCH"} if sm in ("RR", "IRR") else set()
     )
     close(result.by_treatment()["true"], effect, 0.01)
     close(result.to_frame()["bias"], 0, 0.01)

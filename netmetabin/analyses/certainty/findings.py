@@ -214,7 +214,7 @@ def _scores(view: FitView, model: str) -> tuple[Floats, list[str]]:
     if direction_in_doubt(view):
         return scores, ["There are no ranks, since it is not set whether the event is good or bad."]
     with suppress(DataError):
-        among, small_is_best, _ = rankable(view, None)
+        among, small_is_best, _ = rankable(view, None, as_in_r=False)
         scores[among] = pscores(view.effects(model), among, small_is_best)
         left_out = unranked(view, among, small_is_best)
         top = "first among those ranked" if left_out else "best"

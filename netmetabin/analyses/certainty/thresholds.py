@@ -175,7 +175,10 @@ def thresholds(
     ('LABA-ICS', 10)
     """
     view = view_of(fit)
-    name, (among, small_is_best, ranked) = view.plotted_model(model), rankable(view, small_values)
+    name, (among, small_is_best, ranked) = (
+        view.plotted_model(model),
+        rankable(view, small_values, as_in_r=False),
+    )
     points = (
         _of_studies if choose("by", by, ["study", "comparison"]) == "study" else _of_comparisons
     )

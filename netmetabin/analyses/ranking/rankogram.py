@@ -36,12 +36,18 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def rankable(view: FitView, small_values: str | None) -> tuple[Ints, bool, list[str]]:
-    """The treatments that can be ranked, whether small effects are best, and lines that say so."""
+def rankable(
+    view: FitView, small_values: str | None, as_in_r: bool = True
+) -> tuple[Ints, bool, list[str]]:
+    """The treatments that can be ranked, whether small effects are best, and lines that say so.
+
+    R also ranks those of which the counts say nothing, by what a correction or penalty makes up.
+    """
     small = (
         view.shown.small_values if small_values is None else direction("small_values", small_values)
     )
-    known = (np.isfinite(view.main.seTE[view.reference]) & ~view.unbounded)[view.order]
+    known, unbounded = np.isfinite(view.main.seTE[view.reference]), view.unbounded
+    known = (known if as_in_r else known & ~unbounded)[view.order]
     if view.method.interval_method in ("KR", "HK", "t") and not view.registry.residual_df:
         raise DataError('No degrees of freedom are left for these ranks. Use method_ci="Wald".')
     if known.sum() < 2:
@@ -55,6 +61,9 @@ def rankable(view: FitView, small_values: str | None) -> tuple[Ints, bool, list[
         )
         notes += view.warned([doubt]).items
     among, small_is_best = view.order[known], small == "desirable"
+    if len(invented := among[unbounded[among]]):
+        names = listing(view.labels[invented])
+        notes.append(f"The counts say nothing of {names}; do not rely on any rank given there.")
     return among, small_is_best, [*notes, *filter(None, [unranked(view, among, small_is_best)])]
 
 
@@ -68,7 +77,7 @@ def unranked(view: FitView, among: Ints, small_is_best: bool) -> str:
     every = EveryTreatment.of(view.model, view.models[0], left_out, int(first), view.level)
     worse = every.TE[1] > 0 if small_is_best else every.TE[2] < 0
     names = view.names_of(every.codes)
-    text = f"Not ranked, for want of an estimate with a standard error: {listing(names)}."
+    text = f"Not ranked, for want of an estimate from the data: {listing(names)}."
     if worse.all():
         return f"{text} The limits show a worse result than with {view.labels[first]}."
     return f"{text} {in_words(names[~worse])} may be better than all that are ranked."
