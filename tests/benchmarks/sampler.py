@@ -14,7 +14,8 @@ from tests.helpers import ROOT
 
 OURS = """
 import sys, numpy, netmetabin
-fit = netmetabin.netmetabin(sys.argv[1], method="Bayes", common=False, random=True, warn=False)
+textbook = {"prior_baseline": "normal(0, 10)", "common": False, "random": True}
+fit = netmetabin.netmetabin(sys.argv[1], method="Bayes", warn=False, **textbook)
 draws = fit.posterior()
 others = [name != fit.reference_group for name in fit.trts]
 numpy.dstack([draws["TE"][..., others], draws["tau"]]).tofile(sys.argv[2])

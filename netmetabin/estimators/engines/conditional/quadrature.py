@@ -62,6 +62,7 @@ NODES = {  # of each rule in each dimension, by the number of arms
     8: (3, 3, 4),
 }
 SCATTERED = (1024, 1024, 4096)  # in all, for more arms
+LAST_STEP = (0.1, 0.001, 0.001)  # towards the mode, in units of the nodes' spread
 SMALLEST_TAU = 0.005  # a smaller one counts as 0
 CELLS_PER_NODE = 400  # roughly, in all the arrays in which a study's likelihood is evaluated
 
@@ -93,19 +94,16 @@ def _scattered_nodes(dimensions: int, count: int) -> Floats:
 
 
 def _modes(
-    f: StudyLikelihood, theta: Floats, a: Floats, n: Floats, tau: Floats, B: Floats
+    f: StudyLikelihood, theta: Floats, a: Floats, n: Floats, tau: Floats, z: Floats, rule: int
 ) -> tuple[Floats, Floats]:
-    """Each study's most likely z and the curvature there, by Newton's method with damped steps.
-
-    Nodes that miss the mode by a thousandth of their spread integrate just as well.
-    """
-    z = np.zeros((len(theta), len(B)))
-    here, damping = f.derivatives(theta, a, n), np.ones((len(z), 1))
+    """Each study's most likely z and the curvature there, by damped Newton steps from z."""
+    B = helmert(theta.shape[1]) / 2
+    here, damping = f.derivatives(theta + tau * (z @ B), a, n), np.ones((len(z), 1))
     for _ in range(200):
         curvature = tau[..., None] ** 2 * (B @ here.information @ B.T) + np.eye(len(B))
         slope = tau * (here.score @ B.T) - z
         step = np.linalg.solve(curvature, slope[..., None])[..., 0]
-        if (step * slope).sum(axis=1).max() < 1e-6:
+        if (step * slope).sum(axis=1).max() < LAST_STEP[rule] ** 2:
             return z + step, curvature
         new = z + damping * step
         there = f.derivatives(theta + tau * (new @ B), a, n)
@@ -117,12 +115,15 @@ def _modes(
 
 
 def _integrate(
-    f: StudyLikelihood, theta: Floats, a: Floats, n: Floats, tau: Floats, rule: int
+    f: StudyLikelihood, theta: Floats, a: Floats, n: Floats, u: Floats, tau: Floats, rule: int
 ) -> Derivatives:
-    """Each study's log L, and its derivatives in theta and then tau. tau is (studies, 1)."""
+    """Each study's log L, and its derivatives in theta and then tau. tau is (studies, 1).
+
+    u is a guess at the score. By equations 2 and 4 it gives E(z), which is near the mode.
+    """
     T = theta.shape[1]
     (x, log_weights), B = _nodes(T, rule), helmert(T) / 2
-    mode, curvature = _modes(f, theta, a, n, tau, B)
+    mode, curvature = _modes(f, theta, a, n, tau, tau * (u @ B.T), rule)
     # Principal axes, unlike a Cholesky factor, do not depend on the order of the arms.
     values, vectors = np.linalg.eigh(curvature)
     root = (vectors / np.sqrt(values)[:, None]).swapaxes(1, 2)
@@ -182,8 +183,8 @@ def integrate(
             at, row = places[batch].T
             arms = group[row]
             of_arms, of_studies = (at[:, None], arms), (at, registry.study[arms[:, 0]])
-            counts = registry.event[arms], registry.exposure[arms]
-            log_L, u, I = _in_own_order(likelihood.study, level[of_arms], *counts, tau[at], rule)
+            known = level[of_arms], registry.event[arms], registry.exposure[arms], into.u[of_arms]
+            log_L, u, I = _in_own_order(likelihood.study, *known, tau[at], rule)
             into.level[of_arms], into.value[of_studies] = level[of_arms], log_L
             into.u[of_arms], into.u_tau[of_studies] = u[:, :T], u[:, T]
             into.w[at[:, None], pairs[row]] = pair_information(I[:, :T, :T])
@@ -191,13 +192,13 @@ def integrate(
 
 
 def _in_own_order(
-    f: StudyLikelihood, theta: Floats, a: Floats, n: Floats, tau: Floats, rule: int
+    f: StudyLikelihood, theta: Floats, a: Floats, n: Floats, u: Floats, tau: Floats, rule: int
 ) -> Derivatives:
     """Scattered nodes do not treat the arms alike, so the data must decide their order."""
     if (T := theta.shape[1]) in NODES:
-        return _integrate(f, theta, a, n, tau[:, None], rule)
+        return _integrate(f, theta, a, n, u, tau[:, None], rule)
     study, order = np.arange(len(theta))[:, None], np.lexsort((theta, n, a))
-    ordered = theta[study, order], a[study, order], n[study, order]
+    ordered = theta[study, order], a[study, order], n[study, order], u[study, order]
     log_L, u, I = _integrate(f, *ordered, tau[:, None], rule)
     back = np.column_stack([order.argsort(), np.full(len(theta), T)])
     return Derivatives(log_L, u[study, back], I[study[..., None], back[..., None], back[:, None]])
