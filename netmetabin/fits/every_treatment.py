@@ -12,9 +12,9 @@ from netmetabin.arrays import Floats, Ints, Mask
 from netmetabin.estimators.engines.pooled_risk import upper_limit_without_events
 from netmetabin.fits.model import Model
 
-UNLINKED = "no trial links it to the reference"
-NO_EVENTS = "nobody in its trials had the event"
-UNBOUNDED = "zero cells bound it from neither side"
+UNLINKED = "no trials make a link to the reference"
+NO_EVENTS = "nobody in the trials concerned had the event"
+UNBOUNDED = "zero cells bound the ratio from neither side"
 NO_INTERVAL = "the method gives no interval"
 
 

@@ -1,7 +1,8 @@
 """The Kilim plot: treatments by outcomes, with absolute risks and the strength of the evidence.
 
 A cell's colour is z = (TE - TE*) / seTE, cut at 2.5, where TE* is the effect that would make the
-reference's risk worse by the important difference.
+reference's risk worse by the important difference. An effect with no standard error takes the z of
+its limits, if they exclude TE*.
 
 References
 ----------
@@ -12,6 +13,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from netmetabin.analyses.ranking.direction import comparatives, direction_in_doubt
 from netmetabin.analyses.tables.baseline import ReferenceRisk
@@ -19,7 +21,8 @@ from netmetabin.arrays import Floats
 from netmetabin.display import wording
 from netmetabin.display.plots import canvas
 from netmetabin.display.plots.canvas import FONT, PLAIN, Canvas
-from netmetabin.effects.measures import arm_effects, natural, risk_after
+from netmetabin.effects.measures import arm_effects, natural
+from netmetabin.effects.tails import critical
 from netmetabin.errors import DataError, NetmetabinError, listing
 from netmetabin.fits.fit import AnyFit
 from netmetabin.options import amount
@@ -45,7 +48,8 @@ def kilim(
     """Every treatment's risk of every outcome, coloured by the evidence against the reference.
 
     Red is worse than the reference and blue is better. The reference's risk is the review's
-    ``baseline_risk``. A dash has no estimate, and grey has no test.
+    ``baseline_risk``. "<" and ">" mark a limit in place of an estimate. A dash has neither,
+    and grey has no test.
 
     Parameters
     ----------
@@ -117,34 +121,40 @@ def _header(outcome: Outcome[AnyFit], gap: float) -> str:
 
 def _column(outcome: Outcome[AnyFit], names: list[str], gap: float) -> tuple[list[str], Floats]:
     """The cells' texts and z, which is positive for harm."""
-    view, effects = outcome.view, outcome.view.effects(outcome.model)
-    TE, seTE = (
-        view.square(x)[view.reference_name].reindex(names).to_numpy()
-        for x in (effects.TE, effects.seTE)
-    )
+    view, every = outcome.view, outcome.view.every_treatment(outcome.model, outcome.view.order)
+    limits = pd.DataFrame(every.TE.T, view.names_of(every.codes)).reindex(names).to_numpy().T
+    TE, lower, upper = limits
+    seTE = view.square(view.effects(outcome.model).seTE)[view.reference_name].reindex(names)
+    # An estimate, or else the only limit.
+    cases = [np.isfinite(TE), np.isfinite(lower), np.isfinite(upper)]
+    row, signs = np.select(cases, [0, 1, 2]), np.select(cases, ["", "> ", "< "], "")
     harm, margin = 1 if view.shown.small_values == "desirable" else -1, 0.0
     try:
-        risk = ReferenceRisk.of(view, outcome.baseline_risk).risk
+        base = ReferenceRisk.of(view, outcome.baseline_risk)
     except NetmetabinError:  # rates, or a reference without events
         if gap:
             raise
         texts = [
-            f"{view.sm} {wording.effect(x, view.is_ratio)}" if np.isfinite(x) else ""
-            for x in natural(view.sm, TE)
+            f"{view.sm} {sign}{wording.effect(x, view.is_ratio)}"
+            for sign, x in zip(signs, natural(view.sm, row.choose(limits)), strict=True)
         ]
     else:
-        if not 0 < risk + harm * gap < 1:
+        if not 0 < base.risk + harm * gap < 1:
             raise DataError(
                 f"difference={gap} takes the risk of {outcome.name!r} beyond 0 or 1. Lower it."
             )
         levels, _ = arm_effects(
-            view.sm, np.array([risk, risk + harm * gap]), np.ones(2), np.zeros(2)
+            view.sm, base.risk + np.array([0, harm * gap]), np.ones(2), np.zeros(2)
         )
         margin = levels[1] - levels[0]
+        risks = 100 * row.choose(base.cautiously_after(view, limits)[0]).clip(0, 1)
         texts = [
-            f"{x:.2g}%" if x < 10 else f"{x:.0f}%"
-            for x in 100 * risk_after(view.sm, risk, TE).clip(0, 1)
+            f"{sign}{x:.2g}%" if x < 10 else f"{sign}{x:.0f}%"
+            for sign, x in zip(signs, risks, strict=True)
         ]
-    tested = (seTE > 0) & (not direction_in_doubt(view))
-    z = harm * (TE - margin) / np.where(tested, seTE, np.nan)
-    return [text if np.isfinite(x) else "\N{EN DASH}" for text, x in zip(texts, TE, strict=True)], z
+    z = (TE - margin) / seTE.where(seTE > 0).to_numpy()
+    beyond = np.select([lower > margin, upper < margin], [1, -1], np.nan)
+    z = np.where(np.isnan(z) & (lower < upper), beyond * critical(view.level), z)
+    known = np.any(cases, axis=0)
+    texts = [text if has else "\N{EN DASH}" for text, has in zip(texts, known, strict=True)]
+    return texts, z * (np.nan if direction_in_doubt(view) else harm)

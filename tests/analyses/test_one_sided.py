@@ -158,7 +158,7 @@ def test_trials_without_events_give_a_limit_of_the_risk_and_no_finding(options):
     row = findings.to_frame().set_index("treatment").loc["D"]
     assert (row["interpretation"], row["reason"]) == (
         "not estimable",
-        "nobody in its trials had the event",
+        "nobody in the trials concerned had the event",
     )
     expected = stats.binomtest(0, 6000).proportion_ci().high
     close(row[["estimate", "rank", "risk_upper"]], [np.nan, np.nan, expected])
@@ -217,3 +217,28 @@ def test_every_treatment_has_an_interval_a_limit_or_a_reason(name):
 def test_so_it_has_in_real_networks(method):
     paths = sorted(CORPUS.glob("clean/s*.csv"))
     assert sum(everyone_is_accounted_for(path, {"method": method}) for path in paths) == len(paths)
+
+
+@pytest.mark.parametrize("method", ["auto", "MH"])
+def test_the_kilim_plot_shows_a_limit_as_harm(method):
+    ax = nb.netreview(HARM, method=method, ref="P", baseline_risk=0.002).kilim(0.001)
+    names = [label.get_text() for label in ax.get_yticklabels()]
+    assert ax.texts[names.index("B")].get_text() == "> 1.1%"
+    z = ax.images[0].get_array().filled(np.nan)[:, 0]
+    close(z[[names.index("B"), names.index("P")]], [1.96, np.nan], 1e-3)
+
+
+def test_the_heat_map_shows_a_limit():
+    ax = netmetabin(HARM, method="auto").heatplot()
+    assert {"more than 5.57", "less than 0.18"} <= {text.get_text() for text in ax.texts}
+
+
+def test_a_limit_allows_for_the_uncertainty_of_a_pooled_baseline():
+    fit = netmetabin(HARM, method="auto", ref="P")
+    risks = fit.absolute_risks("pooled").to_frame().query("model == 'random'")
+    risks = risks.set_index("treatment")
+    lowest = risks.at["P", "risk_lower"]
+    expected = lowest * 5.57069 / (1 - lowest + lowest * 5.57069)
+    found = risks.loc["B", ["risk_lower", "rd_per_1000_lower"]]
+    close(found, [expected, 1000 * (expected - lowest)], 0, 1e-4)
+    assert "of those ranked" in repr(fit.summary_of_findings())

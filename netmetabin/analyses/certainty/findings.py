@@ -268,8 +268,9 @@ def findings_table(findings: Findings, caption: str = "") -> Document:
         f"{x.capitalize()} {mark}".strip()
         for x, mark in zip(frame["certainty"], marks, strict=True)
     ]
+    among = " of those ranked" if frame["rank"].isna().any() else ""
     columns["Rank (P-score)"] = [
-        "" if np.isnan(x) else f"{rank:.0f} ({x:.2f})"
+        "" if np.isnan(x) else f"{rank:.0f}{among} ({x:.2f})"
         for rank, x in zip(frame["rank"], frame["pscore"], strict=True)
     ]
     columns["The interval shows"] = [

@@ -52,10 +52,9 @@ class ReferenceRisk(NamedTuple):
 
     def after(self, view: FitView, model: str, every: EveryTreatment) -> tuple[Floats, Floats]:
         """The risks with their limits, which may lie beyond 0 or 1, and likewise the differences
-        from the reference. A single limit takes the reference's risk as known."""
+        from the reference."""
         sm, TE, level = view.sm, every.TE, view.level
-        risk = risk_after(sm, self.risk, TE)
-        difference = risk.clip(0, 1) - self.risk
+        risk, difference = self.cautiously_after(view, TE)
         if self.pooled is None:
             return risk, difference
         # The effect is taken as normal on either side of its estimate.
@@ -70,6 +69,17 @@ class ReferenceRisk(NamedTuple):
             risks = risk_after(sm, base, estimate + spread * scores)
             risk[1:, at] = np.quantile(risks, tails)
             difference[1:, at] = np.quantile(risks.clip(0, 1) - base, tails)
+        return risk, difference
+
+    def cautiously_after(self, view: FitView, TE: Floats) -> tuple[Floats, Floats]:
+        """Each limit takes the end of the reference's interval that claims least. That is for a
+        one-sided effect, which has no distribution to combine with the baseline's."""
+        base = self.limits(view.level)[:, None, None]
+        risks = risk_after(view.sm, base, TE)
+        risk, difference = (
+            np.array([x[0, 0], x[:, 1].min(axis=0), x[:, 2].max(axis=0)])
+            for x in (risks, risks.clip(0, 1) - base)
+        )
         return risk, difference
 
     def source(self, level: float) -> str:

@@ -1,11 +1,12 @@
 """The league table as a heat map."""
 
+from itertools import repeat
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from netmetabin.arrays import Floats, Mask
-from netmetabin.display.numbers import MISSING, fixed, intervals, level_name
+from netmetabin.display.numbers import MISSING, fixed, intervals, level_name, one_side
 from netmetabin.display.plots import canvas, grid
 from netmetabin.display.plots.canvas import FONT, Canvas
 from netmetabin.effects.measures import capitalised_title
@@ -83,8 +84,14 @@ def heatplot(
 
 
 def _cells(values: dict[str, Floats], clear: Mask, digits: int, size: int) -> list[str]:
-    estimates = fixed(values["estimate"], digits)
+    limited = list(
+        map(one_side, values["estimate"], values["lower"], values["upper"], repeat(digits))
+    )
+    estimates = [a or b for a, b in zip(limited, fixed(values["estimate"], digits), strict=True)]
     if size > MOST_WITH_INTERVALS:
         return [f"{text}*" if star else text for text, star in zip(estimates, clear, strict=True)]
     below = intervals(values["lower"], values["upper"], digits, pad=False)
-    return [a if b == MISSING else f"{a}\n{b}" for a, b in zip(estimates, below, strict=True)]
+    return [
+        a if limit or b == MISSING else f"{a}\n{b}"
+        for a, b, limit in zip(estimates, below, limited, strict=True)
+    ]
