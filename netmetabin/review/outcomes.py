@@ -201,10 +201,7 @@ def against_reference(outcome: Outcome[AnyFit]) -> pd.DataFrame:
 
 
 def treatments_of(outcomes: list[Outcome[AnyFit]]) -> list[str]:
-    return sorted({name for each in outcomes for name in each.view.trts}, key=sort_key)
-
-
-def _in_the_data(outcomes: list[Outcome[AnyFit]]) -> list[str]:
+    """Those that a method dropped too."""
     codes = ((each.view, each.view.model.source.treatments) for each in outcomes)
     return sorted({name for view, own in codes for name in view.names_of(own)}, key=sort_key)
 
@@ -214,7 +211,7 @@ def across_outcomes(outcomes: list[Outcome[AnyFit]]) -> Iterator[Table | Text]:
     for at in range(0, len(outcomes), ACROSS):
         shown = outcomes[at : at + ACROSS]
         references = list(dict.fromkeys(each.view.reference_name for each in shown))
-        names = [name for name in _in_the_data(shown) if [name] != references]
+        names = [name for name in treatments_of(shown) if [name] != references]
         columns: dict[str, Column] = {}
         for each in shown:
             view, every = each.view, each.view.every_treatment(each.model)
