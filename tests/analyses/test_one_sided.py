@@ -242,3 +242,10 @@ def test_a_limit_allows_for_the_uncertainty_of_a_pooled_baseline():
     found = risks.loc["B", ["risk_lower", "rd_per_1000_lower"]]
     close(found, [expected, 1000 * (expected - lowest)], 0, 1e-4)
     assert "of those ranked" in repr(fit.summary_of_findings())
+
+
+def test_a_treatment_without_data_on_the_outcome_is_named():
+    data = arms("P10 A12; P9 A14 B11").astype({"event": float})
+    data.loc[data["treatment"] == "B", "event"] = np.nan
+    findings = netmetabin(data, ref="P").summary_of_findings()
+    assert "no usable data on this outcome for B." in repr(findings)

@@ -181,6 +181,8 @@ def _about_limits(view: FitView, every: EveryTreatment) -> list[str]:
             f"The method drops {wording.in_words(names[dropped])}, whose figures are from the "
             "conditional likelihood of all the trials, with common effects."
         )
+    if absent := [x for x in view.arms.treatments if x not in {*names, view.reference_name}]:
+        notes.append(f"There are no usable data on this outcome for {wording.in_words(absent)}.")
     return notes
 
 
