@@ -21,7 +21,7 @@ from netmetabin.arrays import Floats
 from netmetabin.display import wording
 from netmetabin.display.plots import canvas
 from netmetabin.display.plots.canvas import FONT, PLAIN, Canvas
-from netmetabin.effects.measures import arm_effects, natural
+from netmetabin.effects.measures import arm_effects, natural, risk_after
 from netmetabin.effects.tails import critical
 from netmetabin.errors import DataError, NetmetabinError, listing
 from netmetabin.fits.fit import AnyFit
@@ -48,8 +48,8 @@ def kilim(
     """Every treatment's risk of every outcome, coloured by the evidence against the reference.
 
     Red is worse than the reference and blue is better. The reference's risk is the review's
-    ``baseline_risk``. "<" and ">" mark a limit in place of an estimate. A dash has neither,
-    and grey has no test.
+    ``baseline_risk``, taken as known. "<" and ">" mark a limit in place of an estimate.
+    A dash has neither, and grey has no test.
 
     Parameters
     ----------
@@ -122,32 +122,35 @@ def _header(outcome: Outcome[AnyFit], gap: float) -> str:
 def _column(outcome: Outcome[AnyFit], names: list[str], gap: float) -> tuple[list[str], Floats]:
     """The cells' texts and z, which is positive for harm."""
     view, every = outcome.view, outcome.view.every_treatment(outcome.model, outcome.view.order)
-    limits = pd.DataFrame(every.TE.T, view.names_of(every.codes)).reindex(names).to_numpy().T
-    TE, lower, upper = limits
+    limits = pd.DataFrame(every.TE.T, view.names_of(every.codes))
+    TE, lower, upper = limits.reindex(names).to_numpy().T
     seTE = view.square(view.effects(outcome.model).seTE)[view.reference_name].reindex(names)
     # An estimate, or else the only limit.
     cases = [np.isfinite(TE), np.isfinite(lower), np.isfinite(upper)]
-    row, signs = np.select(cases, [0, 1, 2]), np.select(cases, ["", "> ", "< "], "")
+    value, signs = (
+        np.select(cases, [TE, lower, upper], np.nan),
+        np.select(cases, ["", "> ", "< "], ""),
+    )
     harm, margin = 1 if view.shown.small_values == "desirable" else -1, 0.0
     try:
-        base = ReferenceRisk.of(view, outcome.baseline_risk)
+        risk = ReferenceRisk.of(view, outcome.baseline_risk).risk
     except NetmetabinError:  # rates, or a reference without events
         if gap:
             raise
         texts = [
             f"{view.sm} {sign}{wording.effect(x, view.is_ratio)}"
-            for sign, x in zip(signs, natural(view.sm, row.choose(limits)), strict=True)
+            for sign, x in zip(signs, natural(view.sm, value), strict=True)
         ]
     else:
-        if not 0 < base.risk + harm * gap < 1:
+        if not 0 < risk + harm * gap < 1:
             raise DataError(
                 f"difference={gap} takes the risk of {outcome.name!r} beyond 0 or 1. Lower it."
             )
         levels, _ = arm_effects(
-            view.sm, base.risk + np.array([0, harm * gap]), np.ones(2), np.zeros(2)
+            view.sm, np.array([risk, risk + harm * gap]), np.ones(2), np.zeros(2)
         )
         margin = levels[1] - levels[0]
-        risks = 100 * row.choose(base.cautiously_after(view, limits)[0]).clip(0, 1)
+        risks = 100 * risk_after(view.sm, risk, value).clip(0, 1)
         texts = [
             f"{sign}{x:.2g}%" if x < 10 else f"{sign}{x:.0f}%"
             for sign, x in zip(signs, risks, strict=True)

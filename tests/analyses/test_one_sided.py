@@ -231,6 +231,7 @@ def test_the_kilim_plot_shows_a_limit_as_harm(method):
 def test_the_heat_map_shows_a_limit():
     ax = netmetabin(HARM, method="auto").heatplot()
     assert {"more than 5.57", "less than 0.18"} <= {text.get_text() for text in ax.texts}
+    assert np.isclose(ax.images[0].get_array(), np.log(5.57069), atol=1e-4).sum() == 1
 
 
 def test_a_limit_allows_for_the_uncertainty_of_a_pooled_baseline():

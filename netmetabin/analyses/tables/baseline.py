@@ -54,7 +54,7 @@ class ReferenceRisk(NamedTuple):
         """The risks with their limits, which may lie beyond 0 or 1, and likewise the differences
         from the reference."""
         sm, TE, level = view.sm, every.TE, view.level
-        risk, difference = self.cautiously_after(view, TE)
+        risk, difference = self._cautiously_after(view, TE)
         if self.pooled is None:
             return risk, difference
         # The effect is taken as normal on either side of its estimate.
@@ -71,7 +71,7 @@ class ReferenceRisk(NamedTuple):
             difference[1:, at] = np.quantile(risks.clip(0, 1) - base, tails)
         return risk, difference
 
-    def cautiously_after(self, view: FitView, TE: Floats) -> tuple[Floats, Floats]:
+    def _cautiously_after(self, view: FitView, TE: Floats) -> tuple[Floats, Floats]:
         """Each limit takes the end of the reference's interval that claims least. That is for a
         one-sided effect, which has no distribution to combine with the baseline's."""
         base = self.limits(view.level)[:, None, None]

@@ -62,9 +62,12 @@ def heatplot(
         f", with {level}" if size <= MOST_WITH_INTERVALS else f"; * the {level} excludes no effect"
     )
     cells = _cells(values, clear, digits, size) if size <= MOST_WITH_NUMBERS else []
+    # A one-sided limit is coloured as the least effect that it allows.
+    least = np.clip(0, *view.effects(model).limits(first, second, view.level))
+    colour = np.where(np.isnan(values["TE"]), least, values["TE"])
     panel, bar = grid.draw(
         ax,
-        np.where(first == second, np.nan, values["TE"]).reshape(size, size),
+        np.where(first == second, np.nan, colour).reshape(size, size),
         [canvas.wrap(name, 34) for name in view.trts],
         cell=canvas.width(cells, SMALL) + 6 if cells else 12,
         key=capitalised_title(view.sm),
