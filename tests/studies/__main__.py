@@ -251,7 +251,8 @@ def averaged_and_bayes():
         bayes = netmetabin(data, method="Bayes", ref=reference, draws=10_000, **random)
         ours, theirs = (each.to_frame().set_index("treatment") for each in (own, bayes))
         limits = ["lower", "upper"]
-        gaps = np.log(ours[limits] / theirs[limits]).abs().div(theirs["seTE"], axis=0).dropna()
+        gaps = np.log(ours[limits] / theirs[limits]).abs().div(theirs["seTE"], axis=0)
+        gaps = gaps[np.isfinite(gaps).all(axis=1)]
         widest = f"{gaps.max(axis=None):.2f} ({gaps.max(axis=1).idxmax()})"
         taus = f"{own.tau:.2f} / {bayes.tau:.2f}"
         rows.append([name, f"{np.median(gaps):.2f}", widest, taus])

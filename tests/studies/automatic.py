@@ -55,14 +55,8 @@ def draw(rng, setting, tau, sm):
                 p = special.expit(special.logit(risk) + level)
             elif sm == "RD":
                 p = risk + unit * (level - TRUTH.min())
-            rows.append(
-                (
-                    study,
-                    arm,
-                    rng.poisson(n * p) if sm == "IRR" else rng.binomial(n, np.clip(p, 0, 1)),
-                    n,
-                )
-            )
+            event = rng.poisson(n * p) if sm == "IRR" else rng.binomial(n, np.clip(p, 0, 1))
+            rows.append((study, arm, event, n))
     columns = ["study", "treatment", "event", "time" if sm == "IRR" else "n"]
     return pd.DataFrame(rows, columns=columns), unit * TRUTH.to_numpy()
 
@@ -127,9 +121,8 @@ def _inconsistency_run(seed, setting, tau):
         if fit.method == "IV"
         else fit.pval_Q_inconsistency
     )
-    return own < 0.05, netmetabin(
-        data, method="MH-balanced", warn=False
-    ).pval_Q_inconsistency < 0.05
+    common = netmetabin(data, method="MH-balanced", warn=False)
+    return own < 0.05, common.pval_Q_inconsistency < 0.05
 
 
 def false_inconsistency(runs=400):
