@@ -1,8 +1,9 @@
 """Indirect estimates, to set against the direct ones."""
 
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
-from functools import lru_cache
+from itertools import product
 
 import numpy as np
 
@@ -24,16 +25,16 @@ def sidde(model: Model, names: list[str], edges: Iterable[tuple[int, int]]) -> d
     found = {name: np.full((2, len(registry.edges[0])), np.nan) for name in names}
     limits: dict[Pair, Limit] = {}
 
-    @lru_cache(maxsize=64)  # the comparisons that only one multi-arm study makes share a refit
-    def without(arms: tuple[int, ...]) -> list[Model]:
-        return model.refit(registry.take(np.delete(np.arange(len(registry.arm)), arms)))
-
+    # The comparisons that only one multi-arm study makes share a refit.
+    sharing = defaultdict(list)
     for edge, (first, second) in enumerate(edges):
         direct = registry.has(first) & registry.has(second)
-        ends = registry.treatments[[first, second]]
-        if not registry.keep(~direct).links(ends):
-            continue
-        for refit in without(tuple(np.flatnonzero(direct))):
+        if registry.keep(~direct).links(registry.treatments[[first, second]]):
+            sharing[tuple(np.flatnonzero(direct))].append((edge, first, second))
+    for arms, comparisons in sharing.items():
+        refits = model.refit(registry.take(np.delete(np.arange(len(registry.arm)), arms)))
+        for refit, (edge, first, second) in product(refits, comparisons):
+            ends = registry.treatments[[first, second]]
             if not refit.registry.links(ends):
                 continue
             cell = tuple(refit.registry.treatments.searchsorted(ends))
