@@ -98,7 +98,9 @@ class Separation:
         if self.one_way is None or not len(self.one_way):
             return False, False
         D, loose = self._loose(self.one_way), self._loose(c)
-        below, above = (scipy.optimize.nnls(D.T, side * loose)[1] for side in (1, -1))
+        # Not by nnls, which fails on dependent rows in older versions of scipy.
+        fits = (scipy.optimize.lsq_linear(D.T, x, (0, np.inf), "bvls") for x in (loose, -loose))
+        below, above = (np.linalg.norm(fit.fun) for fit in fits)
         return bool(below**2 < ROUNDING * loose @ loose), bool(above**2 < ROUNDING * loose @ loose)
 
 
