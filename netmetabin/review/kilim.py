@@ -127,10 +127,8 @@ def _column(outcome: Outcome[AnyFit], names: list[str], gap: float) -> tuple[lis
     seTE = view.square(view.effects(outcome.model).seTE)[view.reference_name].reindex(names)
     # An estimate, or else the only limit.
     cases = [np.isfinite(TE), np.isfinite(lower), np.isfinite(upper)]
-    value, signs = (
-        np.select(cases, [TE, lower, upper], np.nan),
-        np.select(cases, ["", "> ", "< "], ""),
-    )
+    value = np.select(cases, [TE, lower, upper], np.nan)
+    signs = np.select(cases, ["", "> ", "< "], "")
     harm, margin = 1 if view.shown.small_values == "desirable" else -1, 0.0
     try:
         risk = ReferenceRisk.of(view, outcome.baseline_risk).risk
@@ -158,6 +156,5 @@ def _column(outcome: Outcome[AnyFit], names: list[str], gap: float) -> tuple[lis
     z = (TE - margin) / seTE.where(seTE > 0).to_numpy()
     beyond = np.select([lower > margin, upper < margin], [1, -1], np.nan)
     z = np.where(np.isnan(z) & (lower < upper), beyond * critical(view.level), z)
-    known = np.any(cases, axis=0)
-    texts = [text if has else "\N{EN DASH}" for text, has in zip(texts, known, strict=True)]
+    texts = ["\N{EN DASH}" if np.isnan(x) else text for text, x in zip(texts, value, strict=True)]
     return texts, z * (np.nan if direction_in_doubt(view) else harm)

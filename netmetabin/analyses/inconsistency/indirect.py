@@ -40,7 +40,8 @@ def sidde(model: Model, names: list[str], edges: Iterable[tuple[int, int]]) -> d
             cell = tuple(refit.registry.treatments.searchsorted(ends))
             own = refit.effects(names[0]).one_sided
             for theirs, pair in ((cell, (first, second)), (cell[::-1], (second, first))):
-                limits |= {pair: own[theirs]} if theirs in own else {}
+                if theirs in own:
+                    limits[pair] = own[theirs]
             for name, values in found.items():
                 values[:, edge] = refit.effects(name).TE[cell], refit.effects(name).seTE[cell]
     return {

@@ -56,14 +56,15 @@ def heatplot(
     view = view_of(fit) if seq is None else view_of(fit).reordered(seq)
     model, size, digits = view.plotted_model(pooled), view.size, whole("digits", digits)
     first, second = view.order.repeat(size), np.tile(view.order, size)
-    values = view.contrasts(view.effects(model), first, second)
+    table = view.effects(model).table(first, second, view.level)
+    values = view.reported(table)
     clear, level = values["pval"] < 1 - view.level, level_name(view.level)
     key = (
         f", with {level}" if size <= MOST_WITH_INTERVALS else f"; * the {level} excludes no effect"
     )
     cells = _cells(values, clear, digits, size) if size <= MOST_WITH_NUMBERS else []
     # A one-sided limit is coloured as the least effect that it allows.
-    least = np.clip(0, *view.effects(model).limits(first, second, view.level))
+    least = np.clip(0, table["lower"], table["upper"])
     colour = np.where(np.isnan(values["TE"]), least, values["TE"])
     panel, bar = grid.draw(
         ax,
