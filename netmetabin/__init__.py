@@ -42,6 +42,7 @@ from netmetabin.api.binary import netmetabin
 from netmetabin.api.continuous import metacont
 from netmetabin.api.disconnected import discomb
 from netmetabin.api.files import list_outcomes, read_data
+from netmetabin.api.inspection import inspect_data
 from netmetabin.api.multinomial import CompetingRisks, OrderedFit, netmetacomp, netmetaord
 from netmetabin.api.network import NetworkFit
 from netmetabin.api.pairwise import pairwise
@@ -114,6 +115,7 @@ __all__ = [
     "funnel_test",
     "hasse",
     "heatplot",
+    "inspect_data",
     "joint",
     "kilim",
     "labbe",

@@ -173,7 +173,7 @@ def prepare_counts(data: Data, arguments: dict[str, Any]) -> Prepared:
     loaded, registry = observations(load(data, settings), settings, method.sm)
     arms = loaded.arms
     method = method.for_treatments(named_treatments(arms, arguments))
-    read = loaded.rows, loaded.reading, loaded.control, loaded.outcome
+    read = loaded.rows, loaded.reading, loaded.control, loaded.outcome, loaded.table
     origin = Origin("netmetabin", _repeat, data, arguments, *read)
     if (assumed := Missingness.of(settings)).is_informative:
         registry = with_missingness(method, arms, assumed)

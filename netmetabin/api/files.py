@@ -3,52 +3,54 @@
 import sys
 from typing import Any, Unpack
 
-import numpy as np
 import pandas as pd
 
-from netmetabin.data import percentages
-from netmetabin.data.arms import describe_changes
-from netmetabin.data.cells import Table, as_whole
-from netmetabin.data.cochrane.table import study_columns
-from netmetabin.data.file import File
+from netmetabin.data.cells import Table
 from netmetabin.data.outcomes.finding import FoundOutcome
 from netmetabin.data.outcomes.rows import extent
-from netmetabin.data.validate import check_counts
 from netmetabin.display.document import one_line
 from netmetabin.errors import DataError, warn
-from netmetabin.fits.arguments import ListingArguments, ReadingArguments, Source
+from netmetabin.fits.arguments import AmendingArguments, ListingArguments, ReadingArguments, Source
 from netmetabin.options import given
 from netmetabin.public import analysis
+from netmetabin.reading.amending import amended
 from netmetabin.reading.counts import (
     all_outcomes,
-    control_of,
     name_columns,
     private,
     selected,
-    stacked,
     table_of,
 )
+from netmetabin.reading.long_data import long_data
+
+
+class AmendedReading(ReadingArguments, AmendingArguments, total=False):
+    pass
 
 
 @analysis
 def read_data(
-    path: Source,
+    path: Source | Table,
     formula: str | None = None,
     *,
     quiet: bool = False,
-    **options: Unpack[ReadingArguments],
+    **options: Unpack[AmendedReading],
 ) -> pd.DataFrame:
-    """Read trials from text, a workbook, a Word table, a review or a program's file.
+    """Read trials from text, a workbook, a Word table, a review, a program's file or a table.
+
+    A row may be an arm, a comparison, a study or a patient. `inspect_data` shows what became of
+    each column and row.
 
     Parameters
     ----------
-    path : path, open file, or "-" for standard input
+    path : path, open file, "-" for standard input, or table
     formula, event, n, treat, studlab, time : optional
         The columns, as in `netmetabin`; case and stray blanks do not matter. R's
         ``event1``, ``n1`` and so on work too, as does a column's number, from 1. For a review,
         ``treat`` says what names the treatments: "labels", "subgroup" or "comparison".
     outcome : str, optional
         One of `list_outcomes`, or the beginning of its name; or an analysis's number, as "1.2".
+        Several names join their sheets or tables.
     treatments : mapping or path, optional
         From a label to its new name. Arms of a study that get one name are added up.
     shared_arms : {"repeated", "split"}, or a mapping by study, optional
@@ -57,6 +59,13 @@ def read_data(
         For a study that has one comparison in several rows, of different patients.
     subset : str or booleans, optional
         The rows to read.
+    studies : table or path, optional
+        A row a study, with its label and further columns such as ``rob`` or ``year``.
+    corrections : list of dict, table or path, optional
+        Your own changes. Each has a ``study``, a ``reason``, and the ``treatment`` of its arm. It
+        gives a new ``event``, ``n``, ``time`` or ``new_treatment``; or ``exchange_with``, the
+        treatment of another arm; or ``exclude=True``, which without a treatment is of the whole
+        study. ``outcome`` and ``row`` narrow it.
     sheet : str or int, optional
         A sheet's name or its position from 0, or the name of a data frame in an .rda file.
     sep, encoding, decimal : str, optional
@@ -78,26 +87,9 @@ def read_data(
     1    ISIS     B      5  2004
     """
     arguments = given(name_columns({"formula": formula, **options}))
-    found = selected(table_of(File.open(path), arguments), arguments, None)
-    table, columns, arms = found.rows, found.columns, stacked(found, arguments)
-    reading = [*found.reading, *arms.reading]
-    if found.form == "review":
-        table = study_columns(table)
-    check_counts(arms)
-    long: dict[Any, Any] = {"studlab": np.array(arms.studies, dtype=object)[arms.study]}
-    long["treat"] = np.array(arms.treatments, dtype=object)[arms.treat]
-    for role, values in {"event": arms.event, "n": arms.n, "time": arms.time}.items():
-        if values is not None and getattr(columns, role):
-            long[role] = as_whole(values)
-    others = table.drop(columns=columns.names).iloc[arms.row].reset_index(drop=True)
-    others = others.rename(columns=lambda name: f"{name}_orig" if name in long else name)
-    result = pd.concat([pd.DataFrame(long), others], axis=1)
-    notes = [*arms.notes, *describe_changes(arms, arms.changes)]
-    notes += [*percentages.header_warnings(columns.event, columns.n)]
-    # The headers that gave cause for a warning are gone, so later printouts repeat it.
-    result.attrs = {"reading": reading + notes, "columns": {role: role for role in long}}
-    if control := control_of(found, arms, arguments):
-        result.attrs["control"] = control
+    source: Any = private(path)
+    found = selected(table_of(amended(source, arguments), arguments), arguments, None)
+    result, reading, notes = long_data(found, arguments)
     for note in notes:
         warn(note)
     if not quiet:

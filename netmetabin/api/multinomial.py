@@ -173,7 +173,15 @@ def netmetaord(
     arguments = given(respell(named | {"cumulative": cumulative, "method": method, **options}))
     source = private(data)
     loaded = load_multinomial(source, arguments)
-    origin = Origin("netmetaord", _repeat_ordered, source, arguments, loaded.rows, loaded.reading)
+    origin = Origin(
+        "netmetaord",
+        _repeat_ordered,
+        source,
+        arguments,
+        loaded.rows,
+        loaded.reading,
+        table=loaded.table,
+    )
     return announced(OrderedFit(_view(loaded, origin)))
 
 
@@ -218,7 +226,15 @@ def netmetacomp(
     arguments = given(respell(named | {"method": method, **options}))
     source = private(data)
     loaded = load_multinomial(source, arguments)
-    origin = Origin("netmetacomp", _repeat_cause, source, arguments, loaded.rows, loaded.reading)
+    origin = Origin(
+        "netmetacomp",
+        _repeat_cause,
+        source,
+        arguments,
+        loaded.rows,
+        loaded.reading,
+        table=loaded.table,
+    )
     first, outcomes = _view(loaded, origin), []
     method_used = first.method
     assert isinstance(method_used, OfArms)

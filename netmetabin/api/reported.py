@@ -54,7 +54,7 @@ def netmeta(
         If either check fails, list each comparison's gap.
     se_baseline : str, optional
         A column with the standard error of the baseline arm, for multi-arm studies that have only
-        their contrasts against that arm.
+        their contrasts against that arm. By default the column of this name.
     n1, n2, event1, event2 : str, optional
         Columns of patients and events, for the printout and the plots.
     **options
@@ -74,7 +74,7 @@ def netmeta(
 def prepare_reported(source: Any, arguments: dict[str, Any]) -> Prepared:
     source = private(source)
     method = configure(InverseVariance, arguments | {"sm": None})
-    arms, contrasts, sm, rows, reading = read_reported(source, arguments)
+    arms, contrasts, sm, rows, reading, table = read_reported(source, arguments)
     tolerances = Tolerances(
         amount("tol_multiarm", arguments["tol_multiarm"]),
         amount("tol_multiarm_se", arguments.get("tol_multiarm_se", sys.float_info.max)),
@@ -82,7 +82,7 @@ def prepare_reported(source: Any, arguments: dict[str, Any]) -> Prepared:
     )
     registry, doubts = attach(arms, contrasts, tolerances)
     arms = arms._replace(notes=(*arms.notes, *doubts, *scale_notes(sm)))
-    origin = Origin("netmeta", _repeat, source, arguments, rows, reading)
+    origin = Origin("netmeta", _repeat, source, arguments, rows, reading, table=table)
     return Prepared(arms, registry, replace(method, sm=sm), origin)
 
 

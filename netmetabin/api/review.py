@@ -23,7 +23,7 @@ from netmetabin.data.datasets import SOURCES, load_dataset
 from netmetabin.data.labels import CONTROL, match, sort_key
 from netmetabin.errors import DataError, NetmetabinError, listing, warn
 from netmetabin.estimators.methods.catalogue import MethodName
-from netmetabin.fits.arguments import EstimationArguments, Source, Treatment
+from netmetabin.fits.arguments import AmendingArguments, EstimationArguments, Source, Treatment
 from netmetabin.io.writing import FilePath, check_target, write
 from netmetabin.network.registry import Registry
 from netmetabin.options import SmallValues, flag, given
@@ -43,7 +43,7 @@ Value = TypeVar("Value")
 PerOutcome: TypeAlias = Value | Mapping[str, Value] | None
 
 
-class ReviewArguments(EstimationArguments, total=False):
+class ReviewArguments(EstimationArguments, AmendingArguments, total=False):
     formula: str | None
     reference_group: PerOutcome[Treatment]
     ref: Treatment | None
@@ -102,6 +102,8 @@ def netreview(
         ``baseline_risk`` and ``important`` may each be a mapping by outcome.
     baseline_risk, important, rob, indirectness, reporting_bias, rule, overrides : optional
         As in `summary_of_findings` and `cinema`.
+    studies, corrections : optional
+        As in `read_data`. A correction of counts names its ``outcome``, if there are several.
     covariates : list of str, optional
         For the report's table of `transitivity`.
     **options

@@ -180,7 +180,7 @@ def metagen(
     source = private(data.to_frame() if isinstance(data, Effect) else data)
     asked = given({"TE": TE, "seTE": seTE, "studlab": studlab, "sm": sm, **options})
     again = partial(again_with, metagen, data=source, **asked)
-    table, arguments, reading, warnings = effect_table(source, respell(asked))
+    table, arguments, reading, warnings, _ = effect_table(source, respell(asked))
     TE, seTE, studlab = arguments["TE"], arguments["seTE"], arguments.get("studlab")
     arguments |= {"sm": measure_of(table, arguments.get("sm"), TE), "method": "IV"}
     rows, subset = subset_of(table, arguments)

@@ -61,6 +61,8 @@ FIT = {
     "file and data": {
         "--outcome": (WORD, "one of --list-outcomes, or the number of a review's analysis"),
         "--treatments": ({"metavar": "FILE"}, "labels and their nodes: two columns, or JSON"),
+        "--studies": ({"metavar": "FILE"}, "a row a study, with its risk of bias, year and so on"),
+        "--corrections": ({"metavar": "FILE"}, "your changes to single arms, each with its reason"),
         "--reported": ({"metavar": "FILE"}, "Bayes: further studies that report only an effect"),
         "--shared-arms": (WORD, "an arm in several rows is 'repeated' or 'split'"),
         "--strata": (WORD, "keep a study's strata 'apart', or 'merge' them"),
@@ -117,6 +119,8 @@ JUDGED = {
 VALUES = ("important", "baseline_risk", "imor", "icc")
 MAPPINGS = ("treatments", "small_values", "important", "baseline_risk", "imor")
 OUTPUT = {
+    "--template": ({"metavar": "FILE"}, "only write an extraction sheet (.xlsx) to fill in"),
+    "--inspect": (FLAG, "only show how the file is read, even if that fails"),
     "--list-outcomes": (FLAG, "only list the outcomes of the file"),
     "--all-outcomes": (FLAG, "a review of every binary outcome, each by the method that suits it"),
     "--findings": (FLAG, "the summary of findings"),
@@ -143,6 +147,8 @@ OUTPUT = {
 }
 EXAMPLES = f"""examples:
   netmetabin Dong2013 --league --rank
+  netmetabin --template trials.xlsx
+  netmetabin trials.xlsx --inspect
   netmetabin trials.xlsx --event deaths --method MH LRP --report report.html
   netmetabin review.rm5 --outcome "Serious adverse events"
   netmetabin review.rm5 --all-outcomes --report review.docx --save-settings review.toml
@@ -200,7 +206,7 @@ def parse(argv: list[str] | None) -> tuple[dict[str, Any], argparse.Namespace]:
             values[-1] == "-" or os.path.exists(values[-1]) or is_dataset(values[-1])
         ):
             command.data = values.pop()
-    if command.data is None:
+    if command.data is None and command.template is None:
         raise DataError(f"Give a file, or one of {', '.join(SOURCES)}. See netmetabin --help.")
     if "reference" in fit:
         fit["reference_group"] = fit.pop("reference")

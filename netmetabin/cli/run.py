@@ -13,13 +13,15 @@ from typing import Any, TextIO
 
 from netmetabin.analyses.tables.league import check_league_fits_excel
 from netmetabin.api.binary import netmetabin
-from netmetabin.api.files import list_outcomes
+from netmetabin.api.files import AmendedReading, list_outcomes
+from netmetabin.api.inspection import inspect_data
 from netmetabin.api.reported import netmeta
 from netmetabin.api.workflow import compare_methods
 from netmetabin.cli import models, review
 from netmetabin.cli.messages import tell, with_flags
 from netmetabin.cli.output import FILES, FORMATS, OutcomeList
 from netmetabin.cli.parser import is_dataset, parse
+from netmetabin.cli.template import extraction_sheet
 from netmetabin.data.datasets import load_dataset
 from netmetabin.data.outcomes.choice import ReportedEffects
 from netmetabin.display.document import one_line
@@ -31,7 +33,9 @@ from netmetabin.fits.fit import view_of_any
 from netmetabin.fits.result import Result
 from netmetabin.io.writing import check_target, write
 from netmetabin.progress import WANTED
+from netmetabin.reading.amending import AMENDING, amended
 from netmetabin.reading.counts import private, selected, table_of
+from netmetabin.review import settings
 from netmetabin.review.choices import JUDGEMENTS
 from netmetabin.review.outcome import Outcome
 from netmetabin.review.outcomes import ByOutcome
@@ -45,7 +49,6 @@ ANALYSES = (
     "recommend",
     "simulate",
     "report",
-    "method_given",
     "all_outcomes",
     "findings",
     "certainty",
@@ -84,6 +87,9 @@ def _set_encoding(stream: TextIO, utf8: bool) -> None:
 
 
 def _run(arguments: dict[str, Any], command: Namespace) -> None:
+    if command.template is not None:
+        _write_template(arguments, command)
+        return
     review.with_stored_outputs(command)
     _check_files(command)
     form, printed = command.format or "text", ""
@@ -113,8 +119,8 @@ def _analyse_and_save(
     arguments: dict[str, Any], command: Namespace
 ) -> tuple[dict[str, Result], tuple[str, ...]]:
     data = load_dataset(command.data) if is_dataset(command.data) else command.data
-    if command.list_outcomes:
-        return _listed(data, arguments, command), ()
+    if command.list_outcomes or command.inspect:
+        return _described(data, arguments, command), ()
     options = {"folder": command.folder, "figures": command.figures}
     if command.all_outcomes or command.stored:
         results, whole = review.review(data, arguments, command)
@@ -126,7 +132,10 @@ def _analyse_and_save(
         )
     else:
         judged = {name: arguments.pop(name) for name in JUDGEMENTS & arguments.keys()}
-        results, fit = _analyse(private(data), arguments, command)
+        source: Any = private(data)
+        data = amended(source, arguments)
+        arguments = {name: x for name, x in arguments.items() if name not in AMENDING}
+        results, fit = _analyse(data, arguments, command)
         results |= models.checks(fit, judged, command) | _judged(fit, judged, command)
         options |= judged | {"simulation": results.get("simulation")}
         one = next(iter(fit.fits.values())) if command.causes else fit
@@ -163,8 +172,9 @@ def _check_files(command: Namespace) -> None:
     targets = [
         path for path in (command.output, command.report, command.save_settings) if path is not None
     ]
+    inputs = [getattr(command, name) for name in settings.PATHS if name not in settings.OUTPUTS]
     for path in targets:
-        if not path or not check_target(path, command.data).parent.is_dir():
+        if not path or not check_target(path, *inputs).parent.is_dir():
             raise DataError(
                 f"Cannot write {path!r}: its folder does not exist. Choose another place."
             )
@@ -184,16 +194,46 @@ def _check_files(command: Namespace) -> None:
         raise DataError("--jobs is for --simulate. Give both or neither.")
 
 
-def _listed(data: Any, arguments: dict[str, Any], command: Namespace) -> dict[str, Result]:
-    asked = [name for name in ANALYSES if getattr(command, name)]
-    if unused := [*asked, *arguments.keys() - ListingArguments.__annotations__.keys()]:
-        raise DataError(
-            f"--list-outcomes analyses nothing. Leave out {unused[0].removesuffix('_given')}=."
-        )
-    results: dict[str, Result] = {"outcomes": OutcomeList(list_outcomes(data, **arguments))}
+def _described(data: Any, arguments: dict[str, Any], command: Namespace) -> dict[str, Result]:
+    """For --list-outcomes and --inspect."""
+    if command.stored:
+        raise DataError("A settings file holds no trials. Give the file that it names as data.")
+    flag, known = (
+        ("inspect", AmendedReading) if command.inspect else ("list-outcomes", ListingArguments)
+    )
+    asked = _analyses_asked(command) + ["--list-outcomes"] * (
+        command.inspect and command.list_outcomes
+    )
+    if unused := asked + [f"{x}=" for x in arguments.keys() - {*known.__annotations__, "formula"}]:
+        raise DataError(f"--{flag} analyses nothing.", f"Leave out {unused[0]}.")
+    results: dict[str, Result] = (
+        {"inspection": inspect_data(data, **arguments)}
+        if command.inspect
+        else {"outcomes": OutcomeList(list_outcomes(data, **arguments))}
+    )
     if command.output:
         write(command.output, FILES[Path(command.output).suffix.lower()](results))
     return results
+
+
+def _analyses_asked(command: Namespace) -> list[str]:
+    """As their flags."""
+    asked = [name for name in ANALYSES if getattr(command, name)]
+    return [f"--{name.replace('_', '-')}" for name in asked] + ["--method"] * command.method_given
+
+
+def _write_template(arguments: dict[str, Any], command: Namespace) -> None:
+    others = command.data or command.output or command.inspect or command.list_outcomes
+    if arguments or others or _analyses_asked(command):
+        raise DataError("--template only writes an empty sheet. Give it alone.")
+    if Path(command.template).suffix.lower() != ".xlsx":
+        raise DataError("--template takes a name that ends in .xlsx, such as trials.xlsx.")
+    if os.path.lexists(Path(command.template).expanduser()):
+        raise DataError(
+            f"{command.template!r} exists, and may hold your trials. Choose another name."
+        )
+    write(command.template, extraction_sheet())
+    print(f"Wrote {one_line(command.template)}. Replace its examples with your trials.")
 
 
 def _fit(data: Any, arguments: dict[str, Any], command: Namespace) -> Result:

@@ -12,11 +12,12 @@ import pandas as pd
 from netmetabin.data import percentages
 from netmetabin.data.cells import coerce, column
 from netmetabin.data.labels import encode
+from netmetabin.data.vocabulary import is_size
 from netmetabin.errors import DataError, OpenQuestion, as_typed, listing
 from netmetabin.io.headers import FURTHER, HEADERS, PLAIN_EVENT, recognise
 
-_EVENT_WORD = re.compile(r"(^|[^a-z])(r|events?|responders?|deaths?)([^a-z]|$)")
-_MEANING = {
+EVENT_WORD = re.compile(r"(^|[^a-z])(r|events?|responders?|deaths?)([^a-z]|$)")
+MEANING = {
     "studlab": "the study",
     "treat": "the treatment",
     "event": "the number of events",
@@ -70,7 +71,9 @@ def find_columns(
                 sm="IRR",
             )
         if arms != [0] and not any(map(recognise, offers["studlab"].get(0, ()))):
-            offers["studlab"] = {}  # several arms a row need no study, so none is guessed at
+            # Several arms a row need no study, so one is taken only if it joins no rows.
+            own = [x for x in offers["studlab"].get(0, ()) if _tells_rows_apart(data, x)]
+            offers["studlab"] = {0: own} if own else {}
         for role in missing:
             found[role] = _recognised(data, role, offers[role], arms)
         if "event" in missing and arms == [0]:
@@ -104,6 +107,10 @@ def _offers(
         ):
             offers[reading[0]][reading[1]].append(name)
     return offers
+
+
+def _tells_rows_apart(data: pd.DataFrame, name: Any) -> bool:
+    return len(encode(column(data, name))[1]) == len(data)
 
 
 def is_numeric(data: pd.DataFrame, name: Any) -> bool:
@@ -157,7 +164,7 @@ def _recognised(
                         f"{percentages.REMEDY} If it does hold counts, name it with event=.",
                     )
             raise DataError(
-                f"No column is recognised as {_MEANING[role]}{f' of arm {arm}' if arm else ''}. "
+                f"No column is recognised as {MEANING[role]}{f' of arm {arm}' if arm else ''}. "
                 f"Name it with {role}=. The columns are {listing(map(repr, data.columns))}."
             )
     return tuple(_only_reading(data, role, offers[arm]) for arm in arms)
@@ -174,7 +181,7 @@ def _only_reading(data: pd.DataFrame, role: str, names: list[Any]) -> Any:
     values = [encode(each)[0] if labels else coerce(each)[0] for each in columns]
     if not all(np.array_equal(values[0], other, equal_nan=True) for other in values):
         how = "group the arms differently" if labels else "differ"
-        problem = f"The columns {listing(map(repr, names))} could each be {_MEANING[role]}"
+        problem = f"The columns {listing(map(repr, names))} could each be {MEANING[role]}"
         if role != "studlab":
             raise DataError(f"{problem}, and they {how}. Choose one with {role}=.")
         finest = max(zip(values, names, strict=True), key=lambda each: each[0].max())[1]
@@ -194,15 +201,14 @@ def _refuse_second_outcome(data: pd.DataFrame, columns: Columns) -> None:
         name
         for name in data.columns
         if name not in columns.names
-        and not _is_percentage(name)
+        and not (_is_percentage(name) or is_size(name))
         and (recognise(name) or ("event",))[0] == "event"
-        and (not plain or _EVENT_WORD.search(str(name).casefold()))
+        and (not plain or EVENT_WORD.search(str(name).casefold()))
         and could_be_events(data, name, columns)
     ]
     if rivals:
         raise DataError(
-            f"The columns {listing(map(repr, [event, *rivals]))} could each be "
-            f"{_MEANING['event']}.",
+            f"The columns {listing(map(repr, [event, *rivals]))} could each be {MEANING['event']}.",
             "Choose one outcome with event=.",
         )
 

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from netmetabin.data import percentages
+from netmetabin.data import numerals, percentages
 from netmetabin.data.cells import coerce, column
 from netmetabin.data.columns import Columns, as_names
+from netmetabin.data.vocabulary import is_size
 from netmetabin.errors import listing
-from netmetabin.io.grid import is_missing
+from netmetabin.io.grid import is_missing, role_of
 from netmetabin.io.headers import LEVELS
 
 _NUMBER = r"\d[\d.,'’ ]*?"
@@ -23,6 +24,15 @@ _CELL = re.compile(
 _FORM = re.compile(
     r"(?i)[\s,:;/]*[(\[]?\b(n|no\.?|events?|r) ?(/ ?(n|total)\b ?[)\]]?( ?\(%\))?|\(%\)[)\]]?)"
     r"|\s*\(%\)"
+)
+# Two groups that add up, as in "Death (yes/no)" and "Sex (M/F)".
+_YES_NO = re.compile(
+    r"(?i)[\s,:;/]*[(\[]?(\b(yes ?/ ?no|y ?/ ?n|events? ?/ ?non?[ -]?events?|with ?/ ?without)\b"
+    r"|\+ ?/ ?-|(?<=dead)/alive|(?<=died)/survived)[)\]]?"
+)
+_NO_YES = re.compile(
+    r"(?i)\b(no ?/ ?yes|n ?/ ?y|alive ?/ ?dead|survived ?/ ?died"
+    r"|(fe)?male ?/ ?(fe)?male|[mf] ?/ ?[mfw]|men ?/ ?women)\b"
 )
 SHARE = " (%)"
 
@@ -44,19 +54,23 @@ def split(
 ) -> tuple[pd.DataFrame, dict[str, Any], list[str]]:
     """The table with a column for each number, the user's names for it, and a record."""
     labels = [name for role in ("studlab", "treat") for name in as_names(named.get(role, ()))]
-    columns, events, totals = [], {}, {}
+    labels += [name for name in frame.columns if _holds_no_counts(name, named)]
+    columns, events, totals, notes = [], {}, {}, []
     for name, values in frame.items():
         if name in labels or not is_compound(values):
             columns.append(values)
             continue
         parts = _parts(values)
-        stem = _FORM.sub("", str(name)).strip()
+        stem = _FORM.sub("", _YES_NO.sub("", str(name))).strip()
         has_total = (parts["total"] != "").any()
         named_so = re.search(r"(?i)(?<!adverse )events?\W*\d*$", stem) and not has_total
         events[name] = stem if named_so else LEVELS.join(filter(None, [stem, "events"]))
         columns.append(parts["events"].rename(events[name]))
         if has_total:
             totals[name] = LEVELS.join(filter(None, [stem, "total"]))
+            if _YES_NO.search(str(name)) or _adds_up_to_a_column(parts, frame):
+                parts["total"] = _sum(parts).astype(object).fillna("")
+                notes.append(f"The cells of {name!r} are the patients with and without the event")
             columns.append(parts["total"].rename(totals[name]))
         if (parts["share"] != "").any():
             columns.append(parts["share"].rename(events[name] + SHARE))
@@ -68,7 +82,28 @@ def split(
     if sizes := as_names(named.get("n", own if all(name in totals for name in own) else ())):
         named["n"] = [totals.get(name, name) for name in sizes]
     note = f"The cells of {listing(map(repr, events))} were split into their numbers"
-    return pd.concat(columns, axis=1), named, [note]
+    return pd.concat(columns, axis=1), named, [note, *notes]
+
+
+def _holds_no_counts(name: Any, named: dict[str, Any]) -> bool:
+    """By its header: a study's code may have a slash too."""
+    if name in as_names(named.get("event", ())):
+        return False
+    role = role_of(str(name), set())
+    return role == ("studlab", 0) or bool(_NO_YES.search(str(name)))
+
+
+def _sum(parts: pd.DataFrame) -> pd.Series:
+    numbers = np.fmax(*numerals.readings(parts[["events", "total"]]).values())
+    return pd.Series(numbers.sum(axis=1), parts.index)
+
+
+def _adds_up_to_a_column(parts: pd.DataFrame, frame: pd.DataFrame) -> bool:
+    """As 40/160 does beside 200 patients."""
+    sums = _sum(parts).to_numpy()
+    telling = np.isfinite(sums) & (coerce(parts["events"])[0] > 0)
+    sizes = (coerce(values)[0] for name, values in frame.items() if is_size(name))
+    return bool(telling.any()) and any((x == sums)[telling].mean() > 0.8 for x in sizes)
 
 
 def _parts(values: pd.Series) -> pd.DataFrame:

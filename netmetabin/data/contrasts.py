@@ -81,8 +81,8 @@ def read_contrasts(
         "A multi-arm study needs an effect and standard error for every two of its arms",
         lambda study: f"study {arms.studies[study]!r} has {rows[study]} for {sizes[study]} arms",
         "Compute them from counts with pairwise(), or add the missing rows. If the study gives "
-        "contrasts against one baseline arm, put that arm's own standard error in a column, and "
-        "name the column with se_baseline=.",
+        "contrasts against one baseline arm, put that arm's own standard error in a column called "
+        "'se_baseline'; netmeta() also takes any other as se_baseline=.",
     )
     contrasts = Contrasts(pairs[:, 0], pairs[:, 1], effect[known], error[known] ** 2)
     return finish(arms, np.flatnonzero(used), changes), contrasts

@@ -4,9 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-from netmetabin.data.doubts import choose_sheets
+from netmetabin.data.amendments import UNAMENDED, Amendments
+from netmetabin.data.sheets import choose_sheets
 from netmetabin.errors import DataError
 from netmetabin.io import formats, matrices, revman, source, text
+from netmetabin.io.account import Entry, entries
 from netmetabin.io.grid import Grid
 
 FILE_OPTIONS = ("sheet", "sep", "encoding", "decimal")
@@ -26,6 +28,7 @@ class File:
     content: source.Content
     name: str
     path: Any
+    amendments: Amendments = UNAMENDED
 
     @classmethod
     def open(cls, path: Any) -> "File":
@@ -47,7 +50,11 @@ class File:
         else:
             chosen = choose_sheets(opened[1], options.get("sheet"), names)
             how = "sheet {!r}" if opened[0].has_sheets else opened[0].name
-            sheets = [Sheet(name, grid, how.format(name)) for name, grid in chosen.items()]
+            unread = _unread(opened[1], chosen, "sheet" in options)
+            sheets = [
+                Sheet(name, replace(grid, account=(*grid.account, *unread)), how.format(name))
+                for name, grid in chosen.items()
+            ]
         return [_exported(sheet) if revman.is_export(sheet.grid) else sheet for sheet in sheets]
 
     def _text(self, content: bytes, names: set[str], options: Mapping[str, Any]) -> Sheet:
@@ -63,6 +70,18 @@ class File:
         return Sheet("", replace(grid, warnings=guessed + grid.warnings), f"{encoding}, {how}", sep)
 
 
+def _unread(grids: dict[str, Grid], chosen: dict[str, Grid], named: bool) -> tuple[Entry, ...]:
+    others = {name: grid for name, grid in grids.items() if grid.rows and name not in chosen}
+    if named:
+        return entries(Entry("sheet", list(others), "not chosen"))
+    return entries(
+        Entry("sheet", [name for name, grid in others.items() if grid.hidden], "hidden"),
+        Entry("sheet", [name for name, grid in others.items() if not grid.hidden], "notes"),
+    )
+
+
 def _exported(sheet: Sheet) -> Sheet:
-    grid = replace(revman.from_export(sheet.grid), warnings=sheet.grid.warnings)
+    grid = revman.from_export(sheet.grid)
+    sums = Entry("row", [x for x in sheet.grid.rows if x not in grid.rows], "headings and sums")
+    grid = replace(grid, warnings=sheet.grid.warnings, account=(*sheet.grid.account, sums))
     return sheet._replace(grid=grid, how=f"{sheet.how}; an export of RevMan 5")

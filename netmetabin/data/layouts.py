@@ -18,6 +18,7 @@ from netmetabin.data.mixtures import Context, conflict_remedy
 from netmetabin.data.spelling import tidy_studies
 from netmetabin.data.tables import TrialTable
 from netmetabin.errors import DataError, Message
+from netmetabin.io.grid import folded
 from netmetabin.io.source import MAX_ARMS, MAX_TREATMENTS
 
 
@@ -36,6 +37,10 @@ def stack(table: TrialTable, options: Mapping[str, Any]) -> Arms:
     elif wide:
         arms = fold(arms, Context(data, columns))
     check_size(len(arms.row), MAX_ARMS, "arms")
+    if table.excluded:
+        own = zip(arms.row_labels[arms.row], arms.treat, strict=True)
+        kept = [(row, folded(arms.treatments[x])) not in table.excluded for row, x in own]
+        arms = arms.take(np.flatnonzero(kept))
     return nodes.joined(arms, mapping) if mapping else arms
 
 
@@ -58,7 +63,7 @@ def unfolded(data: pd.DataFrame, columns: Columns, keep_empty: bool = False) -> 
     width = len(columns.treat)
     if width == 1:
         check_size(len(data), MAX_ARMS, "arms")
-    study, studies = encode(_study_labels(data, columns.studlab))
+    study, studies = encode(study_labels(data, columns.studlab))
     treat, treatments = encode(_labels(data, columns.treat))
     check_size(len(treatments), MAX_TREATMENTS, "treatments")
     row = np.arange(len(data)).repeat(width)
@@ -101,7 +106,7 @@ def check_size(size: int, limit: int, what: str) -> None:
         )
 
 
-def _study_labels(data: pd.DataFrame, names: tuple[Any, ...]) -> Any:
+def study_labels(data: pd.DataFrame, names: tuple[Any, ...]) -> Any:
     """Several columns, such as the author and the year, are joined by blanks."""
     if len(names) == 1:
         return column(data, *names)

@@ -17,6 +17,7 @@ from netmetabin.data.file import File
 from netmetabin.data.labels import clean, encode
 from netmetabin.errors import DataError, Message, as_typed, listing
 from netmetabin.io.grid import folded
+from netmetabin.io.writing import protect
 
 _HEADER = re.compile(r"(?i)(old|new|from|to|label|name|treatment|node|class|group|original|[ _])+")
 _DOSE = re.compile(r"(?i)[\s_(]*\d[\d.,/-]*\s?(mg|g|µg|μg|mcg|iu|ml)\b.*")
@@ -51,6 +52,7 @@ def mapping_of(treatments: Any) -> dict[str, str]:
 def _from_file(path: Any) -> list[tuple[Any, Any]]:
     """Two columns: the label, and its node."""
     file = File.open(path)
+    protect(path)
     for options in ({}, {"sep": "\t"}, {"sep": ";"}, {"sep": ","}):
         try:
             rows = list(file.sheets(set(), options)[0].grid.rows.values())

@@ -1,7 +1,7 @@
 """A table of trials, made ready for the rules that all data follow."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping, Set
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
@@ -10,17 +10,21 @@ import numpy as np
 import pandas as pd
 
 from netmetabin.data import compound, numerals
+from netmetabin.data.amendments import UNAMENDED, Amendments, MadeCorrection
 from netmetabin.data.cells import column, numbers
 from netmetabin.data.columns import Columns
 from netmetabin.data.doubts import doubts
 from netmetabin.data.file import Sheet
+from netmetabin.data.filling import filled_down, is_outcome_header, refuse_merged_counts
 from netmetabin.data.labels import clean
 from netmetabin.errors import DataError, listing
-from netmetabin.io.grid import folded, is_missing
-from netmetabin.io.headers import recognise
+from netmetabin.io.account import Entry, entries
+from netmetabin.io.grid import folded, is_count, is_missing, is_unit
+from netmetabin.io.headers import LEVELS, recognise
 from netmetabin.options import choose
 
 Kind = Literal["binary", "rates", "continuous", "reported effects", "other", "not recognised"]
+Form = Literal["arms", "sides", "review", "patients"]
 _NOTE = re.compile(r"#|\*|(notes?|sources?|legend|abbreviations?|key)\b", re.IGNORECASE)
 
 
@@ -33,8 +37,24 @@ class TrialTable(NamedTuple):
     warnings: tuple[str, ...] = ()
     hidden_rows: frozenset[int] = frozenset()
     # In "sides" and in a "review", a row has the experimental arm first and the control second.
-    form: Literal["arms", "sides", "review"] = "arms"
+    form: Form = "arms"
     outcome: str = ""  # its name, once it has been chosen among others
+    account: tuple[Entry, ...] = ()  # of all but its own rows and columns
+    named: Set[str] = frozenset()  # the roles whose columns are no guess
+    sides: tuple[str, ...] = ()  # the treatments that no column names
+    in_file: bool = False
+    parts: tuple["TrialTable", ...] = ()  # if it was joined of several
+    amendments: Amendments = UNAMENDED  # still to be made
+    made: tuple[MadeCorrection, ...] = ()
+    excluded: Set[tuple[Hashable, str]] = frozenset()  # arms, by their row and treatment
+
+    def entering(self, *new: Entry) -> "TrialTable":
+        return self._replace(account=(*self.account, *entries(*new)))
+
+    def keeping(self, rows: pd.DataFrame, reason: str) -> "TrialTable":
+        """Only these rows. ``reason`` says what the others are."""
+        others = self.rows.index.difference(rows.index, sort=False)
+        return self._replace(rows=rows).entering(Entry("row", others.tolist(), reason))
 
 
 class ColumnsLine(str):
@@ -53,7 +73,7 @@ class OutcomeColumns(NamedTuple):
     kind: Kind = "binary"
     sides: tuple[str, ...] = ()  # the treatments of the last arms of a row, which have no column
     nonevents: bool = False  # whether the columns n hold only the patients without the event
-    warnings: tuple[str, ...] = ()
+    of_patients: bool = False  # whether a row is one patient
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,19 +85,25 @@ class Cells:
     reading: tuple[str, ...] = ()
     sheet: Sheet | None = None  # None for a DataFrame, whose cells are taken as they are
     header_row: int = 0
-    skipped: tuple[int, ...] = ()
+    account: tuple[Entry, ...] = ()
+    merged: Mapping[Hashable, Set[int]] = field(default_factory=dict)  # rows filled from above
     filled: frozenset[Any] = frozenset()  # columns whose names were carried down
     # The other columns are typed once for all outcomes, by their place, rows and decimal mark.
     typed: dict[Any, pd.Series] = field(default_factory=dict, init=False)
 
     @classmethod
     def of(cls, sheet: Sheet, named: Mapping[str, Any], names: set[str], file: str) -> "Cells":
-        frame, reading = sheet.grid.table(names)
+        grid, at = sheet.grid, sheet.grid.header(names)[0]
+        frame, places, account = grid.body(names)
         spelled = {role: [_spelled(x, frame) for x in group] for role, group in named.items()}
-        frame, skipped = _without_repeated_header(frame)
-        frame, filled = _fill_studies(frame, spelled.get("studlab"))
-        reading, at = [f"Read {file}: {sheet.how}", *reading], sheet.grid.header(names)[0]
-        return cls(frame, spelled, tuple(reading), sheet, at, tuple(skipped), frozenset(filled))
+        frame, repeated = _without_repeated_header(frame)
+        reach = [
+            x._replace(column=places.index(x.column)) for x in grid.merged if x.column in places
+        ]
+        frame, filled, merged = filled_down(frame, reach, spelled.get("studlab"))
+        reading = [f"Read {file}: {sheet.how}", *[f"Header in row {at}"] * (at > 1), *grid.notes]
+        account += entries(Entry("row", repeated, "repeated headers"))
+        return cls(frame, spelled, tuple(reading), sheet, at, account, merged, frozenset(filled))
 
     @cached_property
     def rough(self) -> pd.DataFrame:
@@ -95,33 +121,52 @@ class Cells:
         return replace(self, frame=frame, named=named, reading=(*self.reading, *reading))
 
     def table(self, layout: OutcomeColumns, decimal: str | None = None) -> TrialTable:
-        table = TrialTable(self.frame, layout.columns, list(self.reading))
+        table = self.as_table(self.frame, layout.columns)
         if self.sheet is not None:
             table = self._without_notes(self.sheet, table, decimal)
         return _completed(table, layout)
+
+    def as_table(self, rows: pd.DataFrame, columns: Columns) -> TrialTable:
+        table = TrialTable(rows, columns, list(self.reading), named=frozenset(self.named))
+        if self.sheet is None:
+            return table
+        grid = self.sheet.grid
+        return table._replace(
+            warnings=grid.warnings, hidden_rows=grid.hidden_rows, account=self.account, in_file=True
+        )
 
     def _without_notes(self, sheet: Sheet, table: TrialTable, decimal: str | None) -> TrialTable:
         cells, columns, reading = table[:3]
         for name in columns.names:
             column(cells, name)
         notes = _note_rows(cells, columns)
-        warnings = *sheet.grid.warnings, *doubts(sheet.grid, self.header_row, cells, notes, columns)
+        warnings = *table.warnings, *doubts(sheet.grid, self.header_row, cells, notes, columns)
         if notes.all():
             raise DataError(f"No row has counts ({columns}). Check the columns.")
-        skipped, cells = sorted([*self.skipped, *cells.index[notes]]), cells[~notes]
+        remarks = dict(
+            zip(cells.index[notes].tolist(), cells[notes].to_numpy().tolist(), strict=True)
+        )
+        table, cells = (
+            table.entering(Entry("row", [*remarks], "notes", cells=remarks)),
+            cells[~notes],
+        )
+        refuse_merged_counts(cells, columns, self.merged)
         mark = (
             choose("decimal", decimal, numerals.OTHER)
             if decimal
             else numerals.decimal_mark(cells, columns, sheet.sep)
         )
-        if skipped:
-            reading.append(f"Passed over as notes: rows {listing(skipped)}")
         if self.filled & {*columns.studlab}:
             reading.append("Study names were carried down to the arms below")
+        if outcomes := [x for x in self.filled if is_outcome_header(x) and x not in columns.names]:
+            reading.append(f"The names in column {outcomes[0]!r} were carried down")
+        if self.merged:
+            reading.append(
+                f"Merged cells in {listing(map(repr, self.merged))} hold for all their rows"
+            )
         if mark:
             reading.append(f"Decimal mark {mark!r}, thousands separator {numerals.OTHER[mark]!r}")
-        rows = self._typed(cells, columns, mark)
-        return TrialTable(rows, columns, reading, warnings, sheet.grid.hidden_rows)
+        return table._replace(rows=self._typed(cells, columns, mark), warnings=warnings)
 
     def _typed(self, cells: pd.DataFrame, columns: Columns, mark: str | None) -> pd.DataFrame:
         typed, rows = [], cells.index.to_numpy().tobytes()
@@ -150,8 +195,10 @@ def _completed(table: TrialTable, layout: OutcomeColumns) -> TrialTable:
         for event, rest in zip(columns.event, columns.n, strict=True):
             added[f"{event} + {rest}"] = numbers(rows, event) + numbers(rows, rest)
         columns = replace(columns, n=tuple(added))
+        table = table.entering(
+            Entry("column", layout.columns.n, "the patients without the event", "used")
+        )
         table.reading.append("Those of n hold the patients without the event, so events were added")
-    warnings = *table.warnings, *layout.warnings
     if layout.sides:
         places = enumerate(layout.sides, len(columns.treat) + 1)
         sides: dict[str, Any] = {f"arm {place}": side for place, side in places}
@@ -166,8 +213,10 @@ def _completed(table: TrialTable, layout: OutcomeColumns) -> TrialTable:
         table.reading.append(f"No column names the treatments: {named}")
     if added:
         rows = pd.concat([rows, pd.DataFrame(added, rows.index)], axis=1)
-    warnings += tuple(compound.wrong_percentages(rows, columns))
-    table = table._replace(rows=rows, columns=columns, warnings=warnings)
+    warnings = *table.warnings, *compound.wrong_percentages(rows, columns)
+    table = table._replace(rows=rows, columns=columns, warnings=warnings, sides=layout.sides)
+    if layout.of_patients:
+        return table._replace(form="patients")
     return table._replace(form="sides") if layout.sides and len(columns.treat) == 2 else table
 
 
@@ -199,20 +248,16 @@ def _numeric(cells: pd.DataFrame, given: dict[str, list[Any]]) -> Any:
 
 def _without_repeated_header(cells: pd.DataFrame) -> tuple[pd.DataFrame, list[int]]:
     again = (cells.to_numpy() == cells.columns.to_numpy(dtype=object)).sum(axis=1) >= 3
+    # Each line of a header of several rows is one of the levels of its columns.
+    levels = [set(str(name).split(LEVELS)) for name in cells.columns]
+    if max(map(len, levels)) > 1:
+        fits = np.column_stack([cells.iloc[:, i].isin(own) for i, own in enumerate(levels)])
+        again |= (
+            (fits.sum(axis=1) > 1)
+            & (fits | (cells == "").to_numpy()).all(axis=1)
+            & (cells.iloc[:, 1:].map(is_count).sum(axis=1) == 0).to_numpy()
+        )
     return cells[~again], cells.index[again].tolist()
-
-
-def _fill_studies(cells: pd.DataFrame, named: list[Any] | None) -> tuple[pd.DataFrame, set[Any]]:
-    """Carry a name down, but only if no study repeats its own: else a gap is a missing label."""
-    cells, filled = cells.copy(), set()
-    for position, header in enumerate(cells.columns):
-        if header in named if named else recognise(header) == ("studlab", 0):
-            names = cells.iloc[:, position]
-            if (names == "").any() and not ((names == names.shift()) & (names != "")).any():
-                last = np.maximum.accumulate(np.where(names != "", np.arange(len(names)), 0))
-                cells.iloc[:, position] = names.to_numpy()[last]
-                filled.add(header)
-    return cells, filled
 
 
 def _note_rows(cells: pd.DataFrame, columns: Columns) -> Any:
@@ -233,18 +278,13 @@ def _note_rows(cells: pd.DataFrame, columns: Columns) -> Any:
     words = ~counts.map(is_missing).all(axis=1).to_numpy() | (counts == "").all(axis=1).to_numpy()
     total = first.str.fullmatch(r"(?i)(grand )?totals?:?|sum").to_numpy(dtype=bool)
     units = np.zeros(len(cells), dtype=bool)
-    units[:1] = blank[:1] & words[:1] & cells[labels][:1].map(_is_unit).all(axis=None)
+    units[:1] = blank[:1] & words[:1] & cells[labels][:1].map(is_unit).all(axis=None)
     return (
         (blank & bare)
         | units
         | (footer & words)
         | (total & (~treated | (cells.columns[0] in columns.treat)))
     )
-
-
-def _is_unit(cell: Any) -> bool:
-    """What a row of units has under the header of a label."""
-    return bool(re.fullmatch(r"(?i)|-|[(\[].*[)\]]|units?:?|text|name|label|string", str(cell)))
 
 
 def _labels(values: pd.Series, cells: pd.DataFrame, columns: Columns) -> pd.Series:

@@ -1,5 +1,6 @@
 """One description of a printout or a report, which each renderer turns into its own format."""
 
+import math
 import re
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from itertools import count
@@ -64,6 +65,25 @@ class Table(NamedTuple):
         cells = (x.cells() if isinstance(x, Numbers) else list(map(str, x)) for x in self.columns)
         return list(zip(*cells, strict=True))
 
+    def panels(self, most: int) -> list["Table"]:
+        """In parts of at most so many columns, each of which begins with the first."""
+        if len(self.columns) <= most:
+            return [self]
+        others, found = range(1, len(self.columns)), []
+        width = math.ceil(len(others) / math.ceil(len(others) / (most - 1)))
+        for start in range(0, len(others), width):
+            own = [0, *others[start : start + width]]
+            found.append(
+                Table(
+                    [self.header[at] for at in own] if self.header else [],
+                    [self.columns[at] for at in own],
+                    "Continued." if start else self.caption,
+                    sum(at < self.labels for at in own),
+                    {(row, own.index(at)) for row, at in self.marked if at in own},
+                )
+            )
+        return found
+
     @property
     def align(self) -> list[str]:
         return ["left" if index < self.labels else "right" for index in range(len(self.columns))]
@@ -99,7 +119,7 @@ def numbered(document: Document) -> Document:
     tables, figures = count(1), count(1)
 
     def with_number(block: Block) -> Block:
-        if isinstance(block, Table) and block.caption:
+        if isinstance(block, Table) and block.caption and block.rows():
             return block._replace(caption=Numbered.of("Table", next(tables), block.caption))
         if isinstance(block, Figure):
             return block._replace(

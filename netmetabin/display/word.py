@@ -28,6 +28,7 @@ from netmetabin.errors import require
 WIDTH, HEIGHT = 17.4, 22.0  # centimetres: of the text, and of the tallest picture
 TWIPS = 567  # to the centimetre
 LETTER, PADDING = 0.15, 0.35  # centimetres in a table
+MOST_COLUMNS = 63  # that a table of Word can hold
 W = 'xmlns:w="http://schemas.openxmlformats.org/wordprocessingml/2006/main"'
 WORD = re.compile(r"\(-?[\d.]+ to -?[\d.]+\)|\S+")  # an interval counts as one
 SHADE = '<w:shd w:val="clear" w:color="auto" w:fill="DBE7F3"/>'
@@ -104,8 +105,9 @@ class _Word:
                     self._paragraph(line, "Code")
             case Figure():
                 self._figure(block)
-            case Table() if rows := block.rows():
-                self._table(block, rows)
+            case Table() if block.rows():
+                for panel in block.panels(MOST_COLUMNS):
+                    self._table(panel, panel.rows())
 
     def _figure(self, figure: Figure) -> None:
         content, width, height = picture(figure, "png")

@@ -60,7 +60,7 @@ class FileArguments(TypedDict, total=False):
 
 
 class OutcomeArguments(FileArguments, total=False):
-    outcome: str | int | None
+    outcome: str | int | Sequence[str] | None
     treatments: Nodes | None
 
 
@@ -81,6 +81,11 @@ class ReadingArguments(
     ListingArguments, OutcomeArguments, FoldingArguments, SubsetArgument, total=False
 ):
     pass
+
+
+class AmendingArguments(TypedDict, total=False):
+    studies: Table | Source | None
+    corrections: Sequence[Mapping[str, object]] | Table | Source | None
 
 
 class CountArguments(TypedDict, total=False):

@@ -16,6 +16,7 @@ import pandas as pd
 from netmetabin.arrays import Floats, Ints, Labels, Mask
 from netmetabin.data.arms import Arms, Change, describe_changes
 from netmetabin.data.labels import match
+from netmetabin.data.tables import TrialTable
 from netmetabin.display import wording
 from netmetabin.display.document import Bullets, Heading
 from netmetabin.effects.measures import RATIOS, natural, title
@@ -49,6 +50,7 @@ class Origin(NamedTuple):
     reading: tuple[str, ...]
     control: str = ""  # of two treatments, if the data say which it is
     outcome: str = ""  # its name, if it was chosen among others
+    table: TrialTable | None = None  # with the account of its reading
     chosen: tuple[str, ...] = ()  # those of the arguments that method="auto" set
 
 

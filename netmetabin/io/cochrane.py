@@ -82,3 +82,7 @@ def _table(content: bytes, ending: str) -> dict[int, Record]:
     rows = Grid.of(text.rows_of(text.decode(archive.read(member), None, None)[0], ",")).rows
     header = rows.pop(min(rows)) if rows else []
     return {at: dict(zip(header, row, strict=False)) for at, row in rows.items()}
+
+
+def names_ratio(measure: object) -> bool:
+    return bool(re.search(r"(?i)ratio|relative risk|(^|[\W_])(or|rr|hr|irr)($|\W)", str(measure)))

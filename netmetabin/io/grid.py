@@ -2,14 +2,15 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import groupby, islice
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import pandas as pd
 
-from netmetabin.errors import DataError, listing
+from netmetabin.errors import DataError
+from netmetabin.io.account import Entry, entries
 from netmetabin.io.headers import FURTHER, recognise
 
 TOP = 60  # the header is among so many filled rows
@@ -39,7 +40,7 @@ def role_of(cell: str, names: set[str]) -> tuple[str, int] | None:
     return recognise(cell) or recognise(cell, FURTHER)
 
 
-def _cell(value: Any) -> Any:
+def cell_of(value: Any) -> Any:
     """Numbers stay numbers; an empty cell is the empty string."""
     if isinstance(value, str):
         return unicodedata.normalize("NFC", " ".join(_INVISIBLE.sub("", value).split()))
@@ -48,6 +49,26 @@ def _cell(value: Any) -> Any:
     return (
         value if pd.api.types.is_number(value) and not pd.api.types.is_bool(value) else str(value)
     )
+
+
+def filled(row: Sequence[Any]) -> list[int]:
+    return [at for at, cell in enumerate(row) if cell != ""]
+
+
+class MergedCell(NamedTuple):
+    """A cell that reaches down over several rows. Its value stands in the first."""
+
+    first: int
+    last: int
+    column: int  # counted from 0
+
+
+class Body(NamedTuple):
+    """The cells under a header."""
+
+    frame: pd.DataFrame  # indexed by row number
+    places: list[int]  # of its columns in the grid
+    account: tuple[Entry, ...]
 
 
 @dataclass(frozen=True)
@@ -61,10 +82,14 @@ class Grid:
     hidden_columns: frozenset[int] = frozenset()  # counted from 0
     warnings: tuple[str, ...] = ()
     header_row: int | None = None  # if that is settled
+    account: tuple[Entry, ...] = ()  # of what its reader has passed over
+    merged: tuple[MergedCell, ...] = ()
+    caveats: Mapping[str, str] = field(default_factory=dict)  # warnings, if that column is used
+    first_column: int = 0  # its place on the sheet
 
     @classmethod
     def of(cls, rows: Iterable[tuple[int, Sequence[Any]]]) -> Self:
-        cleaned = ((number, list(map(_cell, row))) for number, row in rows)
+        cleaned = ((number, list(map(cell_of, row))) for number, row in rows)
         return cls({number: row for number, row in cleaned if any(cell != "" for cell in row)})
 
     @classmethod
@@ -91,8 +116,7 @@ class Grid:
             best = max(scores, key=lambda number: (scores[number][1], -number))
         return best, scores.get(best, (0, 0))
 
-    def table(self, names: set[str]) -> tuple[pd.DataFrame, list[str]]:
-        """The cells under the header, indexed by row number, and what was passed over."""
+    def body(self, names: set[str]) -> Body:
         at, _ = self.header(names)
         below = {number: row for number, row in self.rows.items() if number > at}
         if not below:
@@ -103,13 +127,36 @@ class Grid:
             [row + [""] * (width - len(row)) for row in rows], [at, *below], dtype=object
         )
         header, cells = [" ".join(str(cell).split()) for cell in cells.iloc[0]], cells.iloc[1:]
+        labels = [text or f"column {self.first_column + i + 1}" for i, text in enumerate(header)]
+        # A column without a header belongs to the table if the user names it.
+        header = [x if folded(x) in names else own for x, own in zip(labels, header, strict=True)]
         kept = _table_columns(header, cells != "", names)
-        aside = [int(i) + 1 for i in cells.columns if i not in kept and (cells[i] != "").any()]
-        reading = [f"Header in row {at}", *self.notes] if at > 1 else list(self.notes)
-        if aside:
-            reading.append(f"Passed over as notes or legends: columns {listing(aside)}")
-        cells = cells[kept].set_axis([header[i] or f"column {i + 1}" for i in kept], axis=1)
-        return cells[(cells != "").any(axis=1)], reading
+        aside = [i for i in range(width) if i not in kept and (cells[i] != "").any()]
+        frame = cells[kept].set_axis([labels[i] for i in kept], axis=1)
+        frame = frame[(frame != "").any(axis=1)]
+        beside = zip(cells.index, cells[aside].to_numpy().tolist(), strict=True)
+        account = entries(
+            Entry("row", [number for number in self.rows if number < at], "titles"),
+            Entry("row", [at] if at else [], "the header", "used"),
+            Entry(
+                "column",
+                [self.first_column + i + 1 for i in aside],
+                "notes or legends",
+                cells=dict(beside) if aside else None,
+            ),
+        )
+        return Body(frame, kept, (*self.account, *account))
+
+    def part(self, rows: dict[int, list[Any]], start: int = 0, end: int | None = None) -> Self:
+        """Of these rows, the columns from ``start``."""
+        cut = ((number, row[start:end]) for number, row in rows.items())
+        return replace(
+            self,
+            rows={number: row for number, row in cut if filled(row)},
+            hidden_columns=frozenset(place - start for place in self.hidden_columns),
+            merged=tuple(cell._replace(column=cell.column - start) for cell in self.merged),
+            first_column=self.first_column + start,
+        )
 
 
 def _table_columns(header: list[str], filled: pd.DataFrame, names: set[str]) -> list[int]:
@@ -133,3 +180,8 @@ def _table_columns(header: list[str], filled: pd.DataFrame, names: set[str]) -> 
 def _is_legend(roles: list[Any]) -> bool:
     """A list of codes and names has no counts and no numbered arms."""
     return all(role in (("treat", 0), ("studlab", 0)) for role in filter(None, roles))
+
+
+def is_unit(cell: Any) -> bool:
+    """What a row of units has under the header of a label."""
+    return bool(re.fullmatch(r"(?i)|-|[(\[].*[)\]]|units?:?|text|name|label|string", str(cell)))

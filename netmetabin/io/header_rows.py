@@ -1,11 +1,13 @@
 """Headers of several rows, or of none, as a header of one row."""
 
+import re
 from collections import Counter
 from dataclasses import replace
-from itertools import islice
+from itertools import count, islice, pairwise
 from typing import Any
 
-from netmetabin.io.grid import TOP, Grid, folded, is_count, role_of
+from netmetabin.io.account import Entry, entries
+from netmetabin.io.grid import TOP, Grid, folded, is_count, is_unit, role_of
 from netmetabin.io.headers import FURTHER, LEVELS, recognise
 
 NO_HEADER = "The file has no header, so its columns go by their numbers, from 1"
@@ -16,25 +18,55 @@ def with_one_header(grid: Grid, names: set[str]) -> Grid:
     data = next((number for number, row in top.items() if _is_data(row)), None)
     if data is None:
         return grid
-    above = [number for number in top if number < data]
     at, (roles, _) = grid.header({name for name in names if not name.isdecimal()})
+    if roles > 1:  # a trial whose counts are missing is no line of the header
+        data = next((x for x in top if at < x < data and _names_a_study(top[at], top[x])), data)
+    above = [number for number in top if number < data]
     if roles < 2 and not any(sum(cell != "" for cell in top[number]) > 1 for number in above):
         return _numbered(grid, data)
     stack = [number for number in above[-3:] if any(cell != "" for cell in top[number][1:])]
     width = max(map(len, top.values()))
     levels = [[str(cell) for cell in top[n]] + [""] * (width - len(top[n])) for n in stack]
-    if len(stack) < 2 or (at in stack and _suffices(levels[stack.index(at)], names)):
+    if len(stack) < 2:
+        return _told_apart(grid, at) if at in stack else grid
+    if at in stack and _suffices(levels[: stack.index(at) + 1], names):
         return grid
     if not _spans_begin(levels):
         return grid
-    rows = {number: row for number, row in grid.rows.items() if number >= data}
-    note = f"Rows {stack[0]} to {stack[-1]} were read as one header"
+    rows = {
+        number: row
+        for number, row in grid.rows.items()
+        if number not in above[above.index(stack[0]) :]
+    }
     return replace(
         grid,
-        rows={stack[-1]: _joined(levels)} | rows,
-        notes=(*grid.notes, note),
+        rows=dict(sorted((rows | {stack[-1]: _joined(levels)}).items())),
+        notes=(*grid.notes, f"Rows {stack[0]} to {stack[-1]} were read as one header"),
         header_row=stack[-1],
+        account=(*grid.account, Entry("row", above[above.index(stack[0]) :], "the header", "used")),
     )
+
+
+def _told_apart(grid: Grid, at: int) -> Grid:
+    """Headers that recur are those of further arms, or else the totals of several outcomes."""
+    header = [str(cell) for cell in grid.rows[at]]
+    times = Counter(header)
+    roles = [(role_of(cell, set()) or ("",))[0] for cell in header]
+    again = {role for cell, role in zip(header, roles, strict=True) if role and times[cell] > 1}
+    if {"event", "n"} <= again and "treat" in roles:
+        numbers = {cell: count(1) for cell in header if cell and times[cell] > 1}
+        header = [f"{cell} {next(numbers[cell])}" if cell in numbers else cell for cell in header]
+    elif again == {"n"}:
+        places = [i for i, cell in enumerate(header) if roles[i] == "n" and times[cell] > 1]
+        step = 1 if places[0] == 0 or roles[places[0] - 1] in ("studlab", "treat") else -1
+        if places[-1] + step >= len(header) or any(abs(b - a) != 2 for a, b in pairwise(places)):
+            return grid
+        for i in places:
+            header[i] = f"{header[i + step]}{LEVELS}{header[i]}"
+    else:
+        return grid
+    note = "Headers that stand several times were told apart by their place"
+    return replace(grid, rows=grid.rows | {at: header}, notes=(*grid.notes, note), header_row=at)
 
 
 def _is_data(row: list[Any]) -> bool:
@@ -44,19 +76,45 @@ def _is_data(row: list[Any]) -> bool:
     return (len(counts) > 1 or any("/" in cell for cell in counts)) and not numbering
 
 
+def _names_a_study(header: list[Any], row: list[Any]) -> bool:
+    cells = (x for name, x in zip(header, row, strict=False) if recognise(name) == ("studlab", 0))
+    return any(not (is_unit(x) or role_of(str(x), set()) or "year" in str(x)) for x in cells)
+
+
 def _numbered(grid: Grid, data: int) -> Grid:
     rows = {number: row for number, row in grid.rows.items() if number >= data}
     header = [f"column {place + 1}" for place in range(max(map(len, rows.values())))]
-    return replace(grid, rows={0: header} | rows, notes=(*grid.notes, NO_HEADER), header_row=0)
+    titles = entries(Entry("row", [number for number in grid.rows if number < data], "titles"))
+    return replace(
+        grid,
+        rows={0: header} | rows,
+        notes=(*grid.notes, NO_HEADER),
+        header_row=0,
+        account=(*grid.account, *titles),
+    )
 
 
-def _suffices(header: list[str], names: set[str]) -> bool:
-    """Whether one row says it all. What stands above it is then a title, and below it units."""
+def _suffices(levels: list[list[str]], names: set[str]) -> bool:
+    """Whether the last row says it all. What is above it is then a title, and below it units."""
+    header = levels[-1]
     found = Counter(role_of(cell, names) for cell in header)
     roles = {role[0] for role in found if role}
     complete = names <= set(map(folded, header)) and (names or {"event", "n"} <= roles)
     repeated = any(times > 1 for role, times in found.items() if role and role[0] != "studlab")
-    return bool(complete) and not repeated and bool(roles - {"event", "n", "time"})
+    # Where no column names the treatments, the row above may do so.
+    heads_arms = (
+        not names and "treat" not in roles and len(levels) > 1 and _heads_arms(*levels[-2:])
+    )
+    return bool(complete) and not (repeated or heads_arms) and bool(roles - {"event", "n", "time"})
+
+
+def _heads_arms(upper: list[str], lower: list[str]) -> bool:
+    """Whether an upper header begins at the first count of each numbered arm, and at no other."""
+    firsts: dict[int, int] = {}
+    counts = {at: role[1] for at, cell in enumerate(lower) if (role := recognise(cell)) and role[1]}
+    for at, arm in counts.items():
+        firsts.setdefault(arm, at)
+    return len(firsts) > 1 and {at for at in counts if upper[at]} == set(firsts.values())
 
 
 def _spans_begin(levels: list[list[str]]) -> bool:
@@ -72,6 +130,11 @@ def _spans_begin(levels: list[list[str]]) -> bool:
 
 def _joined(levels: list[list[str]]) -> list[str]:
     """Such as "Death / Aspirin / events". An upper header reaches as far as the next."""
+    if _heads_arms(*levels[-2:]) and not any(
+        (recognise(x) or ("",))[0] == "treat" for x in levels[-1]
+    ):
+        unnumbered = [re.sub(r"[\W_]*\d\W*$", "", x) if recognise(x) else x for x in levels[-1]]
+        levels = [*levels[:-1], unnumbered]
     times, header = Counter(levels[-1]), []
     spanning = [""] * (len(levels) - 1)
     for *upper, lowest in zip(*levels, strict=True):

@@ -17,7 +17,8 @@ FURTHER = {
     r"|(study|trial)(orsubgroup|acronym|code)",
     "treat": r"(arm|group)(id|name|label)?|trtvar|(intervention|treatment)(arm|group)|regimen",
     "event": r"d|k|responses?|success(es)?|outcomes",
-    "n": r"trials|tot|denominator|(n|number)?analy[sz]ed|n(participants|patients)(in|per)?arm",
+    "n": r"trials|tot|denominator|(n|no|number|total)?(of)?(analy[sz]ed|subjects|assessed)"
+    r"|(n|no|number)?(of)?(participants|patients|subjects|n)(in|per)?(arm|group)|(group)?size",
     "time": r"e",
 }
 LEVELS = " / "  # between the rows of a header that has several

@@ -2,15 +2,16 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from netmetabin.errors import DataError, listing
-from netmetabin.io.grid import Grid
+from netmetabin.errors import DataError
+from netmetabin.io.account import Entry, entries
+from netmetabin.io.grid import Grid, role_of
 from netmetabin.io.headers import FURTHER, recognise
 from netmetabin.io.source import check_table
 
@@ -19,10 +20,12 @@ _ASSIGNED = re.compile(
     r"(?P<name>[\w.]+)[\"`]?\s*(=|<-)\s*(structure\s*\(\s*(?P<by_row>\.Data\s*=)?\s*)?"
     + _VECTOR
     + r"(\s*,\s*\.?[Dd]im\s*=\s*(c\s*\((?P<shape>[^()]*)\)|(?P<run>\d+:\d+)))?"
+    + r"(\s*,\s*\.?[Dd]imnames\s*=\s*list\s*\(\s*([\w.]+\s*=\s*)?"
+    + r"(c\s*\((?P<rows>(?:[^()\"]|\"[^\"]*\")*)\)|NULL)(\s*,\s*[\w.]+\s*=)?)?"
 )
 
 
-def as_grid(arrays: Mapping[str, NDArray[Any]]) -> Grid | None:
+def as_grid(arrays: Mapping[str, NDArray[Any]], row_names: Mapping[str, list[str]]) -> Grid | None:
     """The arrays that have a row for each study or arm. A matrix r gives r[,1], r[,2] and so on."""
     arrays = {name: each for name, each in arrays.items() if each.ndim in (1, 2)}
     known = [x for name, x in arrays.items() if recognise(name) or recognise(name, FURTHER)]
@@ -36,10 +39,23 @@ def as_grid(arrays: Mapping[str, NDArray[Any]]) -> Grid | None:
         if len(each) == most[0]
         for header, values in _columns(name, each)
     }
+    own = [names for name, names in row_names.items() if len(names) == most[0]]
+    if studies := study_names(arrays, own):
+        columns = {"study": studies} | columns
     grid = Grid.numbered([list(columns), *zip(*columns.values(), strict=True)], start=0)
-    if others := [repr(name) for name, each in arrays.items() if len(each) != most[0]]:
-        return replace(grid, notes=(f"Passed over, being of another length: {listing(others)}",))
-    return grid
+    others = [name for name, each in arrays.items() if len(each) != most[0]]
+    return replace(grid, account=entries(Entry("column", others, "of another length")))
+
+
+def study_names(headers: Iterable[str], row_names: list[list[str]]) -> list[str]:
+    """The names of the rows, unless they are numbers or a column has the studies."""
+    given = {tuple(names) for names in row_names if not "".join(names).isdecimal()} - {()}
+    if len(given) > 1:
+        raise DataError(
+            "The matrices differ in the names or the order of their rows. Give all the same."
+        )
+    has_studies = any(role_of(header, set()) == ("studlab", 0) for header in headers)
+    return [] if has_studies or not given else list(given.pop())
 
 
 def _columns(name: str, array: NDArray[Any]) -> Iterator[tuple[str, list[Any]]]:
@@ -60,6 +76,7 @@ def is_list(text: str) -> bool:
 def read_list(text: str) -> Grid:
     """WinBUGS fills a matrix row by row, and marks it with .Data=. R fills it column by column."""
     arrays: dict[str, NDArray[Any]] = {}
+    row_names = {}
     for found in _ASSIGNED.finditer(_without_comments(text)):
         name = found["name"]
         if name in arrays:
@@ -74,9 +91,10 @@ def read_list(text: str) -> Grid:
                 f"{name!r} has {len(values)} values, which do not fill its dimensions {shape}. "
                 "Write NA for each empty place."
             )
+        row_names[name] = re.findall(r'"([^"]*)"', found["rows"] or "")
         array = np.array(values, dtype=object)
         arrays[name] = array.reshape(shape or -1, order="C" if found["by_row"] else "F")
-    if (grid := as_grid(arrays)) is None:
+    if (grid := as_grid(arrays, row_names)) is None:
         raise DataError(
             "The list has no two vectors of one length. Give one with the trials' data."
         )

@@ -4,14 +4,17 @@ Outcomes and subgroups carry counts too, but those are sums: only the studies' r
 """
 
 import io
+import math
 from collections import defaultdict
 from collections.abc import Iterator
 from itertools import islice, pairwise
 from xml.etree.ElementTree import Element
 
+import pandas as pd
+
 from netmetabin.errors import DataError
 from netmetabin.io import xml
-from netmetabin.io.cochrane import JUDGEMENT, Record, as_grid, key
+from netmetabin.io.cochrane import JUDGEMENT, Record, as_grid, key, names_ratio
 from netmetabin.io.grid import TOP, Grid
 
 TYPES = {"DIC": "Dichotomous", "CON": "Continuous", "IV": "Generic inverse variance", "IPD": "O-E"}
@@ -33,7 +36,7 @@ def read_xml(content: bytes, encoding: str | None) -> dict[str, Grid]:
         for outcome in (each for each in comparison if each.tag.endswith("_OUTCOME")):
             about = _analysis(comparison, outcome)
             rows += [
-                about | {"Subgroup": subgroup} | _row(data, studies)
+                about | {"Subgroup": subgroup} | _row(data, studies, outcome)
                 for subgroup, data in _data(outcome)
             ]
     return {"analyses": as_grid(dict(enumerate(rows, 1)))}
@@ -79,12 +82,14 @@ def _data(outcome: Element) -> Iterator[tuple[str, Element]]:
         yield from ((name, data) for data in part.iter() if data.get("STUDY_ID"))
 
 
-def _row(data: Element, studies: dict[str, Record]) -> Record:
+def _row(data: Element, studies: dict[str, Record], outcome: Element) -> Record:
     identifier = data.attrib["STUDY_ID"]
     row = {"Study": identifier.removeprefix("STD-")} | studies[identifier]
     row |= {header: data.get(name) for name, header in ATTRIBUTES.items()}
     if data.tag == "IV_DATA":
         row |= {"GIV Mean": data.get("ESTIMATE"), "GIV SE": data.get("SE")}
+        # "Mean" is what RevMan shows. Only this setting makes it convert from logarithms.
+        row["Mean"] = data.get("ESTIMATE" if outcome.get("LOG_DATA") == "NO" else "EFFECT_SIZE")
     return row | {"Footnotes": xml.text(data.find("FOOTNOTE"))}
 
 
@@ -125,7 +130,7 @@ def from_export(grid: Grid) -> Grid:
         elif "Analysis name" not in about:
             raise DataError(f"Row {at} is a study before any outcome. Export the analyses again.")
         else:
-            rows[at] = about | _exported_study(line, about["Data type"])
+            rows[at] = about | _exported_study(line, about)
     return as_grid(rows)
 
 
@@ -175,7 +180,24 @@ def _exported_analysis(line: defaultdict[str, str], about: Record) -> Record:
     }
 
 
-def _exported_study(line: defaultdict[str, str], kind: str) -> Record:
-    row = {header: line[key(name)] for name, header in ATTRIBUTES.items()}
+def _exported_study(line: defaultdict[str, str], about: Record) -> Record:
+    row: Record = {header: line[key(name)] for name, header in ATTRIBUTES.items()}
     row |= {"Study": line["name"], "Study year": line["yearofstudy"]}
-    return row | ({"Mean": line["effectestimate"]} if kind == TYPES["DIC"] else {})
+    if about["Data type"] == TYPES["IV"]:
+        row |= {"GIV Mean": _as_entered(line, about["Effect measure"]), "GIV SE": line["se"]}
+    return row | {"Mean": line["effectestimate"]}
+
+
+def _as_entered(line: defaultdict[str, str], measure: str) -> float | str:
+    """The export shows a ratio itself, beside the standard error of its logarithm.
+
+    Its limits tell whether it was entered as one: they are even around it only on that scale.
+    """
+    estimate, lower, upper = (
+        float(pd.to_numeric(str(line[name]).replace(",", "."), errors="coerce"))
+        for name in ("effectestimate", "cistart", "ciend")
+    )
+    if not (estimate > 0 and names_ratio(measure)) or lower <= 0:
+        return line["effectestimate"]
+    even = abs((lower + upper) / 2 - estimate) < abs(math.sqrt(lower * upper) - estimate)
+    return line["effectestimate"] if even else math.log(estimate)

@@ -1,6 +1,6 @@
 """R's .rds and .rda files, and saved workspaces."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -9,8 +9,13 @@ import pandas as pd
 
 from netmetabin.errors import DataError, ignoring, listing, require
 from netmetabin.io import matrices
+from netmetabin.io.account import Entry, entries
 from netmetabin.io.grid import Grid
+from netmetabin.io.labelled import ValueLabels, labelled_grid
 from netmetabin.io.source import check_table
+
+LATIN1 = 4  # the bit that marks a string so ("R Internals", section 1.1.2)
+Converter = Callable[[Any], Any]
 
 
 def read(content: bytes, encoding: str | None) -> dict[str, Grid]:
@@ -20,17 +25,20 @@ def read(content: bytes, encoding: str | None) -> dict[str, Grid]:
         parsed = rdata.parser.parse_data(content, extension=".rda" if workspace else ".rds")
         objects = dict(_tagged(parsed.object)) if workspace else {"data": parsed.object}
         converter = rdata.conversion.SimpleConverter(
-            {**rdata.conversion.DEFAULT_CLASS_MAP, "haven_labelled": _labelled},
+            {**rdata.conversion.DEFAULT_CLASS_MAP, "integer64": _integer64},
             default_encoding=encoding or parsed.extra.encoding or "utf-8",
             force_default_encoding=encoding is not None,
         )
-        frames = {
-            path: _frame(found, converter, parsed)
+
+        def convert(value: Any) -> Any:
+            return converter.convert(replace(parsed, object=value))
+
+        grids = {
+            path: _frame(found, convert)
             for name, value in objects.items()
             for path, found in _data_frames(name, value, workspace)
         }
-        grids = {path: Grid.of_frame(frame) for path, frame in frames.items()}
-        grids = grids or _lists(objects, converter, parsed)
+        grids = grids or _lists(objects, convert)
     if not grids:
         kinds = listing(f"{name} ({_kind(value)})" for name, value in objects.items())
         raise DataError(
@@ -40,7 +48,7 @@ def read(content: bytes, encoding: str | None) -> dict[str, Grid]:
     return grids
 
 
-def _lists(objects: dict[str, Any], converter: Any, parsed: Any) -> dict[str, Grid]:
+def _lists(objects: dict[str, Any], convert: Converter) -> dict[str, Grid]:
     """The lists, or the workspace itself, whose vectors and matrices make a table."""
     lists = {"workspace": objects} | {
         name: dict(zip(_attribute(value, "names"), value.value, strict=False))
@@ -50,13 +58,12 @@ def _lists(objects: dict[str, Any], converter: Any, parsed: Any) -> dict[str, Gr
     grids = {}
     for name, parts in lists.items():
         arrays: dict[str, Any] = {
-            part: np.ma.filled(
-                np.ma.array(converter.convert(replace(parsed, object=value)), dtype=object), np.nan
-            )
+            part: np.ma.filled(np.ma.array(convert(value), dtype=object), np.nan)
             for part, value in parts.items()
             if value.info.type.name in ("INT", "REAL", "STR", "LGL", "ALTREP")
         }
-        if grid := matrices.as_grid(arrays):
+        row_names = {part: _row_names(parts[part], convert) for part in arrays}
+        if grid := matrices.as_grid(arrays, row_names):
             grids[name] = grid
     return grids
 
@@ -66,7 +73,7 @@ def _tagged(pairs: Any) -> Iterator[tuple[str, Any]]:
     while pairs is not None and pairs.info.type.name == "LIST":
         symbol = pairs.tag.referenced_object or pairs.tag
         value, rest = pairs.value
-        yield symbol.value.value.decode(errors="replace"), value
+        yield _decoded(symbol.value), value
         pairs = rest
 
 
@@ -74,7 +81,22 @@ def _attribute(value: Any, name: str) -> list[str]:
     found = dict(_tagged(value.attributes)).get(name)
     if found is None or found.info.type.name != "STR":
         return []
-    return [(each.value or b"").decode(errors="replace") for each in found.value]
+    return list(map(_decoded, found.value))
+
+
+def _decoded(text: Any) -> str:
+    return (text.value or b"").decode("latin-1" if text.info.gp & LATIN1 else "utf-8", "replace")
+
+
+def _row_names(value: Any, convert: Converter) -> list[str]:
+    """Of a data frame, a matrix or a vector, if they are words and not R's own numbers."""
+    about = dict(_tagged(value.attributes))
+    found = (
+        about["dimnames"].value[0]
+        if "dimnames" in about
+        else about.get("row.names", about.get("names"))
+    )
+    return list(map(str, convert(found))) if found and found.info.type.name == "STR" else []
 
 
 def _data_frames(path: str, value: Any, prefixed: bool = True) -> Iterator[tuple[str, Any]]:
@@ -89,27 +111,39 @@ def _data_frames(path: str, value: Any, prefixed: bool = True) -> Iterator[tuple
         yield from _data_frames(f"{path}${own}" if prefixed else own, inner)
 
 
-def _frame(value: Any, converter: Any, parsed: Any) -> pd.DataFrame:
+def _frame(value: Any, convert: Converter) -> Grid:
     """Column by column, so that the pointers and functions in a tibble's attributes do no harm."""
-    columns = []
-    for name, column in zip(_attribute(value, "names"), value.value, strict=True):
-        if column.info.type.name != "VEC":
-            values = converter.convert(replace(parsed, object=column))
-            if np.ndim(values) == 1:
-                check_table(len(values), around=0)
-                columns.append(pd.Series(getattr(values, "values", values), name=name))
-    return pd.concat(columns, axis=1) if columns else pd.DataFrame()
+    columns, nested, labels = [], [], dict[Hashable, ValueLabels]()
+    names = convert(dict(_tagged(value.attributes))["names"]).tolist() if value.value else []
+    for name, column in zip(names, value.value, strict=True):
+        if column.info.type.name == "VEC" or np.ndim(values := convert(column)) != 1:
+            nested.append(name)
+            continue
+        check_table(len(values), around=0)
+        about = dict(_tagged(column.attributes))
+        series = pd.Series(getattr(values, "values", values), name=name)
+        columns.append(series.mask(_declared_missing(series, about, convert)))
+        if "labels" in about and "names" in (own := dict(_tagged(about["labels"].attributes))):
+            codes = np.asarray(convert(about["labels"])).tolist()
+            labels[name] = dict(zip(codes, convert(own["names"]).tolist(), strict=True))
+    if studies := matrices.study_names(names, [_row_names(value, convert)]):
+        columns.insert(0, pd.Series(studies, name="study"))
+    grid = labelled_grid(pd.concat(columns, axis=1) if columns else pd.DataFrame(), labels)
+    return replace(grid, account=entries(Entry("column", nested, "lists or matrices")))
 
 
-def _labelled(values: Any, attributes: Mapping[str, Any]) -> Any:
-    """haven's value labels, which Stata and SPSS files bring into R."""
-    labels = attributes.get("labels")
-    if labels is None or not hasattr(labels, "coords"):
-        return values
-    names = dict(
-        zip(labels.values.tolist(), labels.coords[labels.dims[0]].values.tolist(), strict=True)
-    )
-    return np.array([names.get(code, code) for code in values.tolist()], dtype=object)
+def _declared_missing(values: pd.Series, about: dict[str, Any], convert: Converter) -> pd.Series:
+    """haven keeps the codes that SPSS declares as missing."""
+    missing = values.isin(np.asarray(convert(about["na_values"])) if "na_values" in about else [])
+    if "na_range" in about:
+        missing |= values.between(*np.asarray(convert(about["na_range"])))
+    return missing
+
+
+def _integer64(values: Any, attributes: Mapping[str, Any]) -> Any:
+    """bit64 keeps each integer's bits in a double, and the lowest integer stands for NA."""
+    whole = np.asarray(np.ma.getdata(values), dtype=np.float64).view(np.int64)
+    return np.array([None if x == -(2**63) else x for x in whole.tolist()], dtype=object)
 
 
 def _kind(value: Any) -> str:

@@ -6,13 +6,14 @@ from typing import Any
 
 from netmetabin.errors import require
 from netmetabin.io.grid import Grid
+from netmetabin.io.labelled import labelled_grid
 from netmetabin.io.source import MAX_ARMS, check_table
 
 
 def read_spss(content: bytes, encoding: str | None) -> dict[str, Grid]:
     """Value labels are used, and the codes that the file declares as missing are missing."""
     reader = require("pyreadstat", "files").read_sav
-    return _read(reader, content, encoding, apply_value_formats=True, formats_as_category=False)
+    return _read(reader, content, encoding)
 
 
 def read_sas(content: bytes, encoding: str | None) -> dict[str, Grid]:
@@ -23,12 +24,10 @@ def read_sas(content: bytes, encoding: str | None) -> dict[str, Grid]:
     )
 
 
-def _read(
-    reader: Callable[..., Any], content: bytes, encoding: str | None, **options: bool
-) -> dict[str, Grid]:
+def _read(reader: Callable[..., Any], content: bytes, encoding: str | None) -> dict[str, Grid]:
     _, about = reader(io.BytesIO(content), metadataonly=True, encoding=encoding)
     rows = about.number_rows or 0  # a transport file does not say
     check_table(rows, rows * about.number_columns, around=0)
-    frame, _ = reader(io.BytesIO(content), encoding=encoding, row_limit=MAX_ARMS + 1, **options)
+    frame, _ = reader(io.BytesIO(content), encoding=encoding, row_limit=MAX_ARMS + 1)
     check_table(len(frame), around=0)
-    return {"data": Grid.of_frame(frame)}
+    return {"data": labelled_grid(frame, about.variable_value_labels)}

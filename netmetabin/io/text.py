@@ -136,7 +136,13 @@ def _merit(grid: Grid, sep: str, names: set[str]) -> tuple[bool, bool, int, int]
     widths = [len(row) for number, row in grid.rows.items() if number > at]
     regular = cells > 2 and 2 * sum(width >= 3 for width in widths) >= len(widths)
     # Blanks also stand inside the headers and labels of the other formats.
-    return regular, regular and sep != " " and roles > 1, roles, 0 if sep == " " else cells
+    even = 2 * widths.count(len(grid.rows.get(at, []))) > len(widths)
+    return (
+        regular,
+        regular and sep != " " and (roles > 1 or even),
+        roles,
+        0 if sep == " " else cells,
+    )
 
 
 def _lined_up(grid: Grid, sep: str, at: int) -> Grid:

@@ -1,7 +1,7 @@
 """Excel and OpenDocument workbooks: their values, and what a person who opens them does not see.
 
-The libraries that read the values quickly say nothing of hidden rows or of formulas that were
-never calculated, so those are looked up in the sheets' XML.
+The libraries that read the values quickly say nothing of hidden rows, merged cells or formulas that
+were never calculated, so those are looked up in the sheets' XML.
 """
 
 import io
@@ -16,7 +16,7 @@ import pandas as pd
 
 from netmetabin.errors import ignoring, require
 from netmetabin.io import xml
-from netmetabin.io.grid import NO_VALUE, Grid
+from netmetabin.io.grid import NO_VALUE, Grid, MergedCell
 from netmetabin.io.source import check_table
 
 
@@ -52,16 +52,11 @@ def read_xlsx(content: bytes, encoding: str | None) -> dict[str, Grid]:
                 for number, row in enumerate(sheet.iter_rows(values_only=True), 1)
                 if row
             }
-            hidden_rows, hidden_columns, blank = _xlsx_marks(
-                archive, paths[sheet.title], uncalculated
-            )
+            marks, blank = _xlsx_marks(archive, paths[sheet.title], uncalculated)
             for number, column in blank:
                 rows[number][column] = NO_VALUE
             grids[sheet.title] = replace(
-                Grid.of(rows.items()),
-                hidden=sheet.sheet_state != "visible",
-                hidden_rows=hidden_rows,
-                hidden_columns=hidden_columns,
+                marks, rows=Grid.of(rows.items()).rows, hidden=sheet.sheet_state != "visible"
             )
     return grids
 
@@ -86,12 +81,17 @@ def _xlsx_sheets(archive: zipfile.ZipFile) -> tuple[dict[str, str], bool]:
 
 def _xlsx_marks(
     archive: zipfile.ZipFile, path: str, uncalculated: bool
-) -> tuple[frozenset[int], frozenset[int], list[tuple[int, int]]]:
-    """Hidden rows (from 1), hidden columns (from 0), and the cells of formulas without a value."""
+) -> tuple[Grid, list[tuple[int, int]]]:
+    """A grid without cells that says what is hidden or merged; and formulas without a value."""
     from openpyxl.utils.cell import coordinate_to_tuple
 
     rows, columns, formulas, number = set(), set(), {}, 0
-    for element in _elements(archive.open(path), "row", "col"):
+    merged = []
+    for element in _elements(archive.open(path), "row", "col", "mergeCell"):
+        if _tag(element) == "mergeCell":
+            corners = list(map(coordinate_to_tuple, element.attrib["ref"].split(":")))
+            merged.append(MergedCell(corners[0][0], corners[-1][0], corners[0][1] - 1))
+            continue
         hidden = element.get("hidden") in ("1", "true") or element.get("ht") == "0"
         if _tag(element) == "col":
             columns |= set(
@@ -109,7 +109,13 @@ def _xlsx_marks(
     # A program that cannot calculate saves nothing as each formula's value, or 0.
     placeholders = uncalculated and set(formulas.values()) <= {None, "0"}
     blank = [cell for cell, value in formulas.items() if value is None or placeholders]
-    return frozenset(rows), frozenset(columns), blank
+    return _marks(rows, columns, merged), blank
+
+
+def _marks(rows: set[int], columns: set[int], merged: list[MergedCell]) -> Grid:
+    return Grid(
+        {}, hidden_rows=frozenset(rows), hidden_columns=frozenset(columns), merged=tuple(merged)
+    )
 
 
 def read_xls(content: bytes, encoding: str | None) -> dict[str, Grid]:
@@ -129,6 +135,9 @@ def read_xls(content: bytes, encoding: str | None) -> dict[str, Grid]:
             hidden=bool(sheet.visibility),
             hidden_rows=frozenset(at + 1 for at, row in sheet.rowinfo_map.items() if row.hidden),
             hidden_columns=frozenset(at for at, each in sheet.colinfo_map.items() if each.hidden),
+            merged=tuple(
+                MergedCell(top + 1, end, left) for top, end, left, _ in sheet.merged_cells
+            ),
         )
         for sheet in book.sheets()
     }
@@ -154,9 +163,10 @@ def read_ods(content: bytes, encoding: str | None) -> dict[str, Grid]:
 
 
 def _ods_marks(stream: IO[bytes]) -> Iterator[tuple[str, tuple[Grid, dict[tuple[int, int], str]]]]:
-    """For each sheet: a grid without cells that says what is hidden, and the faulty formulas."""
+    """For each sheet: a grid that says only what is hidden or merged, and the faulty formulas."""
     unseen, rows, columns = set[str](), set[int](), set[int]()
     faults: dict[tuple[int, int], str] = {}
+    merged: list[MergedCell] = []
     number, width, filled, cells = 1, 0, 0, 0
     for element in _elements(stream, "style", "table", "table-row", "table-column"):
         tag, about = _tag(element), _attributes(element)
@@ -174,13 +184,22 @@ def _ods_marks(stream: IO[bytes]) -> Iterator[tuple[str, tuple[Grid, dict[tuple[
                 filled, cells = filled + times, cells + times * (max(values) + 1)
                 check_table(filled, cells)
                 rows |= set(range(number, number + times) if hidden else ())
+                merged += _ods_merged(element, number)
                 faults |= {(number, at): text for at, text in values.items() if text}
             number += times
         else:
             hidden = about.get("style-name") in unseen or about.get("display") == "false"
-            grid = Grid({}, (), hidden, frozenset(rows), frozenset(columns))
-            yield about["name"], (grid, faults)
-            rows, columns, faults, number, width, filled = set(), set(), {}, 1, 0, 0
+            yield about["name"], (replace(_marks(rows, columns, merged), hidden=hidden), faults)
+            rows, columns, merged, faults = set(), set(), [], {}
+            number, width, filled = 1, 0, 0
+
+
+def _ods_merged(row: Element, number: int) -> Iterator[MergedCell]:
+    column = 0
+    for about in map(_attributes, row):
+        if (height := int(about.get("number-rows-spanned", 1))) > 1:
+            yield MergedCell(number, number + height - 1, column)
+        column += int(about.get("number-columns-repeated", 1))
 
 
 def _ods_cells(row: Element) -> Iterator[tuple[int, str]]:

@@ -10,6 +10,7 @@ from netmetabin.data import categories
 from netmetabin.data.arms import Arms
 from netmetabin.data.followup import followup_of
 from netmetabin.data.mixtures import Context
+from netmetabin.data.tables import TrialTable
 from netmetabin.data.validate import owners, validate
 from netmetabin.errors import DataError
 from netmetabin.network.registry import Observed, Registry
@@ -25,6 +26,7 @@ class CategoryArms(NamedTuple):
     sm: str
     rows: pd.DataFrame
     reading: tuple[str, ...]
+    table: TrialTable
 
     def of_cause(self, cause: int) -> tuple[Arms, Registry]:
         """Ordered categories have only the "cause" 0."""
@@ -68,7 +70,7 @@ def load_multinomial(data: Data, arguments: dict[str, Any]) -> CategoryArms:
     observed = Observed(owner, counts.values, own.n, followup, kind, counts.names)
     reading = [*table.reading, *arms.reading, *counts.reading]
     reading += [f"Follow-up: {arguments['followup']!r}"] if "followup" in arguments else []
-    return CategoryArms(arms, _with_merged(observed, arms), sm, rows, tuple(reading))
+    return CategoryArms(arms, _with_merged(observed, arms), sm, rows, tuple(reading), table)
 
 
 def _with_merged(observed: Observed, arms: Arms) -> Observed:

@@ -9,18 +9,23 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from netmetabin.data import nodes, participants
+from netmetabin.data import leftovers, nodes, participants
+from netmetabin.data.account import mentioned
+from netmetabin.data.amendments import UNAMENDED, Amendments
 from netmetabin.data.arms import Arms
 from netmetabin.data.cells import as_frame, column, select_rows
 from netmetabin.data.cochrane.record import recorded
 from netmetabin.data.columns import Columns, as_names, parse_formula
+from netmetabin.data.corrections import corrected
 from netmetabin.data.file import FILE_OPTIONS, File
 from netmetabin.data.labels import clean
 from netmetabin.data.layouts import stack
 from netmetabin.data.mixtures import Context
 from netmetabin.data.outcomes.choice import chosen_table, one_outcome
 from netmetabin.data.outcomes.finding import FoundOutcome, Request, find_outcomes
+from netmetabin.data.outcomes.patients import as_arms
 from netmetabin.data.percentages import refuse_shares
+from netmetabin.data.study_facts import with_facts
 from netmetabin.data.tables import Cells, Kind, TrialTable
 from netmetabin.data.validate import validate
 from netmetabin.effects.measures import KNOWN, named_measure
@@ -41,6 +46,7 @@ class Loaded(NamedTuple):
     reading: tuple[str, ...]
     control: str = ""  # of two treatments, if the table says which it is
     outcome: str = ""
+    table: TrialTable | None = None
     apart: Arms | None = None  # with the counts that repeated arms had before they were added up
 
 
@@ -74,6 +80,7 @@ class Frame(NamedTuple):
 
     table: pd.DataFrame
     attrs: dict[Any, Any]
+    amendments: Amendments = UNAMENDED
 
     def whole(self) -> pd.DataFrame:
         table = self.table.copy(deep=False)
@@ -153,7 +160,7 @@ def table_of(
             raise DataError(f"The columns are settled. For {min(named)}=, fit the file itself.")
         return data
     source, request = request_of(data, arguments, counts)
-    table = chosen_table(source, request)
+    table = chosen_table(source, request)._replace(amendments=data.amendments)
     if isinstance(data, File):
         protect(data.path)
     if "treatments" in arguments:
@@ -181,11 +188,23 @@ def treatments_in(tables: list[TrialTable]) -> set[str]:
 
 def selected(table: TrialTable, arguments: dict[str, Any], kind: Kind | None) -> TrialTable:
     """The rows of ``subset=``. They must be of one outcome, of this kind, unless that is None."""
-    rows, subset = subset_of(table.rows, arguments)
-    table = table._replace(rows=rows, reading=[*table.reading, *subset])
+    table, (facts, corrections) = leftovers.checked(table, list(arguments)), table.amendments
+    table = with_facts(table, facts) if facts else table
+    if "subset" in arguments:
+        rows, subset = subset_of(table.rows, arguments)
+        table = table.keeping(rows, "outside subset=")._replace(reading=[*table.reading, *subset])
     if kind or table.form == "review":
         table = one_outcome(table, kind or "binary")
-    return recorded(table) if table.form == "review" else table
+    if table.form == "review":
+        table = recorded(table)
+    elif table.form == "patients":
+        table = as_arms(table)
+    table = corrected(table, corrections) if corrections else table
+    return (
+        table._replace(reading=[*table.reading, *mentioned(table.account)])
+        if table.account
+        else table
+    )
 
 
 def stacked(table: TrialTable, arguments: dict[str, Any]) -> Arms:
@@ -255,7 +274,7 @@ def _load(data: Data, arguments: dict[str, Any]) -> Loaded:
     if isinstance(data, Frame):
         control = control or data.attrs.get("control", "")
     reading = (*table.reading, *arms.reading)
-    return Loaded(arms, columns, rows, reading, control, table.outcome, apart)
+    return Loaded(arms, columns, rows, reading, control, table.outcome, table, apart)
 
 
 def keeps_apart(arguments: dict[str, Any]) -> bool:

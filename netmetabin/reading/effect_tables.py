@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from netmetabin.data import nodes
+from netmetabin.data.amendments import UNAMENDED
 from netmetabin.data.arms import Arms
 from netmetabin.data.baselines import completed
 from netmetabin.data.cells import column, numbers, refuse
@@ -17,7 +18,7 @@ from netmetabin.data.outcomes.finding import EFFECTS
 from netmetabin.data.tables import ColumnsLine, TrialTable
 from netmetabin.effects.measures import KNOWN, RATIOS, named_measure
 from netmetabin.effects.tails import critical
-from netmetabin.errors import DataError, listing
+from netmetabin.errors import DataError, as_typed, listing
 from netmetabin.io.cochrane import key
 from netmetabin.reading.counts import (
     Data,
@@ -40,12 +41,15 @@ class EffectTable(NamedTuple):
     arguments: dict[str, Any]  # with the columns as these rows have them, and no subset
     reading: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    table: TrialTable | None = None
 
 
 def effect_table(data: Data, arguments: dict[str, Any]) -> EffectTable:
-    """A DataFrame is taken as it is, unless an outcome or nodes are to be chosen in it."""
-    if isinstance(data, Frame) and not arguments.keys() & READING:
-        return EffectTable(data.whole(), arguments)
+    """A DataFrame that has the named columns is taken as it is, unless there is more to choose."""
+    if isinstance(data, Frame) and not arguments.keys() & READING and data.amendments is UNAMENDED:
+        own = [arguments[name] for name in STANDARD[:2]]
+        if own != list(STANDARD[:2]) or any(name in data.table for name in own):
+            return EffectTable(data.whole(), arguments)
     named = {name: arguments[name] for name in STANDARD if arguments.get(name, name) != name}
     if named.keys() & {"treat1", "treat2"}:
         named["treat"] = [arguments["treat1"], arguments["treat2"]]
@@ -59,11 +63,17 @@ def effect_table(data: Data, arguments: dict[str, Any]) -> EffectTable:
             labels = clean(column(rows, name))
             rows = rows.assign(**{name: nodes.node_names(labels, mapping)})
             reading += nodes.renaming(sorted(set(labels)), mapping)
+    if found.get("sm") and named_measure(arguments.get("sm") or found["sm"]) != found["sm"]:
+        raise DataError(
+            f"Column {table.columns.effect[0]!r} holds effects as {found['sm']}, by its header, "
+            f"and cannot be pooled as {arguments['sm']}.",
+            f"Give {as_typed(sm=found['sm'])}; or convert the effects, and rename the column.",
+        )
     found |= dict(zip(STANDARD[2:], table.columns.treat, strict=True))
     found |= {"studlab": list(table.columns.studlab)} if table.columns.studlab else {}
     rest = {name: x for name, x in arguments.items() if name not in (*STANDARD, "subset")}
     warnings = (*doubts_of(table), *_direction(table, named))
-    return EffectTable(rows, found | rest, tuple(dict.fromkeys(reading)), warnings)
+    return EffectTable(rows, found | rest, tuple(dict.fromkeys(reading)), warnings, table)
 
 
 def _with_effects(table: TrialTable) -> tuple[pd.DataFrame, dict[str, Any], list[str]]:
@@ -117,10 +127,11 @@ class ReportedTable(NamedTuple):
     sm: str
     rows: pd.DataFrame
     reading: tuple[str, ...]
+    table: TrialTable | None
 
 
 def read_reported(source: Any, asked: dict[str, Any]) -> ReportedTable:
-    data, arguments, found, warnings = effect_table(private(source), asked)
+    data, arguments, found, warnings, table = effect_table(private(source), asked)
     TE, seTE = arguments["TE"], arguments["seTE"]
     sm = measure_of(data, arguments.get("sm"), TE)
     named = {role: name_columns(arguments).get(role) for role in ("studlab", "treat", "n", "event")}
@@ -130,8 +141,9 @@ def read_reported(source: Any, asked: dict[str, Any]) -> ReportedTable:
         named["event"] = ["event1", "event2"]
     columns = find_columns(data, named, counts=())
     rows, subset = subset_of(data, arguments)
-    if "se_baseline" in arguments:
-        rows = completed(rows, columns, TE, seTE, arguments["se_baseline"])
+    usual = "se_baseline" if "se_baseline" in rows.columns else None
+    if (baseline := arguments.get("se_baseline", usual)) is not None:
+        rows = completed(rows, columns, TE, seTE, baseline)
     arms, contrasts = read_contrasts(rows, columns, TE, seTE)
     reading = (
         *found,
@@ -141,7 +153,7 @@ def read_reported(source: Any, asked: dict[str, Any]) -> ReportedTable:
         *(f"In pairwise(): {note}" for note in data.attrs.get("notes", ())),
     )
     return ReportedTable(
-        arms._replace(notes=(*warnings, *arms.notes)), contrasts, sm, rows, reading
+        arms._replace(notes=(*warnings, *arms.notes)), contrasts, sm, rows, reading, table
     )
 
 

@@ -10,7 +10,9 @@ import pandas as pd
 from netmetabin.analyses.certainty.given import study_levels
 from netmetabin.analyses.certainty.result import has_study_ratings
 from netmetabin.analyses.comparison import Comparison
+from netmetabin.data.account import account_of
 from netmetabin.display.document import Bullets, Code, Column, Document, Table, Text
+from netmetabin.fits.account import account_table, corrections_table
 from netmetabin.report import prose
 from netmetabin.report.chapter import Chapter, Contents
 from netmetabin.version import __version__
@@ -187,6 +189,17 @@ def methods(chapter: Chapter) -> Document:
     return [
         Text([paragraph, *chosen]),
         Text([*chapter.view.origin.reading, *outcome.doubts, *chapter.fit.notes], small=True),
+    ]
+
+
+def reading(chapter: Chapter) -> Document:
+    origin = chapter.view.origin
+    if origin.table is None:
+        return []
+    account = account_of(origin.table, origin.arguments)
+    return [
+        corrections_table(origin.table.made, f"{chapter.lead}Our corrections to the data."),
+        account_table(account, f"{chapter.lead}How the data were read."),
     ]
 
 

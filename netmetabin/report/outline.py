@@ -40,7 +40,9 @@ def document(contents: Contents) -> Document:
             *of_each(sensitivity.sensitivity),
             *sensitivity.simulation(contents),
         ],
-        "Appendix A. Study data": of_each(appendices.study_data),
+        "Appendix A. Study data": of_each(
+            lambda x: [*appendices.study_data(x), *appendices.reading(x)]
+        ),
         "Appendix B. Methods": methods,
         "Appendix C. References": [Bullets("", prose.cited(as_text([*methods, *prisma])))],
         "Appendix D. PRISMA-NMA": prisma,

@@ -2,21 +2,26 @@
 
 import difflib
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from typing import Any, NamedTuple
+
+import pandas as pd
 
 from netmetabin.analyses.certainty.given import edited_table
 from netmetabin.data import nodes
+from netmetabin.data.account import OTHER_ROLES
+from netmetabin.data.amendments import Amendments
+from netmetabin.data.columns import as_names
 from netmetabin.data.file import FILE_OPTIONS, File
+from netmetabin.data.leftovers import overlooked
 from netmetabin.data.outcomes.choice import named_outcome, taken
 from netmetabin.data.outcomes.finding import FoundOutcome
-from netmetabin.data.outcomes.side_by_side import overlooked
 from netmetabin.data.tables import TrialTable
 from netmetabin.errors import DataError, listing
 from netmetabin.fits.arguments import SharedArguments
 from netmetabin.io.writing import protect
 from netmetabin.options import given, respell
+from netmetabin.reading.amending import AMENDING, amendments_of, carrying, readable
 from netmetabin.reading.counts import (
     ROLES,
     Data,
@@ -24,13 +29,16 @@ from netmetabin.reading.counts import (
     all_outcomes,
     name_columns,
     request_of,
+    table_of,
     treatments_in,
 )
 from netmetabin.review.outcome import Judgements
 
 READING = {*ROLES, *FILE_OPTIONS}
 JUDGEMENTS = Judgements.__annotations__.keys()
-KNOWN = {"method", "formula", *SharedArguments.__annotations__, *JUDGEMENTS} - {"defaults"}
+KNOWN = {"method", "formula", *SharedArguments.__annotations__, *JUDGEMENTS, *AMENDING} - {
+    "defaults"
+}
 BY_OUTCOME = ("method", "reference_group", "small_values", "baseline_risk", "important")
 OVERLOOKED = (
     "This column could hold events, but was not recognised as an outcome. If it is one, list it "
@@ -70,7 +78,7 @@ def choices(
     if not wanted:
         kinds = listing(f"{each.name!r} ({each.kind})" for each in found)
         raise DataError(f"There is no {kind} outcome to analyse. The data have {kinds}.")
-    chosen, used, tables = {}, set(), _tables(found)
+    chosen, used, tables = {}, set(), readable(found)
     for name, own in wanted.items():
         arguments = shared | own
         outcome = None if own.keys() & READING else _found(name, own, found, tables)
@@ -93,23 +101,67 @@ def choices(
     if "treatments" in shared and tables:
         nodes.check_known(nodes.mapping_of(shared["treatments"]), treatments_in(tables))
     _share_out(chosen, shared, found)
+    chosen = _amended(chosen, shared, found)
     reasons = {
         x.name: "It was not chosen." if x.kind == kind else f"It is {x.kind}." for x in found
     }
     if outcomes is None and "event" not in shared:
-        reasons |= {str(x): OVERLOOKED for x in overlooked(tables) if x not in shared.values()}
+        named = {x for key in OTHER_ROLES.keys() & shared.keys() for x in as_names(shared[key])}
+        named |= {x for x in shared.values() if isinstance(x, str)}
+        reasons |= {str(x): OVERLOOKED for x in overlooked(tables) if x not in named}
     return chosen, {name: why for name, why in reasons.items() if name not in {*used, *chosen}}
+
+
+def _amended(
+    chosen: dict[str, OutcomeChoice], shared: dict[str, Any], found: list[FoundOutcome]
+) -> dict[str, OutcomeChoice]:
+    """Each outcome's data with the table of studies, and with the corrections that are its own."""
+    if all(each.arguments.keys().isdisjoint(AMENDING) for each in chosen.values()):
+        return chosen
+    own = {
+        name: FoundOutcome(name, "binary", partial(table_of, data, arguments))
+        for name, (data, arguments) in chosen.items()
+        if not isinstance(data, DataError)
+    }
+    for_all, result = amendments_of(shared, found or list(own.values()), own), dict(chosen)
+    for each in for_all.corrections:
+        if each.counts and each.outcome is None and len(chosen) > 1:
+            raise DataError(
+                f"The new counts for {each.study!r} would hold for every outcome.",
+                "Give that correction the name of its outcome.",
+            )
+    for name in own:
+        data, arguments = chosen[name]
+        mine = {
+            x: arguments[x]
+            for x in AMENDING
+            if x in arguments and arguments[x] is not shared.get(x)
+        }
+        facts, further = amendments_of(mine, [own[name]])
+        corrections = [
+            each._replace(outcome=None) if each.outcome == name else each
+            for each in (*for_all.corrections, *further)
+            if isinstance(data, TrialTable) or each.outcome in (None, name)
+        ]
+        assert not isinstance(data, DataError)
+        amendments = Amendments(facts or for_all.studies, tuple(corrections))
+        rest = {key: x for key, x in arguments.items() if key not in AMENDING}
+        result[name] = OutcomeChoice(carrying(data, amendments), rest)
+    return result
 
 
 def _wanted(outcomes: Any) -> dict[str, dict[str, Any]]:
     if isinstance(outcomes, Mapping):
         return {name: checked(own or {}, f"The outcome {name!r}") for name, own in outcomes.items()}
-    return {
-        name: {}
-        for name in (
-            [outcomes] if isinstance(outcomes, str) else outcomes if outcomes is not None else []
+    names = (
+        [] if outcomes is None else outcomes if pd.api.types.is_list_like(outcomes) else [outcomes]
+    )
+    if not all(isinstance(name, str | int) and not isinstance(name, bool) for name in names):
+        raise DataError(
+            "outcomes must be a list of names, or map each name to its settings.",
+            'In a settings file, write outcomes = ["Death"], or a table [outcomes.Death].',
         )
-    }
+    return {name: {} for name in names}
 
 
 def _found(
@@ -120,14 +172,6 @@ def _found(
     if is_column and "outcome" not in own and name not in [each.name for each in found]:
         return None
     return named_outcome(own.get("outcome", name), found)
-
-
-def _tables(found: list[FoundOutcome]) -> list[TrialTable]:
-    tables = []
-    for outcome in found:
-        with suppress(DataError):
-            tables.append(outcome.table())
-    return tables
 
 
 def _share_out(

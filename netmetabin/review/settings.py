@@ -13,11 +13,26 @@ import numpy as np
 from netmetabin.data.datasets import SOURCES
 from netmetabin.errors import DataError
 from netmetabin.io.writing import FilePath, protect
+from netmetabin.options import given
 
-VERSION = 1
+VERSION = 2
+# A file is written in the oldest version that has all its keys, for the sake of older releases.
+SINCE_VERSION_2 = ("studies", "corrections")
 # These are from the file's own folder.
-PATHS = ("data", "reported", "treatments", "overrides", "report", "folder")
+PATHS = (
+    "data",
+    "reported",
+    "treatments",
+    "overrides",
+    "report",
+    "folder",
+    "studies",
+    "corrections",
+)
 OUTPUTS = ("report", "folder", "figures")  # which only the command writes
+
+
+EXAMPLES = {"report": "review.docx", "folder": "figures", "figures": "png"}
 
 
 def is_settings(path: object) -> bool:
@@ -36,15 +51,22 @@ def read(path: FilePath) -> dict[str, Any]:
             "with / between its folders."
         ) from error
     protect(path)
-    if (version := settings.pop("version", VERSION)) != VERSION:
+    if (version := settings.pop("version", VERSION)) not in range(1, VERSION + 1):
         raise DataError(
-            f"{name} has version = {version!r}, and this release reads version {VERSION}. Upgrade "
-            "netmetabin."
+            f"{name} has version = {version!r}, and this release reads up to version {VERSION}. "
+            "Upgrade netmetabin."
         )
     if not isinstance(settings.get("data"), str):
         raise DataError(
             f'{name} names no data. Add a line such as data = "trials.xlsx" at its top.'
         )
+
+    for key in OUTPUTS:
+        if not isinstance(settings.get(key, ""), str):
+            raise DataError(
+                f"In {name}, {key} = {str(settings[key]).lower()} is no name.",
+                f'Write it in quotes, as {key} = "{EXAMPLES[key]}".',
+            )
 
     def placed(key: str, value: str) -> str:
         place = file.parent / Path(value).expanduser()
@@ -78,7 +100,10 @@ def as_toml(settings: Mapping[str, Any], folder: FilePath = ".", strict: bool = 
         except ValueError:  # on another drive
             return place.resolve().as_posix()
 
-    top = _with_paths({"version": VERSION, **settings}, relative)
+    own = settings.get("outcomes")
+    tables = [settings, *(own.values() if isinstance(own, Mapping) else ())]
+    version = 2 if any(key in (table or ()) for table in tables for key in SINCE_VERSION_2) else 1
+    top = _with_paths({"version": version, **settings}, relative)
     outcomes = top.pop("outcomes") if isinstance(top.get("outcomes"), Mapping) else {}
     lines = [*_lines(top, strict)]
     for name, own in outcomes.items():
@@ -112,5 +137,5 @@ def _value(value: Any) -> str:
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(_value, value))}]"
     if isinstance(value, Mapping):
-        return f"{{{', '.join(f'{_key(key)} = {_value(x)}' for key, x in value.items())}}}"
+        return f"{{{', '.join(f'{_key(key)} = {_value(x)}' for key, x in given(value).items())}}}"
     raise TypeError(type(value).__name__)

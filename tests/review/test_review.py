@@ -173,7 +173,7 @@ def test_settings_repeat_a_review_from_any_folder(tmp_path, monkeypatch, capsys)
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ('version = 2\ndata = "Linde2015"', "reads version 1"),
+        ('version = 3\ndata = "Linde2015"', "reads up to version 2"),
         ("version = 1", "names no data"),
         ("data = Linde2015", "not valid TOML"),
         ('data = "Linde2015"\nimportnat = 1.3', "Did you mean important"),

@@ -8,14 +8,15 @@ import numpy as np
 import pandas as pd
 
 from netmetabin.analyses.certainty.rules import CONFIDENCE, MAJOR, NO, NOT_RATED, SOME
-from netmetabin.analyses.covariates.interactions import study_rows
+from netmetabin.analyses.covariates.values import study_rows
 from netmetabin.arrays import Ints
 from netmetabin.data.cells import as_frame, refuse
 from netmetabin.data.file import File
 from netmetabin.data.labels import clean
+from netmetabin.display.document import one_line
 from netmetabin.errors import DataError
 from netmetabin.fits.view import FitView
-from netmetabin.io.grid import folded, is_missing
+from netmetabin.io.grid import cell_of, folded, is_missing
 from netmetabin.io.writing import protect
 from netmetabin.options import choose
 
@@ -43,7 +44,7 @@ def study_levels(view: FitView, name: Hashable, usual: str) -> Ints | None:
         name = next((x for x in view.origin.rows.columns if folded(x) == usual), None)
     if name is None:
         return None
-    values = study_rows(view, view.registry, [name], complete=False)[name].tolist()
+    values = study_rows(view, view.registry, [name])[name].tolist()
     levels = [NOT_RATED if _is_empty(value) else level_of(value) for value in values]
     studies = view.study_names(view.registry.study.searchsorted(np.arange(view.registry.k)))
     refuse(
@@ -74,7 +75,7 @@ def edited_table(given: Any) -> pd.DataFrame:
         names = {"treat1", "treat2"}
         sheet = File.open(given).sheets(names, {})[0]
         protect(given)
-        given = sheet.grid.table(names)[0]
+        given = sheet.grid.body(names).frame
     table = as_frame(given)
     if not {"treat1", "treat2"} <= set(table.columns):
         raise DataError("overrides needs the columns treat1 and treat2, as to_frame() has them.")
@@ -86,10 +87,14 @@ def edited_rows(
 ) -> Iterator[tuple[int, dict[str, Any]]]:
     """Each row's comparison, and its cells that are filled in."""
     known, seen = {name for pair in pairs for name in pair}, set()
+    # A file has a label on one line, and with an apostrophe before what a spreadsheet would run.
+    as_saved = {folded(cell_of(one_line(name))): name for name in known}
     for number, row in zip(table.index, table.to_dict("records"), strict=True):
-        # An export puts an apostrophe before a label that a spreadsheet would run.
         names = [
-            x if x in known else x.removeprefix("'") for x in clean([row["treat1"], row["treat2"]])
+            x
+            if x in known
+            else as_saved.get(folded(x)) or as_saved.get(folded(x[1:]) if x[:1] == "'" else "", x)
+            for x in clean([row["treat1"], row["treat2"]])
         ]
         if (at := pairs.get(frozenset(names))) is None or at in seen:
             problem = "is no comparison of this fit" if at is None else "stands twice"

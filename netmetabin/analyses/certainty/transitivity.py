@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from netmetabin.analyses.covariates.values import mean_by_study, tidied
 from netmetabin.data.cells import coerce, column
 from netmetabin.data.labels import encode, sort_key
 from netmetabin.display.document import Bullets, Column, Document, Heading, Table, Text
@@ -196,16 +197,12 @@ def transitivity(fit: Fit, covariates: Sequence[str] | str = ()) -> Transitivity
 
 
 def _of_trials(view: FitView, name: str) -> pd.Series:
-    registry, values = view.model.available, column(view.origin.rows, name)
-    rows, (numbers, text) = view.arms.row[registry.arm], coerce(values)
+    registry = view.model.available
+    values, _ = tidied(column(view.origin.rows, name).iloc[view.arms.row[registry.arm]], False)
+    numbers, text = coerce(values)
     if text.any() or isinstance(values.dtype, pd.CategoricalDtype):
         codes, labels = encode(values)
-        by_trial = pd.Series(codes[rows]).groupby(registry.study).unique()
+        by_trial = pd.Series(codes).groupby(registry.study).unique()
         joined = [" / ".join(sorted(labels[x] for x in own if x >= 0)) or None for own in by_trial]
         return pd.Series(joined, dtype=object)
-    known = np.isfinite(numbers[rows]) * np.nan_to_num(registry.n, nan=1)
-    total = np.bincount(registry.study, known)
-    mean = np.bincount(registry.study, known * np.nan_to_num(numbers[rows])) / np.where(
-        total, total, np.nan
-    )
-    return pd.Series(mean.round(10))
+    return pd.Series(mean_by_study(registry, numbers))

@@ -1,29 +1,26 @@
 """Network meta-regression."""
 
-import ast
-import builtins
 import math
-import re
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from numbers import Real
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from netmetabin.analyses.checking.model_fit import ModelFit, fit_table, with_covariates
+from netmetabin.analyses.covariates.formulas import design_of
 from netmetabin.analyses.covariates.interactions import (
     interactions,
-    study_rows,
     unexplained_heterogeneity,
 )
+from netmetabin.analyses.covariates.values import covariates_of
 from netmetabin.display.document import Bullets, Document, Heading, Text
 from netmetabin.display.numbers import (
     number,
 )
-from netmetabin.errors import DataError, ignoring, listing
+from netmetabin.errors import DataError, listing
 from netmetabin.estimators.core.effects import Test
 from netmetabin.estimators.engines.least_squares import TauMethod
 from netmetabin.estimators.methods.bayes.slopes import OnBaselineRisk
@@ -61,47 +58,6 @@ class MetaRegression(Tabulated):
         return self._model_fit
 
 
-def covariate_matrix(
-    formula: object, data: pd.DataFrame, by_study: Callable[[list[str]], pd.DataFrame]
-) -> pd.DataFrame:
-    """``by_study`` gives the named columns of the data with one row a study."""
-    from formulaic import Formula
-    from formulaic.errors import FormulaicError
-
-    problem = f"The formula {formula!r} cannot be used. Name study-level columns, as in '~ year'."
-    try:
-        parsed: Any = Formula(formula)
-        if hasattr(parsed, "lhs") or "1" not in [str(term) for term in parsed]:
-            raise DataError(problem)
-        rows = by_study(_columns_in(parsed, data))
-        with np.errstate(all="ignore"), ignoring("formulaic"):
-            matrix = parsed.get_model_matrix(rows, na_action="raise", context={})
-    except DataError:
-        raise
-    except (FormulaicError, SyntaxError, ValueError, TypeError) as error:
-        raise DataError(f"{problem} ({str(error).splitlines()[0]})") from error
-    matrix = pd.DataFrame(matrix).drop(columns="Intercept").astype(float)
-    if matrix.empty or not np.isfinite(matrix.to_numpy()).all():
-        raise DataError(f"{problem} They must vary, and be finite.")
-    return matrix
-
-
-def _columns_in(formula: Any, data: pd.DataFrame) -> list[str]:
-    """formulaic's own list lacks the arguments of center(), scale() and its other transforms."""
-    from formulaic.transforms import TRANSFORMS
-
-    names = set(map(str, formula.required_variables)) - set(TRANSFORMS).difference(data.columns)
-    for code in (factor.expr for term in formula for factor in term.factors):
-        if code in names:
-            continue
-        names |= set(re.findall("`([^`]*)`", code))
-        tree = list(ast.walk(ast.parse(re.sub("`[^`]*`", "0", code).strip(), mode="eval")))
-        called = [node.func for node in tree if isinstance(node, ast.Call)]
-        used = {node.id for node in tree if isinstance(node, ast.Name) and node not in called}
-        names |= used - {*TRANSFORMS, *vars(builtins)}.difference(data.columns)
-    return sorted(names)
-
-
 @analysis
 def netmetareg(
     fit: Fit,
@@ -112,6 +68,8 @@ def netmetareg(
     baseline_risk: bool = False,
     centre: float | None = None,
     exchangeable_baselines: bool = False,
+    average: bool = False,
+    drop_missing: bool = False,
 ) -> MetaRegression:
     """Network meta-regression on study-level covariates, or on the baseline risk.
 
@@ -136,6 +94,10 @@ def netmetareg(
     exchangeable_baselines : bool
         Let the baselines share a normal distribution, which keeps small studies from biasing the
         slope.
+    average : bool
+        Where a number differs between a study's arms, take their mean, weighted by their sizes.
+    drop_missing : bool
+        Leave out the studies that lack a covariate, and name them.
 
     Returns
     -------
@@ -157,12 +119,20 @@ def netmetareg(
     shared = choose("assumption", assumption, ["independent", "common"]) == "common"
     registry = regressed_arms(view.method, view.registry, view.model.available)
     baseline = _baseline_term(view, baseline_risk, centre, exchangeable_baselines)
-    covariates = pd.DataFrame(index=range(registry.k))
+    covariates, centres, remarks = pd.DataFrame(index=range(registry.k)), list[str](), list[str]()
     if formula is not None or not baseline:
-        covariates = covariate_matrix(
-            formula, view.origin.rows, partial(study_rows, view, registry)
+        average, drop_missing = flag("average", average), flag("drop_missing", drop_missing)
+        by_study = partial(
+            covariates_of, view, registry, average=average, drop_missing=drop_missing
         )
+        covariates, (_, complete, remarks), centres = design_of(formula, view.origin.rows, by_study)
+        registry = registry.keep(complete[registry.study])
     names = labels(view.arms, registry)
+    if view.reference_name not in names:
+        raise DataError(
+            f"No study of {view.reference_name!r} has the covariates.",
+            "Fill them in, or choose another reference_group.",
+        )
     terms = Terms(covariates.to_numpy(dtype=float), names.index(view.reference_name), shared)
     if baseline:
         _check_baselines(view, terms)
@@ -179,6 +149,7 @@ def netmetareg(
     tests = {} if fitted.joint else {"Residual heterogeneity": fitted.residual()}
     tests |= {f"Slopes ({name})": test for name, test in of_slopes.items()}
     notes = [f"Residual tau^2 = {number(fitted.tau2)}"] if view.method.random else []
+    notes += centres
     if (unknown := frames[view.models[0]]["TE"].isna()).any():
         missing = (" x ".join(row) for row, bad in zip(rows, unknown, strict=True) if bad)
         why = "the covariates vary too little"
@@ -195,7 +166,11 @@ def netmetareg(
         Text(notes),
         Bullets("Method:", description.details),
         view.warned(
-            [*(note.text for note in fitted.notes), *unexplained_heterogeneity(view, fitted)]
+            [
+                *remarks,
+                *(note.text for note in fitted.notes),
+                *unexplained_heterogeneity(view, fitted),
+            ]
         ),
     ]
     frame = pd.concat(frames.values(), ignore_index=True)

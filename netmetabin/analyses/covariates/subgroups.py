@@ -9,9 +9,9 @@ import pandas as pd
 
 from netmetabin.analyses.covariates.interactions import (
     interactions,
-    study_rows,
     unexplained_heterogeneity,
 )
+from netmetabin.analyses.covariates.values import covariates_of
 from netmetabin.arrays import Floats
 from netmetabin.data.labels import encode, sort_key
 from netmetabin.display.document import Document, Heading, Text
@@ -27,6 +27,7 @@ from netmetabin.fits.summary import q_table
 from netmetabin.fits.tables import effect_table
 from netmetabin.fits.view import FitView
 from netmetabin.network.registry import Registry
+from netmetabin.options import flag
 from netmetabin.public import analysis
 
 
@@ -58,7 +59,7 @@ def homogeneity(TE: Floats, seTE: Floats) -> Test:
 
 
 @analysis
-def subgroup(fit: Fit, subgroup: Hashable) -> Subgroups:
+def subgroup(fit: Fit, subgroup: Hashable, *, drop_missing: bool = False) -> Subgroups:
     """Fit each subgroup of studies by the fit's own method, and test for differences.
 
     Parameters
@@ -66,6 +67,8 @@ def subgroup(fit: Fit, subgroup: Hashable) -> Subgroups:
     fit : NetworkFit
     subgroup : str
         A column of the fit's data with one value a study. Each subgroup has its own tau.
+    drop_missing : bool
+        Leave out the studies that have no value, and name them.
 
     Returns
     -------
@@ -87,11 +90,14 @@ def subgroup(fit: Fit, subgroup: Hashable) -> Subgroups:
     model, (first, second) = view.model, view.against_reference(view.others)
     fitted = np.isin(view.arms.study[model.source.arm], view.arms.study[model.registry.arm])
     source = model.source.take(np.flatnonzero(fitted))
-    codes, levels = encode(study_rows(view, source, [subgroup])[subgroup])
+    lacking = flag("drop_missing", drop_missing)
+    values, complete, notes = covariates_of(
+        view, source, [subgroup], [subgroup], drop_missing=lacking
+    )
+    source, (codes, levels) = source.keep(complete[source.study]), encode(values[subgroup])
     if len(levels) < 2:
         raise DataError(f"Column {subgroup!r} has one value only. Choose one that varies.")
     about, frames = {"treatment": view.labels[first], "reference": view.labels[second]}, []
-    notes = []
     for level in sorted(levels, key=sort_key):
         rows = np.flatnonzero(codes[source.study] == levels.index(level))
         reference = model.registry.treatments[[view.reference]]

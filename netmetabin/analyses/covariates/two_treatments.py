@@ -1,14 +1,17 @@
 """Meta-regression of two treatments."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
+from netmetabin.analyses.covariates.formulas import design_of
 from netmetabin.analyses.covariates.regression import (
     MetaRegression,
-    covariate_matrix,
     tests_frame,
 )
-from netmetabin.data.cells import column, refuse
+from netmetabin.analyses.covariates.values import Covariates, complete_rows, tidied
+from netmetabin.data.cells import column
 from netmetabin.display.document import Document, Heading, Text
 from netmetabin.display.numbers import number
 from netmetabin.effects.measures import RATIOS
@@ -19,12 +22,14 @@ from netmetabin.fits.result import MODEL_NAMES
 from netmetabin.fits.summary import q_table
 from netmetabin.fits.tables import effect_table
 from netmetabin.fits.two_treatments.meta import MetaFit, parts_of
-from netmetabin.options import choose
+from netmetabin.options import choose, flag
 from netmetabin.public import analysis
 
 
 @analysis
-def metareg(fit: MetaFit, formula: str, *, method_tau: TauMethod | None = None) -> MetaRegression:
+def metareg(
+    fit: MetaFit, formula: str, *, method_tau: TauMethod | None = None, drop_missing: bool = False
+) -> MetaRegression:
     """Regress the studies' effects on their covariates, with random effects if the fit has them.
 
     Parameters
@@ -35,6 +40,8 @@ def metareg(fit: MetaFit, formula: str, *, method_tau: TauMethod | None = None) 
         Such as "~ year + C(region)", of the columns of the fit's data.
     method_tau : {"REML", "ML", "DL", "PM"}, optional
         By default the fit's.
+    drop_missing : bool
+        Leave out the studies that lack a covariate, and name them.
 
     Returns
     -------
@@ -56,8 +63,10 @@ def metareg(fit: MetaFit, formula: str, *, method_tau: TauMethod | None = None) 
     model, (usual, preset) = setting.models[-1], setting.tau_estimator
     if method_tau is not None and model != "random":
         raise DataError("This fit has no random effects. Leave out method_tau, or set random=True.")
-    covariates = covariate_matrix(formula, rows, lambda names: _filled(rows[known], names))
-    y, v = fit.TE.to_numpy()[known], fit.seTE.to_numpy()[known] ** 2
+    studies = fit.TE.index[known].tolist()
+    by_study = partial(_covariates, rows[known], studies, flag("drop_missing", drop_missing))
+    covariates, (_, complete, remarks), centres = design_of(formula, rows, by_study)
+    y, v = fit.TE.to_numpy()[known][complete], fit.seTE.to_numpy()[known][complete] ** 2
     X = np.column_stack([np.ones(len(y)), covariates])
     wide, narrow = LinearModel.of(X, y, v), LinearModel.of(X[:, :1], y, v)
     if wide.separation.rank == 1:
@@ -71,6 +80,9 @@ def metareg(fit: MetaFit, formula: str, *, method_tau: TauMethod | None = None) 
     tau = float(np.nan_to_num(tau2)) ** 0.5 if model == "random" else 0.0
     coefficients = wide.coefficients(tau**2, "HK" if setting.hartung_knapp else "Wald")
     notes = [f"Residual tau^2 = {number(tau2)} ({how})"] if model == "random" else []
+    notes += [*centres, *remarks]
+    for remark in remarks:
+        warn(remark)
     if setting.hartung_knapp:
         notes.append("The coefficients have Hartung-Knapp intervals; the joint tests do not.")
     terms = ["(effect)", *map(str, covariates)]
@@ -100,9 +112,15 @@ def metareg(fit: MetaFit, formula: str, *, method_tau: TauMethod | None = None) 
     )
 
 
-def _filled(rows: pd.DataFrame, names: list[str]) -> pd.DataFrame:
-    remedy = "Fill it in, or leave the study out with subset=."
-    for name in names:
-        missing = column(rows, name).isna().to_numpy()
-        refuse(missing, f"Column {name!r} is missing", lambda i: f"row {rows.index[i]}", remedy)
-    return rows[names].reset_index(drop=True)
+def _covariates(
+    rows: pd.DataFrame,
+    studies: list[str],
+    drop_missing: bool,
+    names: list[str],
+    categories: list[str],
+) -> Covariates:
+    tidy = {name: tidied(column(rows, name), numbers=name not in categories) for name in names}
+    frame = pd.DataFrame({name: x.reset_index(drop=True) for name, (x, _) in tidy.items()})
+    return complete_rows(
+        frame, studies, [x for _, notes in tidy.values() for x in notes], drop_missing
+    )

@@ -24,7 +24,8 @@ def recorded(table: TrialTable) -> TrialTable:
         and not rows["source"].str.contains("subgroup").any()
     ):
         reading.append('If the subgroups are the experimental treatments, give treat="subgroup"')
-    return table._replace(rows=rows, reading=reading, warnings=(*table.warnings, *_doubts(rows)))
+    table = table.keeping(rows, "a trial's other kind of row")
+    return table._replace(reading=reading, warnings=(*table.warnings, *_doubts(rows)))
 
 
 def _one_kind_of_row(rows: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
@@ -54,6 +55,18 @@ def _doubts(rows: pd.DataFrame) -> Iterator[str]:
         yield (
             f"The review swaps events and non-events in analysis {analyses}, so the events here "
             f"are the patients without what was entered.{mixed}"
+        )
+    if rows["unexplained"].any():
+        yield (
+            f"The effects that the review stores for analysis "
+            f"{listing(rows.loc[rows['unexplained'], 'analysis'].unique())} follow neither from "
+            "these events nor from the non-events. Check the counts against its forest plot."
+        )
+    if rows["as_entered"].any():
+        yield (
+            "The review names a ratio, but does not say that the effects were entered on the log "
+            "scale. Like RevMan, we pool and show them as entered, which is wrong for ratios. If "
+            "they are logarithms, name the measure with sm=; if not, enter their logarithms."
         )
     if rows["assumed"].any():
         yield (

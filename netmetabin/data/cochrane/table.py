@@ -15,6 +15,8 @@ from netmetabin.data.cochrane import kinds
 from netmetabin.data.cochrane.treatments import (
     Names,
     Sides,
+    are_placeholders,
+    compares_subgroups,
     could_be_drug,
     group_label,
     is_vague,
@@ -26,7 +28,8 @@ from netmetabin.data.columns import Columns, as_names
 from netmetabin.data.labels import CONTROL, clean
 from netmetabin.data.tables import Cells, TrialTable
 from netmetabin.errors import DataError, listing
-from netmetabin.io.cochrane import SETTINGS, has_data_rows, key
+from netmetabin.io.account import JOINED, Entry, Use
+from netmetabin.io.cochrane import SETTINGS, has_data_rows, key, names_ratio
 from netmetabin.io.headers import recognise
 from netmetabin.options import choose
 
@@ -77,6 +80,10 @@ def review_table(cells: Cells, decimal: str | None) -> TrialTable:
     rows["pooled"] = kinds.is_true(text("overallestimates"))
     rows["settings"] = text("overallestimates") != ""
     values = {name: coerce(number(name))[0] for name in NUMBERS}
+    # RevMan shows a ratio as it was entered, unless it is told that those are logarithms.
+    shown = np.isclose(values["mean"], values["givmean"]) & (values["givse"] > 0)
+    as_entered = (rows["sm"].map(names_ratio) & shown).groupby(rows["analysis"]).transform("any")
+    rows = rows.assign(sm=rows["sm"].mask(as_entered, ""), as_entered=as_entered)
     rows = _with_types(rows, values, text("datatype"), text("swapeventandnonevent"))
     for column, side in (("treat1", "experimental"), ("treat2", "control")):
         label, intervention = (
@@ -87,14 +94,45 @@ def review_table(cells: Cells, decimal: str | None) -> TrialTable:
     rows = _with_treatments(rows, source)
     judged, about = judgements(given)
     rows = pd.concat([_with_outcome_names(rows), judged, _own_columns(given, rows)], axis=1)
-    warnings = cells.sheet.grid.warnings if cells.sheet else ()
-    hidden = cells.sheet.grid.hidden_rows if cells.sheet else frozenset()
-    return TrialTable(rows, COLUMNS, [*cells.reading, *about], warnings, hidden, "review")
+    table = cells.as_table(rows, COLUMNS)
+    return table._replace(reading=[*table.reading, *about], form="review").entering(
+        *_account(given)
+    )
 
 
-def study_columns(rows: pd.DataFrame) -> pd.DataFrame:
+def _account(given: pd.DataFrame) -> Iterator[Entry]:
+    """Of the review's own columns, in whose place the table has others."""
+    fates: dict[tuple[str, Use], list[Any]] = defaultdict(list)
+    describing = {
+        *map(key, SETTINGS),
+        "analysisgroup",
+        "analysisnumber",
+        "analysisname",
+        "subgroup",
+        "applicability",
+    }
+    for name in given.columns:
+        if key(name) in ("study", *COUNTS.values()):
+            fates["the studies and their counts", "used"].append(name)
+        elif key(name) in describing:
+            fates["what names the outcomes and treatments", "used"].append(name)
+        elif key(name) in NUMBERS:
+            fates["a check of the counts and their type", "used"].append(name)
+        elif re.search(r"(?i)support", str(name)):
+            fates["the reasons for judgements", "passed over"].append(name)
+        else:
+            fates["what is known of the studies", "carried along"].append(name)
+    return (Entry("column", names, *fate) for fate, names in fates.items())
+
+
+def known_of_studies(table: TrialTable) -> pd.DataFrame:
     """Beside the arms: what is known of the studies, without what says how a row was read."""
-    known = [name for name in rows.columns if re.fullmatch(r"year|subgroup|footnote|rob\b.*", name)]
+    rows, joined = (
+        table.rows,
+        {x for each in table.account if each.reason == JOINED for x in each.names},
+    )
+    own = r"year|subgroup|footnote|rob\b.*"
+    known = [name for name in rows.columns if name in joined or re.fullmatch(own, name)]
     return rows[
         COLUMNS.names + [name for name in known if rows[name].replace("", None).notna().any()]
     ]
@@ -128,21 +166,24 @@ def _with_types(
 ) -> pd.DataFrame:
     """Where the review swapped events, it analysed the patients without one, and so do we."""
     types, swapped = np.empty(len(rows), dtype=object), kinds.is_true(swap).to_numpy(copy=True)
+    unexplained = np.zeros(len(rows), dtype=bool)
     for at in rows.groupby("analysis").indices.values():
         own = {name: each[at] for name, each in values.items()}
         types[at] = kind = kinds.kind_of(declared.iloc[at[0]], own)
         if kind == "binary" and not swap.iloc[at[0]]:
-            swapped[at] = kinds.shows_swap(own)
+            counted = kinds.what_was_counted(own)
+            swapped[at], unexplained[at] = counted == "non-events", counted == "neither"
     for event, n in zip(COLUMNS.event, COLUMNS.n, strict=True):
         rest = values[COUNTS[n]] - values[COUNTS[event]]
         if swapped.any():
             rows[event] = np.where(swapped, rest, rows[event])
-    return rows.assign(type=types, swapped=swapped)
+    return rows.assign(type=types, swapped=swapped, unexplained=unexplained)
 
 
 def _with_treatments(rows: pd.DataFrame, source: str | None) -> pd.DataFrame:
-    rows = _comparisons_first(rows)
-    names = list(map(Names._make, rows[["treat1", "treat2", "comparison", "subgroup"]].to_numpy()))
+    rows = _without_false_names(_comparisons_first(rows))
+    names = list(map(Names._make, rows[["treat1", "treat2", "title", "subgroup"]].to_numpy()))
+    rows = rows.drop(columns="title")
     compared = defaultdict(set)
     for each in set(names):
         if pair := versus(each.comparison):
@@ -169,6 +210,22 @@ def _with_treatments(rows: pd.DataFrame, source: str | None) -> pd.DataFrame:
     return rows.assign(
         source=sides["source"], assumed=sides["assumed"], respelled=respelled, stray=stray
     )
+
+
+def _without_false_names(rows: pd.DataFrame) -> pd.DataFrame:
+    """Blank the group labels and the ``title`` that an analysis's own subgroups belie."""
+    labels, titles = (
+        rows[["treat1", "treat2"]].to_numpy(copy=True),
+        rows["comparison"].to_numpy(copy=True),
+    )
+    subgroups = rows["subgroup"].to_numpy()
+    for at in rows.groupby("analysis").indices.values():
+        own = set(subgroups[at]) - {""}
+        if are_placeholders(labels[at[0], 0], labels[at[0], 1], own):
+            labels[at] = ""
+        if compares_subgroups(titles[at[0]], own):
+            titles[at] = ""
+    return rows.assign(treat1=labels[:, 0], treat2=labels[:, 1], title=titles)
 
 
 def _stray_labels(names: list[Names], index: pd.Index) -> pd.Series:

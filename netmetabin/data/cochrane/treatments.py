@@ -7,7 +7,7 @@ from netmetabin.data.labels import CONTROL
 
 _VAGUE = re.compile(
     r"(?i)((1st|2nd|first|second) )?(experimental|control|intervention|treatment|comparator"
-    r"|comparison|active|group|arm)( (group|arm|[12ab]))?|"
+    r"|comparison|active|group|arm)( (group|arm|[12ab]))?|1st|2nd|first|second|"
 )
 _VERSUS = re.compile(r"(?i) (?:versus|vs\.?|v\.?|compared (?:with|to)) ")
 TIME_POINT = re.compile(
@@ -15,7 +15,7 @@ TIME_POINT = re.compile(
     r"|(short|medium|long).term|case|scenario|itt|protocol)\b"
 )
 _STRATUM = re.compile(
-    r"(?i)\b(adults?|child\w*|infants?|elderly|aged?|(wo)?men|(fe)?males?|patients|people"
+    r"(?i)\b(older|younger|adults?|child\w*|infants?|elderly|aged?|(wo)?men|(fe)?males?|patients|people"
     r"|participants|studies|trials|risk|bias|(un)?blind\w*|countries|severe|mild|moderate|with"
     r"|without|total|overall|subgroup|positive|negative|primary|secondary)\b"
 )
@@ -53,6 +53,29 @@ def versus(name: str) -> tuple[str, str] | None:
         return None
     second = re.split(r"(?i): | (?:in|for|at|after|among) | [-–] ", parts[1])[0]
     return parts[0].rpartition(": ")[2].strip(), second.strip(" .")
+
+
+def are_placeholders(first: str, second: str, subgroups: set[str]) -> bool:
+    """Whether the subgroups name different pairs of treatments, and the group labels fit none."""
+    pairs = [versus(name) for name in subgroups]
+    sides = [side for pair in pairs if pair for side in pair]
+    if None in pairs or len(set(pairs)) < 2 or not all(map(could_be_drug, sides)):
+        return False
+    return not any(
+        _fits(label, side) for label in (first, second) for side in sides if len(label) > 1
+    )
+
+
+def compares_subgroups(title: str, subgroups: set[str]) -> bool:
+    """Whether "A versus B" in a comparison's name is of kinds of trials, and not of arms."""
+    if (pair := versus(title)) is None:
+        return False
+    own = [{x for x in subgroups if _fits(x, side) and not versus(x)} for side in pair]
+    divides = re.search(r"(?i)\b(subgroups?|sensitivity|stratified)\b", title)
+    no_control = not any(map(CONTROL.fullmatch, pair))
+    return bool(own[0] - own[1] and own[1] - own[0]) or bool(
+        divides and no_control and _STRATUM.search(pair[1]) and not could_be_drug(pair[0])
+    )
 
 
 def could_be_drug(subgroup: str) -> bool:

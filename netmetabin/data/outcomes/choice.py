@@ -6,7 +6,13 @@ from typing import Any
 from netmetabin.data.file import File
 from netmetabin.data.mixtures import Context
 from netmetabin.data.outcomes import rows
-from netmetabin.data.outcomes.finding import FoundOutcome, Request, divided_by, find_outcomes
+from netmetabin.data.outcomes.finding import (
+    FoundOutcome,
+    Request,
+    divided_by,
+    find_outcomes,
+    together,
+)
 from netmetabin.data.tables import Cells, Kind, OutcomeLine, TrialTable
 from netmetabin.errors import DataError, OpenQuestion, as_typed, listing
 from netmetabin.io.grid import folded
@@ -75,7 +81,12 @@ def taken(outcome: FoundOutcome, kind: Kind, why: str = "") -> TrialTable:
 
 
 def named_outcome(wanted: Any, found: list[FoundOutcome]) -> FoundOutcome:
-    """By its name in any case, by the beginning or a part of its name, or by a review's number."""
+    """By its name in any case, by the beginning or a part of its name, or by a review's number.
+
+    Several names are of tables that are to be joined.
+    """
+    if isinstance(wanted, list | tuple) and wanted:
+        return together([named_outcome(each, found) for each in dict.fromkeys(wanted)])
     if not isinstance(wanted, str | int):
         raise DataError(f"outcome={wanted!r} must be one name, as text. See list_outcomes().")
     text = folded(wanted)

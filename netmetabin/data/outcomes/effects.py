@@ -8,9 +8,9 @@ import pandas as pd
 
 from netmetabin.data.cells import column
 from netmetabin.data.columns import Columns, as_names, is_numeric, labelled_by
-from netmetabin.data.outcomes.side_by_side import TWO_SIDES, study_columns
+from netmetabin.data.outcomes.side_by_side import TWO_SIDES, one_arm_a_row, study_columns
 from netmetabin.data.tables import OutcomeColumns
-from netmetabin.errors import DataError, listing
+from netmetabin.errors import DataError, as_typed, listing
 from netmetabin.io.cochrane import key
 
 _RATIO = r"or|rr|hr|irr|oddsratio|riskratio|hazardratio|rateratio"
@@ -58,6 +58,17 @@ def effect_layout(data: pd.DataFrame, named: Mapping[str, Any]) -> OutcomeColumn
     if "treat" not in named and key(effect[0]) == "y" and treat == ("_t1", "_t2"):
         treat = treat[::-1]  # Stata's network has the second against the first
     studlab = as_names(named["studlab"]) if "studlab" in named else study_columns(data)
+    if (
+        len(treat) != 2
+        and 0 in offers
+        and studlab
+        and one_arm_a_row(data, Columns(studlab, (offers[0][0],)))
+    ):
+        raise DataError(
+            f"The effects stand in one row an arm, with the treatment in {offers[0][0]!r}.",
+            "Turn them into comparisons first, by "
+            f"pairwise(data, {as_typed(TE=effect[0], seTE=effect[1])}).",
+        )
     if len(treat) == 2:
         return OutcomeColumns(
             Columns(studlab, treat, effect=effect), str(effect[0]), "reported effects"

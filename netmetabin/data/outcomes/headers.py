@@ -4,21 +4,23 @@ import re
 from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
+from netmetabin.data.vocabulary import WORD
 from netmetabin.io.headers import HEADERS
 
 ROLES = {
-    "nonevent": r"non?(events?|cases|responders)|failures|without(events?)?|alive|survivors|neg",
-    "event": r"r|e|d|k|events?|cases|(n|no|num|number)(of|with)events?|nevents?|count|pos",
-    "n": r"n|tot|totals?|all|size|sample(size)?|ntotal|totaln|denominator"
+    "nonevent": r"no|non?(events?|cases|responders)|failures|without(events?)?|alive|survivors|neg",
+    "event": r"r|e|d|k|events?|cases|(n|no|num|number)(of|with)events?|nevents?|count|pos|yes",
+    "n": r"n|tot|totals?|all|(arm|group)?size|sample(size)?|ntotal|totaln|denominator"
     r"|(n|no|number|total)?(of)?(randomi[sz]ed|analy[sz]ed|patients|participants)",
     "time": HEADERS["time"],
     "mean": r"mean",
     "sd": r"sd|std|stddev|standarddeviation",
 }
+ARM = "(arm|group|treatment|intervention|drug)?"  # before its mark
 SIDES = {
     "1": r"(e|t|i|exp|experimental|int|intervention|treatment|treated|trt|tx|active)(arm|group)?"
-    r"|(arm|group)?1",
-    "2": r"(c|ctrl|ctl|con|cont|controls?|comparator)(arm|group)?|(arm|group)?[02]",
+    rf"|{ARM}1",
+    "2": r"(c|ctrl|ctl|con|cont|controls?|comparator)(arm|group)?|" + f"{ARM}[02]",
 }
 # The names that metafor gives to a 2x2 table, to rates and to means.
 METAFOR = {"ai": "events 1", "bi": "nonevents 1", "ci": "events 2", "di": "nonevents 2"} | {
@@ -26,7 +28,6 @@ METAFOR = {"ai": "events 1", "bi": "nonevents 1", "ci": "events 2", "di": "nonev
     for letters, role in {"n": "n", "x": "events", "t": "time", "m": "mean", "sd": "sd"}.items()
     for arm in "12"
 }
-_WORD = re.compile(r"(?i:adverse[ _.]?events?)|[A-Z]+(?![a-z])|[A-Z]?[^\W\dA-Z_]+|\d+")
 _RUN_TOGETHER = re.compile(  # meta's Ee and Nc, the rt and nc of WinBUGS, and Stata's tnodeath
     r"(?i)([ern]|events?|total)([etc])|([tc])((?:no)?(?:deaths?|dead|events?)|pos|neg|cases|total"
     r"|sample|mean|sd)"
@@ -65,7 +66,7 @@ def _spelled_out(text: str, siblings: Collection[str]) -> str:
 
 def _peeled(text: str, patterns: Mapping[str, str]) -> tuple[str, str]:
     """The pattern that the text's last or first words fit, and the rest of the text."""
-    words = list(_WORD.finditer(text))
+    words = list(WORD.finditer(text))
     sizes = range(min(3, len(words)), 0, -1)
     for taken in [words[-size:] for size in sizes] + [words[:size] for size in sizes]:
         phrase = "".join(word[0] for word in taken).casefold()

@@ -13,6 +13,8 @@ from netmetabin.data.mixtures import OUTCOME, words
 from netmetabin.data.outcomes.headers import SIDES, parse
 from netmetabin.data.tables import Kind, TrialTable
 
+UNNAMED = "(not named)"
+
 
 def outcome_column(table: TrialTable) -> Any:
     """The header of the column that names the outcomes; None if there is none."""
@@ -38,7 +40,7 @@ def by_outcome(rows: pd.DataFrame, name: Any) -> dict[str, Ints]:
     codes, labels = encode(column(rows, name))
     spelling: dict[str, str] = {}
     names = [spelling.setdefault(" ".join(x.casefold().split()), x) for x in labels]
-    named = pd.Series(np.array([*names, "(not named)"], dtype=object)[codes])
+    named = pd.Series(np.array([*names, UNNAMED], dtype=object)[codes])
     return {
         str(key): np.asarray(at) for key, at in named.groupby(named, sort=False).indices.items()
     }

@@ -19,20 +19,20 @@ from netmetabin.data.columns import (
     labelled_by,
 )
 from netmetabin.data.labels import CONTROL, encode
-from netmetabin.data.outcomes.headers import SIDES, Header, parse
-from netmetabin.data.tables import Kind, OutcomeColumns, TrialTable
-from netmetabin.errors import Message, as_typed
+from netmetabin.data.outcomes.headers import ARM, SIDES, Header, parse
+from netmetabin.data.outcomes.names import naming_columns
+from netmetabin.data.tables import Kind, OutcomeColumns
+from netmetabin.data.vocabulary import (
+    BASELINE,
+    CONTROL_SIDE,
+    USUAL_OUTCOME,
+    is_size,
+    side_of,
+    treatment_mark,
+)
 from netmetabin.io.headers import FURTHER, LEVELS, recognise
 
 TWO_SIDES = ("Experimental", "Control")
-_BASELINE = re.compile(
-    r"(?i)(^|[^a-z])(age|sex|(fe)?males?|(wo)?men|doses?|dosage|year|duration|follow.?up|bmi|rob"
-    r"|bias|quality|indirectness|na|arms?|id|code|missing|icc|clusters?|cent(re|er)s|sample"
-    r"|baseline|weight|se)($|[^a-z])|^(weeks?|months?|days?|time|column \d+)$"
-)
-_USUAL_OUTCOME = re.compile(
-    r"(?i)death|dead|mortal|drop|withdr|discont|adverse|respon|remi|relapse|stroke|bleed|^s?aes?$"
-)
 _DEATH = re.compile(r"(?i)|deaths?|dead|died")
 
 
@@ -40,19 +40,28 @@ def side_by_side(data: pd.DataFrame, named: Mapping[str, Any], size: str) -> lis
     """The outcomes that the headers show. ``size`` is "n", or "time" for rates."""
     given = {role: as_names(names) for role, names in named.items()}
     treat = _treatment_columns(data, given)
-    studlab = given.get("studlab") or study_columns(data)
-    labels = Columns(studlab, treat)
-    if len(treat) < 2 and not _one_arm_a_row(data, labels):
-        if len(given.get("event", ())) > 1 and size in given:
-            return [_as_named(given, studlab)]
-        if found := _two_sides(data, labels, size, given) or _named_sides(data, labels, size):
-            return _as_given([_with_treatment(x, treat, given, data) for x in found], given, size)
-    if not treat:
-        return []
-    places = [(recognise(name) or ("", 0))[1] or at for at, name in enumerate(treat, 1)]
-    arms = {str(at): f"(arm|group)?{at}" for at in places} if len(treat) > 1 else {}
-    if [recognise(name) for name in treat] == [("treat", 1), ("treat", 2)]:
-        arms = SIDES
+    labels = Columns(given.get("studlab") or study_columns(data), treat)
+    if len(treat) > 1 or one_arm_a_row(data, labels):
+        found = _by_marks(data, labels, size, given)
+        if found or len(treat) == 1 or "treat" in given:
+            return found
+    if len(given.get("event", ())) > 1 and size in given:
+        found = [_as_named(given, labels.studlab)]
+    else:
+        found = _two_sides(data, labels, size, given) or _named_sides(data, labels, size)
+    if found:
+        return _as_given([_with_names(x, data, given) for x in found], given, size)
+    return _by_marks(data, labels, size, given) if len(treat) == 1 else []
+
+
+def _by_marks(
+    data: pd.DataFrame, labels: Columns, size: str, given: Mapping[str, Any]
+) -> list[OutcomeColumns]:
+    """Counts that bear the marks of the columns of treatments; none if a row has one arm."""
+    treat, arms = labels.treat, dict[str, str]()
+    if len(treat) > 1:
+        marks = [_mark(name) or str(at) for at, name in enumerate(treat, 1)]
+        arms = SIDES if marks == ["1", "2"] else {mark: ARM + mark for mark in marks}
     found = list(
         _outcomes(data, _headers(data, labels, arms), labels, [*arms] or [""], size, given)
     )
@@ -61,6 +70,38 @@ def side_by_side(data: pd.DataFrame, named: Mapping[str, Any], size: str) -> lis
         each._replace(columns=find_columns(data, _roles(each.columns, given), ("event",)))
         for each in _as_given(found, given, size)
     ]
+
+
+def marked_names(data: pd.DataFrame) -> tuple[Any, ...]:
+    """The columns of treatments whose arms have a number or a letter."""
+    return tuple(name for _, name in sorted(naming_columns(data).items()) if _mark(name))
+
+
+def _mark(name: Any) -> str:
+    """The number or the letter of a treatment's arm."""
+    arm, mark = (recognise(name) or ("", 0))[1], treatment_mark(name) or ""
+    return mark if 0 < len(mark) < 3 else str(arm or "")
+
+
+def _with_names(
+    layout: OutcomeColumns, data: pd.DataFrame, given: Mapping[str, Any]
+) -> OutcomeColumns:
+    """With the columns of treatments, if the headers of the counts only mark the arms."""
+    names = naming_columns(data.drop(columns=layout.columns.names, errors="ignore"))
+    own = given.get("treat", ())
+    if own and layout.columns.treat and not layout.sides:
+        return layout
+    marks_only = all(treatment_mark(f"arm {side}") is not None for side in layout.sides)
+    controls = [name for mark, name in names.items() if side_of(mark) == CONTROL_SIDE]
+    others = [name for name in names.values() if name not in controls]
+    if own or (len(controls) == 1 and len(layout.sides) == 2 and others):
+        others = list(own or others[:1])
+    treat = (*others, *controls)
+    if marks_only and len(treat) == len(layout.columns.event):
+        return layout._replace(columns=replace(layout.columns, treat=treat), sides=())
+    if own and len(layout.columns.event) == 2:  # it says what the first arm had
+        return layout._replace(columns=replace(layout.columns, treat=own), sides=layout.sides[-1:])
+    return layout
 
 
 def _roles(columns: Columns, given: Mapping[str, Any]) -> dict[str, Any]:
@@ -73,6 +114,8 @@ def _treatment_columns(data: pd.DataFrame, given: Mapping[str, Any]) -> tuple[An
         return given["treat"]
     offers = labelled_by(data, "treat")
     wide = [names for arm, names in sorted(offers.items()) if arm]
+    if len(marked := marked_names(data)) > max(1, len(wide)):
+        return marked
     chosen = wide if len(wide) > 1 else [offers[0]] if 0 in offers else []
     return tuple(_most_telling(data, names) for names in chosen)
 
@@ -97,7 +140,7 @@ def study_columns(data: pd.DataFrame) -> tuple[Any, ...]:
     return (study,)
 
 
-def _one_arm_a_row(data: pd.DataFrame, labels: Columns) -> bool:
+def one_arm_a_row(data: pd.DataFrame, labels: Columns) -> bool:
     """Whether most studies have several rows, with different treatments."""
     if not (labels.studlab and labels.treat):
         return False
@@ -131,7 +174,11 @@ class CountHeaders:
         """Headers whose meaning depends on their neighbours."""
         own, has_events = self.found[stem, role, arm], self.found[stem, "event", arm]
         without = re.fullmatch(r"non?[\W_]*(.+)", stem)
-        if role == "nonevent" and not has_events and re.search(r"(?i)no\W*event", own[0].whole):
+        if (
+            role == "nonevent"
+            and not has_events
+            and re.search(r"(?i)no\W*event|^no\b", own[0].whole)
+        ):
             self.found[stem, "event", arm] = self.found.pop((stem, role, arm))  # "No. events"
         elif role == "n" and len(own) == 2 and not has_events:
             small = [each for each in own if re.search(r"(^|[\W_])n($|[\W_\d])", str(each.name))]
@@ -143,11 +190,11 @@ class CountHeaders:
     def unmarked(self, stem: str, size: str, shared: tuple[Any, ...]) -> tuple[Any, ...]:
         """Columns that may be events though they only name an outcome: "stroke", or "stroke_n"."""
         found = self.columns(stem, "") or (self.columns(stem, size) if shared else ())
-        if not stem or found == shared:
+        if not stem or found == shared or (found and is_size(found[0])):
             return ()
         others_are_marked = any(self.columns(other, "event") for other in self.stems)
-        unlikely = others_are_marked or _BASELINE.search(stem)
-        return found if _USUAL_OUTCOME.search(stem) or not unlikely else ()
+        unlikely = others_are_marked or BASELINE.search(stem)
+        return found if USUAL_OUTCOME.search(stem) or not unlikely else ()
 
     def columns(self, stem: str, role: str) -> tuple[Any, ...]:
         """One for each arm, or none."""
@@ -172,11 +219,12 @@ def _outcomes(
             yield OutcomeColumns(replace(labels, event=means), name or "mean", "continuous")
             continue
         if not (marked := bool(event)):
-            event, total = counts.unmarked(stem, size, shared), ()
+            event = counts.unmarked(stem, size, shared)
+            total = () if total == event else total
         rest = counts.columns(stem, "nonevent")
         rest = rest or (counts.columns("", "nonevent") if _DEATH.fullmatch(stem) else ())
         total = total or (() if rest and stem else shared)
-        if not event or len(event) != len(total or rest) or _BASELINE.fullmatch(name):
+        if not event or len(event) != len(total or rest) or BASELINE.fullmatch(name):
             continue
         columns = replace(labels, event=event, **{size: total or rest})
         if marked or _are_events(data, name, columns, bool(total)):
@@ -186,7 +234,7 @@ def _outcomes(
 
 def _are_events(data: pd.DataFrame, stem: str, columns: Columns, has_total: bool) -> bool:
     """For a header that does not say so itself."""
-    if _USUAL_OUTCOME.search(stem):
+    if USUAL_OUTCOME.search(stem):
         return is_numeric(data, columns.event[0])
     labels = columns if len(columns.event) == 1 else Columns((), ())
     sizes = columns.n[:1] if has_total else ()
@@ -198,34 +246,11 @@ def _two_sides(
 ) -> list[OutcomeColumns]:
     """Headers that mark the experimental and the control arm."""
     headers = _headers(data, labels, SIDES)
-    if sum(len(group.outcome) == 1 for group in _groups(data, labels, size)) > 2:
-        return []  # the letters or numbers are treatments, as in Stata's dA, dB and dC
+    marks = [treatment_mark(f"arm {group.outcome}") for group in _groups(data, labels, size)]
+    if len(marks) - marks.count(None) > 2:
+        return []  # there are more arms, as in Stata's dA, dB and dC
     found = list(_outcomes(data, headers, replace(labels, treat=()), ["1", "2"], size, given))
-    controls = [
-        x.name for x in headers if x.arm == "2" and not x.whole and not is_numeric(data, x.name)
-    ]
-    own = labels.treat or [x.name for x in headers if x.arm == "1" and not x.whole]
-    if controls and own:
-        treat = own[0], controls[0]
-        return [x._replace(columns=replace(x.columns, treat=treat)) for x in found]
     return [each._replace(sides=TWO_SIDES) for each in found]
-
-
-def _with_treatment(
-    layout: OutcomeColumns, treat: tuple[Any, ...], given: Mapping[str, Any], data: pd.DataFrame
-) -> OutcomeColumns:
-    """In a table of two arms a row, a column of treatments may say what the first arm had."""
-    if len(layout.sides) != 2 or not treat:
-        return layout
-    if "treat" in given:
-        return layout._replace(columns=replace(layout.columns, treat=treat), sides=layout.sides[1:])
-    if not recognise(treat[0]) or len(encode(column(data, treat[0]))[1]) < 2:
-        return layout
-    doubt = Message(
-        f"Column {treat[0]!r} names several treatments, which were pooled as {layout.sides[0]!r}.",
-        f"To keep them apart, give {as_typed(treat=treat[0])}.",
-    )
-    return layout._replace(warnings=(doubt,))
 
 
 def _groups(data: pd.DataFrame, labels: Columns, size: str) -> list[OutcomeColumns]:
@@ -245,7 +270,9 @@ def _named_sides(data: pd.DataFrame, labels: Columns, size: str) -> list[Outcome
     found = []
     for outcome, arms in outcomes.items():
         sides = sorted(arms, key=lambda side: bool(CONTROL.fullmatch(side)))
-        if len(sides) < 2 or all(map(_USUAL_OUTCOME.search, sides)):
+        if len(sides) < 2 or all(map(USUAL_OUTCOME.search, sides)):
+            continue
+        if _names_arms(data, labels) and not CONTROL.fullmatch(sides[-1]):
             continue
         first = arms[sides[0]]
         roles = {
@@ -258,6 +285,14 @@ def _named_sides(data: pd.DataFrame, labels: Columns, size: str) -> list[Outcome
             )
         )
     return found
+
+
+def _names_arms(data: pd.DataFrame, labels: Columns) -> bool:
+    """Whether one column names several treatments, so that the headers name outcomes."""
+    return (
+        len(labels.treat) == 1 == len(naming_columns(data))
+        and column(data, *labels.treat).nunique() > 1
+    )
 
 
 def _outcome_and_side(names: list[str]) -> list[tuple[str, str]]:
@@ -292,18 +327,3 @@ def _as_given(
             if len(each.columns.event) == len(given[size])
         ]
     return found
-
-
-def overlooked(tables: list[TrialTable]) -> list[Any]:
-    """Columns beside the outcomes of long data that could hold events too."""
-    taken = {name for table in tables for name in table.columns.names}
-    return [
-        name
-        for table in tables[:1]
-        if len(table.columns.event) == 1 and table.form == "arms"
-        for name in table.rows.columns.drop_duplicates(keep=False)
-        if name not in taken
-        and not _BASELINE.search(str(name))
-        and parse(name, {}).role in ("", "event")
-        and could_be_events(table.rows, name, replace(table.columns, event=()))
-    ]

@@ -33,9 +33,10 @@ class Posterior(Effects):
         return low, high
 
     def _pvalue(self, first: Ints, second: Ints) -> Floats:
-        """Twice the posterior probability of the less likely sign."""
+        """Twice the posterior probability of the less likely sign, but no less than one draw's."""
         above = (self.draws[:, first] > self.draws[:, second]).mean(axis=0)
-        return np.where(self.seTE[first, second] > 0, 2 * np.minimum(above, 1 - above), np.nan)
+        tail = np.maximum(np.minimum(above, 1 - above), 1 / len(self.draws))
+        return np.where(self.seTE[first, second] > 0, 2 * tail, np.nan)
 
     def prediction(self, tau2: float, df: int, level: float) -> tuple[Floats, Floats]:
         """Quantiles of the effect in a new study, over the posterior of the effects and of tau."""
