@@ -1,4 +1,19 @@
-"""Network meta-analysis of binary outcomes, above all rare events."""
+"""Network meta-analysis of binary outcomes, above all rare events.
+
+From your own file to a report in Word::
+
+    import netmetabin as nb
+
+    print(nb.inspect_data("trials.xlsx"))                # how is my file read?
+    review = nb.netreview("trials.xlsx", method="auto")  # every outcome, by a suitable method
+    print(review)
+    review.report("review.docx")
+
+The file needs a row for each arm, with its study, treatment, patients and events. Many other
+layouts are read too, RevMan's among them. `netmetabin` fits one outcome, `load_dataset` has
+examples, and `netmetabin.r` runs scripts that were written for R's netmeta. Read the warnings:
+each is something that could change a conclusion.
+"""
 
 from netmetabin.analyses.bias.funnel import funnel
 from netmetabin.analyses.bias.metabias import funnel_test, metabias

@@ -8,7 +8,7 @@ import pytest
 
 import netmetabin
 from netmetabin.cli import main
-from netmetabin.report.prose import REFERENCES
+from netmetabin.report.references import REFERENCES
 from tests.helpers import ROOT
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("vignettes/**/*.md"))]

@@ -7,7 +7,9 @@ from netmetabin.estimators.core.zeros import drop_uninformative
 from netmetabin.estimators.engines.expected import expected_events
 from netmetabin.estimators.engines.homogeneity import homogeneity_test
 from netmetabin.estimators.methods import peto
+from netmetabin.estimators.methods.catalogue import methods_for
 from netmetabin.estimators.methods.iv import InverseVariance
+from netmetabin.estimators.methods.method import Method
 from netmetabin.estimators.methods.mh import MantelHaenszel
 from netmetabin.fits.cautions import approximate_test
 from netmetabin.fits.sparsity import (
@@ -118,3 +120,13 @@ def _test(registry: Registry, sm: str) -> Test:
     if not registry.reported:
         return counts
     return approximate_test(registry, InverseVariance().estimate(registry).total, counts)
+
+
+def published_alternative(registry: Registry, method: Method) -> str | None:
+    """The one method to set beside this one in a review."""
+    if method.sm == "OR":
+        names = [_checks(registry, "OR", method.name)[-1].method, "LRP", "MH"]
+    else:  # the conditional likelihood needs no correction; a difference has only MH's weights
+        names = ["IV", "NCH", "MH-balanced"]
+    able = methods_for(method.sm)
+    return next((name for name in names if name != method.name and name in able), None)

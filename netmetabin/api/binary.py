@@ -26,7 +26,17 @@ def netmetabin(
     method: MethodName | Literal["auto"] = "MH",
     **options: Unpack[SharedArguments],
 ) -> NetworkFit:
-    """Fit a network meta-analysis of a binary outcome. An argument is honoured or refused.
+    """Fit a network meta-analysis of one binary outcome.
+
+    Most analyses need no more than this::
+
+        fit = netmetabin("trials.csv", method="auto", reference_group="Placebo")
+        print(fit)                 # each treatment against the reference, with any warnings
+        fit.forest()
+        fit.report("report.docx")
+
+    The data need a row for each arm, with its study, treatment, events and patients. For several
+    outcomes, use `netreview`. Every other argument is optional, and is honoured or refused.
 
     Parameters
     ----------

@@ -8,11 +8,12 @@ from pathlib import Path
 from typing import Any, Literal, TypeAlias, TypeVar, Unpack, overload
 
 from netmetabin.analyses.certainty import findings
-from netmetabin.analyses.certainty.cinema import ModelArguments, threshold_of
-from netmetabin.analyses.certainty.findings import Findings
+from netmetabin.analyses.certainty.cinema import ModelArguments
+from netmetabin.analyses.certainty.findings import BaselineRisks, Findings, each_risk
+from netmetabin.analyses.certainty.importance import Importance
 from netmetabin.analyses.certainty.result import Cinema
 from netmetabin.analyses.certainty.rules import Rule
-from netmetabin.analyses.tables.baseline import BaselineRisk, ReferenceRisk
+from netmetabin.analyses.tables.baseline import ReferenceRisk
 from netmetabin.api.automatic import choose_method, is_automatic, of_method
 from netmetabin.api.binary import prepare_counts
 from netmetabin.api.build import fitted_view
@@ -38,6 +39,7 @@ from netmetabin.review.kilim import kilim
 from netmetabin.review.outcome import Outcome
 from netmetabin.review.outcomes import ByOutcome, Outcomes, settings_of
 from netmetabin.review.poset import netposet
+from netmetabin.review.sensitivity import Sensitivity, check_own_analyses, sensitivity_of
 
 Value = TypeVar("Value")
 PerOutcome: TypeAlias = Value | Mapping[str, Value] | None
@@ -48,8 +50,10 @@ class ReviewArguments(EstimationArguments, AmendingArguments, total=False):
     reference_group: PerOutcome[Treatment]
     ref: Treatment | None
     small_values: PerOutcome[SmallValues]
-    baseline_risk: PerOutcome[BaselineRisk]
-    important: PerOutcome[float]
+    baseline_risk: PerOutcome[BaselineRisks]
+    horizon: PerOutcome[float | str]
+    important: PerOutcome[float | str]
+    sensitivity: Mapping[str, Mapping[str, object]] | None
     rob: Hashable
     indirectness: Hashable
     reporting_bias: str | None
@@ -64,6 +68,11 @@ class Review(Outcomes[NetworkFit]):
     kilim = kilim
     netposet = netposet
     report = report
+
+    @analysis
+    def sensitivity(self) -> ByOutcome[Sensitivity]:
+        """For each outcome, which conclusions change under the usual checks and under your own."""
+        return ByOutcome({each.name: sensitivity_of(each) for each in self._outcomes})
 
     @analysis
     def to_toml(self, path: FilePath | None = None, *, data: FilePath | None = None) -> str:
@@ -83,7 +92,17 @@ def netreview(
     method: PerOutcome[MethodName | Literal["auto"]] = None,
     **options: Unpack[ReviewArguments],
 ) -> Review:
-    """Fit every binary outcome of a file or a table, carrying on when one fails.
+    """Analyse every binary outcome of your file; then write the review as a report.
+
+    Most reviews need no more than this::
+
+        review = netreview("trials.xlsx", method="auto", reference_group="Placebo")
+        print(review)                  # the estimates, and what to watch out for
+        review.report("review.docx")   # findings, certainty, plots and methods, in Word
+
+    Give the sheet a row for each arm, and a column for each outcome; `inspect_data` shows how it is
+    read. Say which events are good with ``small_values``, and what difference matters with
+    ``important``. An outcome that cannot be analysed does not stop the others.
 
     Parameters
     ----------
@@ -100,7 +119,10 @@ def netreview(
     small_values : {"desirable", "undesirable"}
         The latter is for an event that is good. This, ``method``, ``reference_group``,
         ``baseline_risk`` and ``important`` may each be a mapping by outcome.
-    baseline_risk, important, rob, indirectness, reporting_bias, rule, overrides : optional
+    sensitivity : mapping, optional
+        Your own sensitivity analyses, each with its name and the arguments that it changes, as
+        ``{"Published only": {"subset": "published == 'yes'"}}``.
+    baseline_risk, horizon, important, rob, indirectness, reporting_bias, rule, overrides : optional
         As in `summary_of_findings` and `cinema`.
     studies, corrections : optional
         As in `read_data`. A correction of counts names its ``outcome``, if there are several.
@@ -174,6 +196,7 @@ def review_of(source: Any, arguments: dict[str, Any]) -> Review:
         raise DataError(
             "No outcome could be fitted.\n" + "\n".join(f"{x}: {why}" for x, why in reasons.items())
         )
+    check_own_analyses(fitted)
     call = {"data": _name_of(data), "method": "MH"} | arguments
     review = Review(fitted, reasons, skipped, call, str(shared.get("title", "")))
     if flag("warn", shared.get("warn", True)):
@@ -258,7 +281,7 @@ def _fitted(name: str, choice: OutcomeChoice, arms: Arms, reference: str) -> Out
             f"{reference!r} is not in this outcome's network, so the comparisons are with "
             f"{result.reference_group!r}."
         )
-        if judgements.pop("baseline_risk", "pooled") != "pooled":
+        if each_risk(judgements.pop("baseline_risk", "pooled")) != ["pooled"]:
             remarks.append(f"The baseline risk that was given for {reference!r} is not used.")
     return Outcome(name, result, judgements, reason, remarks)
 
@@ -266,10 +289,12 @@ def _fitted(name: str, choice: OutcomeChoice, arms: Arms, reference: str) -> Out
 def _with_checked_judgements(outcome: Outcome[NetworkFit]) -> Outcome[NetworkFit]:
     """They are used later, but a slip in them is to show now."""
     try:
-        threshold_of(outcome.view, outcome.judgements.get("important"))
-        if outcome.baseline_risk != "pooled":
-            ReferenceRisk.of(outcome.view, outcome.baseline_risk)
-    except DataError as error:
+        importance = Importance.of(outcome.view, outcome.judgements.get("important"))
+        horizon = outcome.judgements.get("horizon")
+        for risk in outcome.baseline_risks:
+            if risk != "pooled" or horizon is not None or importance.difference is not None:
+                ReferenceRisk.of(outcome.view, risk, horizon)
+    except NetmetabinError as error:
         raise DataError(f"For the outcome {outcome.name!r}: {error}") from error
     return outcome
 
@@ -279,17 +304,19 @@ def summary_of_findings(result: Review) -> ByOutcome[Findings]: ...
 @overload
 def summary_of_findings(
     result: NetworkFit,
-    baseline_risk: BaselineRisk = "pooled",
+    baseline_risk: BaselineRisks = "pooled",
     *,
     certainty: Cinema | None = None,
+    horizon: float | str | None = None,
     **options: Unpack[ModelArguments],
 ) -> Findings: ...
 @public
 def summary_of_findings(
     result: NetworkFit | Review,
-    baseline_risk: BaselineRisk = "pooled",
+    baseline_risk: BaselineRisks = "pooled",
     *,
     certainty: Cinema | None = None,
+    horizon: float | str | None = None,
     **options: Unpack[ModelArguments],
 ) -> Findings | ByOutcome[Findings]:
     """Each treatment against the reference: relative and absolute effects, certainty, and rank.
@@ -297,8 +324,9 @@ def summary_of_findings(
     Parameters
     ----------
     result : NetworkFit, or a review, which brings its own settings
-    baseline_risk : float or "pooled"
-        As in `absolute_risks`. If no risk can be pooled, the table says so.
+    baseline_risk : float, str, "pooled", or a list of them
+    horizon : float or str, optional
+        Both as in `absolute_risks`. If no risk can be pooled, the table says so.
     certainty : what `cinema` returns for this fit, optional
     **options
         Otherwise, the arguments of `cinema`.
@@ -311,7 +339,9 @@ def summary_of_findings(
     24.0
     """
     if not isinstance(result, Review):
-        return findings.summary_of_findings(result, baseline_risk, certainty=certainty, **options)
-    if options or certainty or baseline_risk != "pooled":
+        return findings.summary_of_findings(
+            result, baseline_risk, certainty=certainty, horizon=horizon, **options
+        )
+    if options or certainty or horizon or str(baseline_risk) != "pooled":
         raise DataError("A review brings its own settings.", "Give them to netreview().")
     return result.summary_of_findings()

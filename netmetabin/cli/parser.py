@@ -106,8 +106,9 @@ FIT = {
     },
 }
 JUDGED = {
-    "--important": (WORD, "the smallest effect that matters (default 1.2 for ratios)"),
-    "--baseline-risk": (WORD, "the risk under the reference (default pooled)"),
+    "--important": (WORD, "the smallest effect that matters, as 1.2 (default) or '5 per 1000'"),
+    "--baseline-risk": (WORD, "the risk under the reference (default pooled); or a JSON list"),
+    "--horizon": (WORD, "the time over which hazards and rates give risks, as '2 years'"),
     "--rob": (WORD, "the column that rates each study's risk of bias (default rob)"),
     "--indirectness": (WORD, "likewise for indirectness"),
     "--reporting-bias": (WORD, "your rating: 'no concerns', 'some concerns' or 'major concerns'"),
@@ -119,7 +120,10 @@ JUDGED = {
 VALUES = ("important", "baseline_risk", "imor", "icc")
 MAPPINGS = ("treatments", "small_values", "important", "baseline_risk", "imor")
 OUTPUT = {
-    "--template": ({"metavar": "FILE"}, "only write an extraction sheet (.xlsx) to fill in"),
+    "--template": (
+        {"metavar": "FILE"},
+        "only write an extraction sheet (.xlsx); or, with --report, your own Word styles (.docx)",
+    ),
     "--inspect": (FLAG, "only show how the file is read, even if that fails"),
     "--list-outcomes": (FLAG, "only list the outcomes of the file"),
     "--all-outcomes": (FLAG, "a review of every binary outcome, each by the method that suits it"),
@@ -206,7 +210,7 @@ def parse(argv: list[str] | None) -> tuple[dict[str, Any], argparse.Namespace]:
             values[-1] == "-" or os.path.exists(values[-1]) or is_dataset(values[-1])
         ):
             command.data = values.pop()
-    if command.data is None and command.template is None:
+    if command.data is None and not wants_sheet(command):
         raise DataError(f"Give a file, or one of {', '.join(SOURCES)}. See netmetabin --help.")
     if "reference" in fit:
         fit["reference_group"] = fit.pop("reference")
@@ -221,8 +225,15 @@ def parse(argv: list[str] | None) -> tuple[dict[str, Any], argparse.Namespace]:
     return fit, command
 
 
+def wants_sheet(command: argparse.Namespace) -> bool:
+    """Whether --template names a sheet to write, and not a Word file to read."""
+    return command.template is not None and not command.template.lower().endswith(
+        (".docx", ".dotx")
+    )
+
+
 def _value(name: str, text: str) -> object:
-    if name in MAPPINGS and text.startswith("{"):
+    if name in MAPPINGS and text.startswith(("{", "[")) and not os.path.exists(text):
         try:
             return json.loads(text)
         except ValueError as error:

@@ -20,7 +20,7 @@ from netmetabin.api.workflow import compare_methods
 from netmetabin.cli import models, review
 from netmetabin.cli.messages import tell, with_flags
 from netmetabin.cli.output import FILES, FORMATS, OutcomeList
-from netmetabin.cli.parser import is_dataset, parse
+from netmetabin.cli.parser import is_dataset, parse, wants_sheet
 from netmetabin.cli.template import extraction_sheet
 from netmetabin.data.datasets import load_dataset
 from netmetabin.data.outcomes.choice import ReportedEffects
@@ -87,7 +87,7 @@ def _set_encoding(stream: TextIO, utf8: bool) -> None:
 
 
 def _run(arguments: dict[str, Any], command: Namespace) -> None:
-    if command.template is not None:
+    if wants_sheet(command):
         _write_template(arguments, command)
         return
     review.with_stored_outputs(command)
@@ -121,7 +121,7 @@ def _analyse_and_save(
     data = load_dataset(command.data) if is_dataset(command.data) else command.data
     if command.list_outcomes or command.inspect:
         return _described(data, arguments, command), ()
-    options = {"folder": command.folder, "figures": command.figures}
+    options = {"folder": command.folder, "figures": command.figures, "template": command.template}
     if command.all_outcomes or command.stored:
         results, whole = review.review(data, arguments, command)
         fit: Any = whole
@@ -172,7 +172,7 @@ def _check_files(command: Namespace) -> None:
     targets = [
         path for path in (command.output, command.report, command.save_settings) if path is not None
     ]
-    inputs = [getattr(command, name) for name in settings.PATHS if name not in settings.OUTPUTS]
+    inputs = [getattr(command, name) for name in settings.PATHS if name not in ("report", "folder")]
     for path in targets:
         if not path or not check_target(path, *inputs).parent.is_dir():
             raise DataError(
@@ -182,8 +182,8 @@ def _check_files(command: Namespace) -> None:
         raise DataError("Two outputs name one file. Give them different names.")
     if command.output and Path(command.output).suffix.lower() not in FILES:
         raise DataError(f"--output {command.output!r} must end in one of {listing(FILES)}.")
-    if (command.folder or command.figures) and not command.report:
-        raise DataError("--folder and --figures go with --report. Add that.")
+    if (command.folder or command.figures or command.template) and not command.report:
+        raise DataError("--folder, --figures and --template go with --report. Add that.")
     if command.save_settings and not (
         is_settings(command.save_settings) and (command.all_outcomes or command.stored)
     ):

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping
 
 from netmetabin.data.columns import MEANING, as_names
+from netmetabin.data.labels import sort_key
 from netmetabin.data.outcomes.rows import outcome_column
 from netmetabin.data.tables import OutcomeLine, TrialTable
 from netmetabin.io.account import WITHOUT_OUTCOME, Entry, Use
@@ -51,8 +52,11 @@ def account_of(table: TrialTable, arguments: Mapping[str, object]) -> list[Entry
     own = [entry for part in table.parts or [table] for entry in _columns(part, arguments)]
     own = [] if table.form == "review" else own
     own.append(Entry("row", table.rows.index.tolist(), "trials", "used"))
+    return _in_order(gathered(each for each in (*own, *table.account) if len(each.names)))
+
+
+def _in_order(found: list[Entry]) -> list[Entry]:
     order = ["sheet", "table", "column", "row", "used", "carried along", "passed over"]
-    found = gathered(each for each in (*own, *table.account) if len(each.names))
     return sorted(found, key=lambda each: (order.index(each.part), order.index(each.use)))
 
 
@@ -70,3 +74,28 @@ def _columns(table: TrialTable, arguments: Mapping[str, object]) -> Iterable[Ent
         yield Entry("column", [x for x in names if x in headers and x not in added], what, "used")
         known.update(names)
     yield Entry("column", [x for x in headers if x not in known], "covariates", "carried along")
+
+
+def of_all(accounts: list[list[Entry]]) -> list[Entry]:
+    """Of several outcomes: what any of them used is not passed over, nor merely carried along."""
+    every = [each for account in accounts for each in account]
+    used = {(each.part, name) for each in every if each.use == "used" for name in each.names}
+    rest = (
+        each
+        if each.use == "used"
+        else each._replace(names=[x for x in each.names if (each.part, x) not in used])
+        for each in every
+    )
+    found = gathered(
+        each
+        for each in rest
+        if each.names and not (len(accounts) > 1 and each.reason == "another table")
+    )
+    return _in_order(
+        [
+            x._replace(names=sorted(x.names, key=lambda name: sort_key(str(name))))
+            if x.part == "row"
+            else x
+            for x in found
+        ]
+    )

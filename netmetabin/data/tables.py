@@ -278,7 +278,7 @@ def _note_rows(cells: pd.DataFrame, columns: Columns) -> Any:
     words = ~counts.map(is_missing).all(axis=1).to_numpy() | (counts == "").all(axis=1).to_numpy()
     total = first.str.fullmatch(r"(?i)(grand )?totals?:?|sum").to_numpy(dtype=bool)
     units = np.zeros(len(cells), dtype=bool)
-    units[:1] = blank[:1] & words[:1] & cells[labels][:1].map(is_unit).all(axis=None)
+    units[:1] = blank[:1] & cells[labels][:1].map(is_unit).all(axis=None)
     return (
         (blank & bare)
         | units

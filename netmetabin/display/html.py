@@ -5,17 +5,32 @@ import re
 from collections.abc import Sequence
 from html import escape
 
-from netmetabin.display.document import Document, Figure, Renderer, Section, Table, numbered
+from netmetabin.display.document import (
+    Block,
+    Bold,
+    Document,
+    Figure,
+    Linked,
+    Ref,
+    Renderer,
+    Section,
+    Table,
+    TableOfContents,
+    numbered,
+    parts_of_text,
+)
 from netmetabin.display.pictures import picture
+from netmetabin.display.widths import needs
 
 STYLE = """
-body { font: 16px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff;
-       max-width: 60rem; margin: 0 auto; padding: 1rem 1rem 3rem; overflow-wrap: anywhere }
+body { font: 16px/1.5 Arial, Helvetica, sans-serif; color: #1a1a1a; background: #fff;
+       max-width: 60rem; margin: 0 auto; padding: 1rem 1rem 3rem; overflow-wrap: break-word }
 h1 { font-size: 1.7rem; line-height: 1.2 }
 h2 { font-size: 1.3rem; margin-top: 2.4rem; border-bottom: 2px solid #2166ac }
 h3 { font-size: 1.05rem; margin: 1.6rem 0 .3rem; color: #17497a }
 p, ul { margin: .5rem 0 }
-nav a { margin-right: .8rem; color: #2166ac; display: inline-block; font-size: .9rem }
+a { color: #2166ac }
+nav ul { columns: 22rem; list-style: none; padding: 0; font-size: .9rem }
 table { border-collapse: collapse; font-size: .85rem; font-variant-numeric: tabular-nums;
         margin-bottom: .5rem; overflow-wrap: normal }
 th, td { padding: .25rem .55rem; border-bottom: 1px solid #ddd; vertical-align: top }
@@ -24,6 +39,13 @@ thead th { border-bottom-color: #1a1a1a; vertical-align: bottom }
 .notes { font-size: .8rem; color: #444 }
 figure { margin: 1rem 0 }
 img { max-width: 100% }
+svg { display: block; width: 15rem; font-size: 7px; text-anchor: middle; font-weight: normal }
+.plot td, .plot tbody th { padding-block: 0; border: 0; vertical-align: middle }
+.plot td + td { white-space: nowrap !important }
+.dense td, .dense th { font-size: .75rem; padding: .15rem .3rem }
+.heading { background: #eef3f9 }
+.low { background: #cfe3f2 } .moderate { background: #fdefc3 } .high { background: #f2b8b5 }
+.bold { font-weight: bold }
 pre { white-space: pre-wrap; background: #f4f4f4; padding: .6rem; font-size: .85rem }
 @media screen and (max-width: 36rem) {
   table { font-size: .8rem }
@@ -35,17 +57,25 @@ pre { white-space: pre-wrap; background: #f4f4f4; padding: .6rem; font-size: .85
   .stacks td:first-child { font-weight: 600; font-size: .95rem }
   .stacks td + td::before { content: attr(data-header) ": "; color: #555 }
 }
-@page { size: A4; margin: 15mm }
+@page { size: A4; margin: 15mm; @bottom-center { content: counter(page); font: 8pt sans-serif } }
+@page wide { size: A4 landscape }
 @media print {
-  body { font-size: 10pt; max-width: none; padding: 0; print-color-adjust: exact }
-  nav { display: none }
-  h2, h3, .caption { break-after: avoid }
+  body { font-size: 9pt; line-height: 1.3; max-width: none; padding: 0; print-color-adjust: exact }
+  .wide { page: wide }
+  h1 { font-size: 18pt }
+  h2 { font-size: 13pt; margin-top: 14pt }
+  h3 { font-size: 10pt; margin-top: 9pt }
+  nav ul { columns: 2; font-size: 8.5pt }
+  svg { width: 150pt }
+  h2, h3, .caption, .lead, tr:has(.heading) { break-after: avoid }
   tr, figure, pre, .caption { break-inside: avoid }
   div { overflow: visible !important }
   .caption, figcaption { font-size: 9pt }
   table, .notes { font-size: 7.5pt }
   td, th { padding: .1rem .3rem }
-  img { min-width: 0 !important; max-height: 24cm; object-fit: contain }
+  .dense td, .dense th { font-size: 6.5pt; padding: .1rem }
+  .dense span { white-space: normal !important }
+  img { min-width: 0 !important; max-height: 10cm; object-fit: contain }
 }
 """
 MARKED = "background:#dbe7f3;color:#1a1a1a;font-weight:bold"
@@ -59,48 +89,90 @@ def _cell(text: str, is_label: bool) -> tuple[str, str]:
     if not is_label:
         return escape(text), "white-space:nowrap"
     kept_whole = _INTERVAL.sub(r'<span style="white-space:nowrap">\g<0></span>', escape(text))
-    breaks = max(map(len, text.split()), default=0) > 24
+    breaks = max(map(len, text.split()), default=0) > 40
     return kept_whole, "white-space:normal" + (
         ";overflow-wrap:anywhere;min-width:8em" if breaks else ""
     )
 
 
+def _anchor(key: str) -> str:
+    return re.sub(r"\W+", "-", key)
+
+
+def _id(key: str) -> str:
+    return f' id="{_anchor(key)}"' if key else ""
+
+
+def _inline(text: str) -> str:
+    def part(piece: str | Ref) -> str:
+        if isinstance(piece, Ref):
+            return f'<a href="#{_anchor(piece.key)}">{escape(piece.text)}</a>'
+        return f"<strong>{escape(piece)}</strong>" if isinstance(piece, Bold) else escape(piece)
+
+    return "".join(map(part, parts_of_text(text)))
+
+
 class _Html(Renderer):
+    def __init__(self, sections: Sequence[Section] = ()) -> None:
+        self.sections = sections
+
+    def block(self, block: Block) -> str:
+        if not isinstance(block, TableOfContents):
+            return super().block(block)
+        links = "".join(
+            f"<li>{_inline(Linked.of(Ref(x.key, x.title)))}</li>" for x in self.sections
+        )
+        return f"<nav>{self.heading(block.title)}<ul>{links}</ul></nav>"
+
     def heading(self, text: str) -> str:
         return f"<h3>{escape(text)}</h3>"
 
     def lines(self, lines: Sequence[str]) -> str:
-        return f"<p>{'<br>'.join(map(escape, lines))}</p>"
+        return f"<p>{'<br>'.join(map(_inline, lines))}</p>"
 
     def notes(self, lines: Sequence[str]) -> str:
-        return f'<p class="notes">{"<br>".join(map(escape, lines))}</p>'
+        return f'<p class="notes">{"<br>".join(map(_inline, lines))}</p>'
 
     def bullets(self, title: str, items: Sequence[str]) -> str:
-        listed = "\n".join(f"<li>{escape(item)}</li>" for item in items)
-        return (f"<p>{escape(title)}</p>\n" if title else "") + f"<ul>\n{listed}\n</ul>"
+        listed = "\n".join(f"<li>{_inline(item)}</li>" for item in items)
+        return (
+            f'<p class="lead"><strong>{escape(title)}</strong></p>\n' if title else ""
+        ) + f"<ul>\n{listed}\n</ul>"
 
     def code(self, text: str) -> str:
         return f"<pre>{escape(text)}</pre>"
 
     def table(self, table: Table, rows: list[tuple[str, ...]]) -> str:
-        align = table.align
+        align, plotted = table.align, table.strips
 
         def cell(text: str, row: int, at: int) -> str:
             marked = (row, at) in table.marked
             content, style = _cell(text, at < table.labels or marked or row < 0)
             style = f"text-align:{align[at]};{style}" + (f";{MARKED}" if marked else "")
+            if plotted and at == plotted[0]:
+                content, style = content + plotted[1].as_svg(row), "text-align:center"
+            if table.look(row, at) == "heading":
+                return f'<th class="heading" colspan="{len(align)}" style="{style}">{content}</th>'
             if row < 0 or marked:
                 return f'<th style="{style}">{content}</th>'
             header = f' data-header="{escape(table.header[at])}"' if table.stacks else ""
+            header += f' class="{look}"' if (look := table.look(row, at)) else ""
             return f'<td style="{style}"{header}>{content}</td>'
 
         def line(row: int, cells: Sequence[str]) -> str:
+            cells = cells[:1] if table.look(row, 0) == "heading" else cells
             return f"<tr>{''.join(cell(text, row, at) for at, text in enumerate(cells))}</tr>"
 
-        caption = f'<p class="caption">{escape(table.caption)}</p>\n' if table.caption else ""
+        caption = (
+            f'<p class="caption"{_id(table.key)}>{escape(table.caption)}</p>\n'
+            if table.caption
+            else ""
+        )
         head = f"<thead>{line(-1, table.header)}</thead>" if table.header else ""
         body = "\n".join(line(row, cells) for row, cells in enumerate(rows))
-        start = '<table class="stacks">' if table.stacks else "<table>"
+        kinds = {"stacks": table.stacks, "plot": plotted, "dense": table.dense}
+        classes = " ".join(name for name, holds in kinds.items() if holds)
+        start = f'<table class="{classes}">' if classes else "<table>"
         whole = f"{start}{head}<tbody>\n{body}\n</tbody></table>"
         return f'{caption}<div style="overflow-x:auto">{whole}</div>'
 
@@ -112,34 +184,40 @@ class _Html(Renderer):
         image = (
             f'<div style="overflow-x:auto"><img alt="{text}" style="{least}" src="{source}"></div>'
         )
-        return f"<figure>{image}<figcaption>{text}</figcaption></figure>"
+        return f"<figure{_id(figure.key)}><figcaption>{text}</figcaption>{image}</figure>"
 
 
-def as_html(document: Document) -> str:
+def as_html(document: Document, sections: Sequence[Section] = ()) -> str:
     # The classes stop notebooks from reading "$5 or $10" as mathematics.
-    body = _Html().render(document)
+    body = _Html(sections).render(document)
     return f'<div class="netmetabin tex2jax_ignore mathjax_ignore">\n{body}\n</div>'
+
+
+def _is_wide(table: Table) -> bool:
+    """For a printed page of A4."""
+    return table.dense and needs(table, table.rows(), 7).phrases.sum() > 18
 
 
 def as_page(title: str, document: Document) -> str:
     """The document must begin with a `Section`."""
-    sections: dict[str, Document] = {}
+    sections: dict[Section, Document] = {}
     for block in numbered(document):
         if isinstance(block, Section):
-            blocks = sections.setdefault(escape(block.title), [])
+            blocks = sections.setdefault(block, [])
         else:
             blocks.append(block)
-    anchors = {name: re.sub(r"\W+", "-", name.lower()) for name in sections}
-    links = " ".join(f'<a href="#{anchors[name]}">{name}</a>' for name in sections)
-    body = "\n".join(
-        f'<section id="{anchors[name]}"><h2>{name}</h2>\n{as_html(blocks)}\n</section>'
-        for name, blocks in sections.items()
-    )
+    body, wide = "", ""
+    for section, blocks in sections.items():
+        if section.may_turn and any(isinstance(x, Table) and _is_wide(x) for x in blocks):
+            wide = ' class="wide"'  # and so are the pages after it
+        content = as_html(blocks, list(sections))
+        heading = f"<h2>{escape(section.title)}</h2>"
+        body += f"<section{_id(section.key)}{wide}>{heading}\n{content}\n</section>\n"
     policy = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
     return (
         '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
         f'<meta http-equiv="Content-Security-Policy" content="{policy}">\n'
         f'<link rel="icon" href="data:,">\n<title>{escape(title)}</title>\n<style>{STYLE}</style>\n'
-        f"</head>\n<body>\n<h1>{escape(title)}</h1>\n<nav>{links}</nav>\n{body}\n</body>\n</html>\n"
+        f"</head>\n<body>\n<h1>{escape(title)}</h1>\n{body}</body>\n</html>\n"
     )

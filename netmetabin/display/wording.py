@@ -1,7 +1,10 @@
 """Numbers and lists as they stand in sentences and in tables for clinicians."""
 
 import math
+import re
 from collections.abc import Iterable
+
+from netmetabin.arrays import Floats
 
 NOT_ESTIMABLE = "not estimable"
 
@@ -37,6 +40,11 @@ def with_spans(
     estimate: Iterable[float], lower: Iterable[float], upper: Iterable[float], ratio: bool
 ) -> list[str]:
     return [with_span(*each, ratio) for each in zip(estimate, lower, upper, strict=True)]
+
+
+def of_columns(values: Floats, ratio: bool) -> list[str]:
+    """`with_spans` of an array that has the estimates and their two limits as its rows."""
+    return with_spans(values[0], values[1], values[2], ratio)
 
 
 def per_1000(risk: float) -> str:
@@ -80,6 +88,6 @@ def in_words(items: Iterable[str], most: int = 12) -> str:
         names = [*names[: most - 1], f"{len(names) - most + 1} others"]
     if len(names) < 2:
         return "".join(names)
-    if any("," in name for name in names):
+    if any(", " in re.sub(r"\(.*\)", "", name) for name in names):
         return f"{'; '.join(names[:-1])}; and {names[-1]}"
     return f"{', '.join(names[:-1])} and {names[-1]}"

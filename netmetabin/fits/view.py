@@ -247,6 +247,22 @@ class FitView:
         view = replace(self, model=model, order=order, chosen_reference=None)
         return view if self.chosen_reference is None else view.with_reference(self.reference_name)
 
+    def without(self, studies: Ints) -> Self | None:
+        """Refitted without these, by their codes in the data; None if the reference is lost."""
+        source, reference = self.model.source, self.registry.treatments[[self.reference]]
+        kept = np.flatnonzero(~np.isin(self.arms.study[source.arm], studies))
+        return self.of_parts(self.model.refit(source.take(kept), reference)) if len(kept) else None
+
+    def of_parts(self, parts: list[Model]) -> Self | None:
+        """Of that part of a refit which has the reference."""
+        code = self.registry.treatments[self.reference]
+        for part in (each for each in parts if code in each.registry.treatments):
+            at = int(part.registry.treatments.searchsorted(code))
+            return replace(
+                self, model=part, order=np.arange(part.registry.size), chosen_reference=at
+            )
+        return None
+
     def with_reference(self, name: object) -> Self:
         return replace(self, chosen_reference=self.find(name, "reference_group"))
 

@@ -17,6 +17,7 @@ SETTINGS = (
     "Analysis group name",
     "Data type",
     "Effect measure",
+    "Analysis model",
     "Experimental intervention",
     "Control intervention",
     "Experimental group label",

@@ -135,6 +135,7 @@ def _merit(grid: Grid, sep: str, names: set[str]) -> tuple[bool, bool, int, int]
     at, (roles, cells) = grid.header(names)
     widths = [len(row) for number, row in grid.rows.items() if number > at]
     regular = cells > 2 and 2 * sum(width >= 3 for width in widths) >= len(widths)
+    regular |= sep != " " and cells == 2 and set(widths) == {2}  # a list of labels and values
     # Blanks also stand inside the headers and labels of the other formats.
     even = 2 * widths.count(len(grid.rows.get(at, []))) > len(widths)
     return (

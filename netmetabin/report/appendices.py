@@ -1,138 +1,31 @@
-"""The appendices: study data, methods, references, PRISMA-NMA items, and the call."""
+"""The methods, the items of PRISMA-NMA, and how to repeat the analysis."""
 
 import platform
+from collections.abc import Callable, Mapping
 from importlib.metadata import version
-from typing import Any
 
-import numpy as np
-import pandas as pd
-
-from netmetabin.analyses.certainty.given import study_levels
-from netmetabin.analyses.certainty.result import has_study_ratings
-from netmetabin.analyses.comparison import Comparison
-from netmetabin.data.account import account_of
-from netmetabin.display.document import Bullets, Code, Column, Document, Table, Text
+from netmetabin.analyses.certainty.result import SUGGESTED
+from netmetabin.data.account import account_of, of_all
+from netmetabin.data.amendments import MadeCorrection
+from netmetabin.data.tables import OutcomeLine
+from netmetabin.display.document import (
+    Bold,
+    Bullets,
+    Code,
+    Document,
+    Table,
+    Text,
+    paragraph,
+)
+from netmetabin.display.wording import in_words
+from netmetabin.errors import Message
 from netmetabin.fits.account import account_table, corrections_table
 from netmetabin.report import prose
 from netmetabin.report.chapter import Chapter, Contents
+from netmetabin.report.risk_of_bias import is_rated
+from netmetabin.report.trials import funnel_plot, shows_each_trial
+from netmetabin.review.sensitivity import RULE, checks_of
 from netmetabin.version import __version__
-
-MOST_ARMS = 2000
-PRISMA = {
-    "S1 Geometry of the network: methods": "The evidence",
-    "13 Summary measures and ranks": "Appendix B",
-    "14 Planned methods of analysis": "Appendix B",
-    "S2 Assessment of inconsistency": "Appendix B",
-    "16, 23 Additional analyses": "Sensitivity analyses",
-    "S3 Network structure": "The evidence",
-    "S4 Summary of network geometry": "The evidence",
-    "20 Results of individual studies": "Appendix A",
-    "21 Synthesis of results": "Summary of findings, Estimates, League table",
-    "S5 Exploration for inconsistency": "Certainty of the evidence",
-    "12, 19 Risk of bias within studies": "The authors' ratings, in Certainty of the evidence",
-    "15, 22 Risk of bias across studies": "The authors' rating, in Certainty of the evidence",
-    "1 to 11, 17, 18: title, search, selection and description of studies": "For the authors",
-    "24 to 27: discussion and funding": "For the authors",
-}
-
-
-def arms_of(chapter: Chapter) -> pd.DataFrame:
-    """Every arm that has data, and what was done with it."""
-    view, arms = chapter.view, chapter.view.arms
-    frame = pd.DataFrame({"studlab": np.array(arms.studies, dtype=object)[arms.study]})
-    frame["treat"] = np.array(arms.treatments, dtype=object)[arms.treat]
-    counts = {"event": arms.event, "n": arms.n, "time": arms.time}
-    if observed := view.registry.observed:  # it has repeated arms apart
-        counts["n" if arms.time is None else "time"] = observed.size
-        counts["event"] = observed.counts[:, observed.cause]
-        if observed.kind == "ordered":
-            counts = {
-                f"in {x}": own for x, own in zip(observed.names, observed.counts.T, strict=True)
-            }
-            counts["n"] = observed.size
-        if "followup" in view.origin.arguments:
-            counts["followup"] = np.where(np.isnan(arms.event), np.nan, observed.followup)
-    frame = frame.assign(
-        **{name: x for name, x in counts.items() if x is not None and np.isfinite(x).any()}
-    )
-    if has_study_ratings(chapter.certainty):
-        levels = study_levels(view, chapter.outcome.judgements.get("rob", "rob"), "rob")
-        studies = view.study_names(view.registry.study.searchsorted(np.arange(view.registry.k)))
-        words = np.array(["", "low", "moderate", "high"])[levels]
-        frame["rob"] = (
-            frame["studlab"].map(dict(zip(studies, words.tolist(), strict=True))).fillna("")
-        )
-    changes = chapter.fit.exclusions
-    done = (
-        (changes["action"] + ": " + changes["reason"])
-        .groupby([changes["studlab"], changes["treat"]])
-        .agg(lambda texts: "; ".join(dict.fromkeys(texts)))
-    )
-    frame["handling"] = [
-        done.get(key, "") for key in zip(frame["studlab"], frame["treat"], strict=True)
-    ]
-    reported = np.isfinite(arms.event) | np.isin(np.arange(len(frame)), view.model.source.arm)
-    return frame[reported]
-
-
-def study_data(chapter: Chapter) -> Document:
-    frame, observed = arms_of(chapter), chapter.view.registry.observed
-    cells = [name for name in map(str, frame) if name == "event" or name.startswith("in ")]
-    if not cells:
-        return [_reported(chapter)]
-    reported = []
-    if observed and (only_effects := frame[cells].isna().all(axis=1)).any():
-        reported = [_reported(chapter, set(frame.loc[only_effects, "studlab"]))]
-        frame = frame[~only_effects].copy()
-    if len(frame) > MOST_ARMS:
-        return [
-            Text(
-                [f"With more than {MOST_ARMS:,} arms, the data are only in the workbook of tables."]
-            )
-        ]
-    size = "time" if "time" in frame else "n"
-    counts = frame[cells].map(lambda x: "\N{EN DASH}" if np.isnan(x) else f"{x:g}")
-    frame["arm"] = [
-        f"{name} {', '.join(own)}/{total:.7g}"
-        for name, own, total in zip(frame["treat"], counts.to_numpy(), frame[size], strict=True)
-    ]
-    if "followup" in frame:
-        frame["arm"] += frame["followup"].map(" (follow-up {:g})".format)
-    counted = ", ".join(observed.names) if observed and observed.kind == "ordered" else "Events"
-    by_study: dict[str, list[Any]] = {}
-    for arm in frame.itertuples():
-        by_study.setdefault(str(arm.studlab), []).append(arm)
-    rows = []
-    for study, own in by_study.items():
-        handling = own[0].handling
-        if any(arm.handling != handling for arm in own):
-            each = (f"{arm.treat} {arm.handling}" for arm in own if arm.handling)
-            handling = "; ".join(dict.fromkeys(each))
-        rows.append(
-            (study, "; ".join(arm.arm for arm in own), getattr(own[0], "rob", ""), handling)
-        )
-    headers = [
-        "Trial",
-        f"{counted}/{'person-time' if size == 'time' else 'patients'}",
-        "Risk of bias",
-        "Handling",
-    ]
-    columns: dict[str, Column] = {
-        x: own for x, own in zip(headers, zip(*rows, strict=True), strict=True) if any(own)
-    }
-    return [Table.of(columns, f"{chapter.lead}The data of each trial.", len(columns)), *reported]
-
-
-def _reported(chapter: Chapter, studies: set[str] | None = None) -> Table:
-    fit = chapter.fit
-    own = fit.studlab.isin(set(fit.studlab) if studies is None else studies)
-    columns: dict[str, Column] = {
-        "Trial": fit.studlab[own].tolist(),
-        "Comparison": (fit.treat1 + " vs " + fit.treat2)[own].tolist(),
-    }
-    columns["Log ratio" if chapter.view.is_ratio else "Effect"] = [f"{x:.4g}" for x in fit.TE[own]]
-    columns["Standard error"] = [f"{x:.4g}" for x in fit.seTE[own]]
-    return Table.of(columns, f"{chapter.lead}The effects that each trial reported.", labels=2)
 
 
 def shared_methods(contents: Contents) -> Document:
@@ -150,72 +43,148 @@ def shared_methods(contents: Contents) -> Document:
             "We asked how far each direct comparison could move before another treatment had the "
             "best estimate (Phillippo et al. 2018)."
         )
-    if any(each.missing for each in chapters):
+    sentences.append(
+        "Sensitivity analyses left out the trials at high risk of bias, changed the model and the "
+        "method, and left out the most influential trial, as far as the data allowed. That trial "
+        f"was found by refitting without the likeliest candidates. {RULE}"
+    )
+    if any("missing" in each.view.origin.arguments for each in chapters):
         sentences.append("We varied the assumptions on missing participants (White et al. 2008).")
     if len(chapters) > 1 and chapters[0].view.registry.kind != "competing":
         sentences.append(
             "Outcomes were analysed separately. The Kilim plot follows Seo et al. 2021, and any "
             "Hasse diagram Rücker and Schwarzer 2017."
         )
-    blocks: Document = [Text([" ".join([*sentences, f"We used netmetabin {__version__}."])])]
+    blocks: Document = [
+        Text([" ".join([*sentences, f"We used netmetabin {__version__}."]), SUGGESTED])
+    ]
     if review is None:
         return blocks
     return [
         *blocks,
         Bullets(
             "Outcomes without a result:",
-            [f"{name}: {why}" for name, why in review.failures.items()],
+            [f"{name}: {Message(why).finding}" for name, why in review.failures.items()],
         ),
         Bullets(
             "Outcomes that were left out:",
-            [f"{name}: {why}" for name, why in review.skipped.items()],
+            [f"{name}: {Message(why).finding}" for name, why in review.skipped.items()],
         ),
     ]
 
 
-def methods(chapter: Chapter) -> Document:
-    others, outcome = chapter.other_methods, chapter.outcome
-    paragraph = prose.methods_paragraph(
-        chapter.fit,
-        chapter.certainty.split.method if len(chapter.tested_splits) else None,
-        bool(outcome.findings.to_frame()["pscore"].notna().any()),
-        [*others.fits][1:] if isinstance(others, Comparison) else [],
-    )
-    chosen = (
-        [f"The method was chosen from the data, by fixed rules: {outcome.reason}"]
-        if outcome.reason
-        else []
-    )
-    return [
-        Text([paragraph, *chosen]),
-        Text([*chapter.view.origin.reading, *outcome.doubts, *chapter.fit.notes], small=True),
+def methods(chapters: list[Chapter]) -> Document:
+    """Outcomes that were analysed alike share a paragraph."""
+    alike: dict[str, list[Chapter]] = {}
+    for chapter in chapters:
+        ranked = bool(chapter.findings.frames[0]["pscore"].notna().any())
+        split = chapter.certainty.split.method if len(chapter.tested_splits) else None
+        text = prose.methods_paragraph(chapter.fit, split, ranked)
+        if chapter.outcome.reason:
+            text += (
+                f" The method was chosen from the data, by fixed rules: {chapter.outcome.reason}"
+            )
+        alike.setdefault(text, []).append(chapter)
+
+    def lead(own: list[Chapter]) -> str:
+        numbers = in_words(str(each.number) for each in own)
+        return Bold(f"Outcome{'s' * (len(own) > 1)} {numbers}.") if len(chapters) > 1 else ""
+
+    return [Text([paragraph(lead(own), text)]) for text, own in alike.items()]
+
+
+def prisma(contents: Contents, places: Mapping[str, str]) -> Document:
+    """``places`` has the name of each section by its key."""
+    chapters = contents.chapters
+    trials, methods, rated = places["trials"], places["methods"], is_rated(chapters)
+    outcomes = "Findings, and the chapters"
+
+    def where(holds: Callable[[Chapter], object], place: str, lacking: str) -> str:
+        own = [str(each.number) for each in chapters if holds(each)]
+        if len(own) == len(chapters):
+            return place
+        return f"{place}, only for outcome {in_words(own)}" if own else f"Not met: {lacking}"
+
+    def is_network(chapter: Chapter) -> bool:
+        return chapter.view.size > 2
+
+    def is_tested(chapter: Chapter) -> bool:
+        return chapter.inconsistency.df > 0 or len(chapter.tested_splits) > 0
+
+    def has_checks(chapter: Chapter) -> bool:
+        return any(each.variants for each in checks_of(chapter.sensitivity)[1])
+
+    items = {
+        "S1, S3, S4 Geometry and structure of the network": where(
+            is_network, trials, "there are only two treatments"
+        ),
+        "13, 14 Summary measures, and methods of analysis": methods,
+        "S2, S5 Inconsistency": where(
+            is_tested, f"{places['certainty']} and {methods}", "it cannot be tested"
+        ),
+        "16, 23 Additional analyses": where(
+            has_checks, f"{places['sensitivity']} and {methods}", "the data allow none"
+        ),
+        "19 Risk of bias within studies": trials if rated else "Not met: the trials are not rated",
+        "20 Results of individual studies": where(
+            shows_each_trial, trials, "there are too many to show"
+        ),
+        "21 Synthesis of results": outcomes,
+        "22 Risk of bias across studies": where(
+            lambda x: bool(funnel_plot(x)),
+            f"The funnel plot in {trials}",
+            "there are too few trials for a funnel plot",
+        ),
+        (
+            "1 to 12, 15, 17, 18: the search, the selection, the description of the studies, and "
+            "how bias was assessed"
+        ): "For the authors",
+        "24 to 27: the discussion and the funding": "For the authors",
+    }
+    caption = "Which items of PRISMA-NMA (Hutton et al. 2015) this report has, and where."
+    return [Table.of({"Item": list(items), "Place": list(items.values())}, caption, labels=2)]
+
+
+def corrections(chapters: list[Chapter]) -> Document:
+    made: dict[MadeCorrection, list[str]] = {}
+    for chapter in chapters:
+        for each in chapter.view.origin.table.made if chapter.view.origin.table else ():
+            made.setdefault(each, []).append(str(chapter.number))
+    rows = [
+        each._replace(change=f"{each.change} (outcome {in_words(own)})")
+        if len(chapters) > 1
+        else each
+        for each, own in made.items()
     ]
+    return [corrections_table(rows, "The reviewers' corrections to the data.")]
 
 
-def reading(chapter: Chapter) -> Document:
-    origin = chapter.view.origin
-    if origin.table is None:
-        return []
-    account = account_of(origin.table, origin.arguments)
-    return [
-        corrections_table(origin.table.made, f"{chapter.lead}Our corrections to the data."),
-        account_table(account, f"{chapter.lead}How the data were read."),
-    ]
-
-
-def prisma() -> Document:
-    caption = "Where this report has the items of PRISMA-NMA (Hutton et al. 2015)."
-    return [Table.of({"Item": list(PRISMA), "Place": list(PRISMA.values())}, caption, labels=2)]
-
-
-def call(contents: Contents) -> Document:
+def repetition(contents: Contents) -> Document:
+    """The one place that speaks of the program: its call, its reading, and all its warnings."""
     packages = [f"{name} {version(name)}" for name in ("numpy", "scipy", "pandas", "statsmodels")]
     versions = ", ".join(
         [f"netmetabin {__version__}", f"Python {platform.python_version()}", *packages]
     )
+    is_review = contents.review and contents.chapters[0].view.registry.kind != "competing"
     how = (
         "These settings, saved as review.toml, repeat the review."
-        if contents.review and contents.chapters[0].view.registry.kind != "competing"
+        if is_review
         else "This repeats the fit."
     )
-    return [Text([f"{versions}. {how}"]), Code(contents.call)]
+    origins = [each.view.origin for each in contents.chapters]
+    accounts = [account_of(x.table, x.arguments) for x in origins if x.table is not None]
+    lines = dict.fromkeys(line for origin in origins for line in origin.reading)
+    notes = [
+        f"{x.lead}{note}" for x in contents.chapters for note in (*x.outcome.doubts, *x.fit.notes)
+    ]
+    notes += [
+        f"{name}. {why}"
+        for name, why in (contents.review.failures if contents.review else {}).items()
+    ]
+    return [
+        Text([f"{versions}. {how}"]),
+        Code(contents.call),
+        account_table(of_all(accounts), "How the data were read."),
+        Text([line for line in lines if not isinstance(line, OutcomeLine)], small=True),
+        Text(["The program's warnings:", *notes] if notes else [], small=True),
+    ]

@@ -8,22 +8,23 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from netmetabin.advice.recommend import recommend
+from netmetabin.analyses.certainty.findings import parts_of_findings
+from netmetabin.analyses.certainty.findings_table import FindingsParts
 from netmetabin.analyses.certainty.result import Cinema
 from netmetabin.analyses.certainty.thresholds import Thresholds, thresholds
 from netmetabin.analyses.certainty.transitivity import Transitivity, transitivity
-from netmetabin.analyses.comparison import Comparison, compare_fit, without_misleading
 from netmetabin.analyses.decision.risk_draws import RiskDraws, risk_draws
-from netmetabin.analyses.missing import missing_sensitivity
 from netmetabin.analyses.ranking.direction import direction_in_doubt
-from netmetabin.display.document import Figure
-from netmetabin.errors import DataError, NetmetabinError
+from netmetabin.data.vocabulary import outcome_words, words_of
+from netmetabin.display.document import Figure, Ref
+from netmetabin.errors import DataError
 from netmetabin.estimators.core.effects import Test
-from netmetabin.estimators.methods.catalogue import alternatives
+from netmetabin.fits.cautions import approximate_test
 from netmetabin.fits.fit import Fit
 from netmetabin.fits.view import FitView
 from netmetabin.review.outcome import Outcome
 from netmetabin.review.outcomes import Outcomes
+from netmetabin.review.sensitivity import Sensitivity, sensitivity_of
 from netmetabin.simulation.performance import Simulation
 
 if TYPE_CHECKING:
@@ -33,6 +34,8 @@ if TYPE_CHECKING:
 @dataclass(frozen=True, eq=False)
 class Chapter:
     outcome: Outcome[Any]
+    number: int = 1
+    is_alone: bool = True
 
     @property
     def fit(self) -> Fit:
@@ -42,15 +45,30 @@ class Chapter:
     def view(self) -> FitView:
         return self.outcome.view
 
+    @cached_property
+    def findings(self) -> FindingsParts:
+        return parts_of_findings(self.outcome.findings)
+
     @property
     def certainty(self) -> Cinema:
         return self.outcome.findings.certainty
 
     @property
+    def name(self) -> str:
+        """Empty for a single outcome that is only called "events" or the like."""
+        name = (self.outcome.name or self.view.origin.outcome).rstrip(".")
+        return "" if self.is_alone and not outcome_words(words_of(name)) else name
+
+    @property
     def lead(self) -> str:
         """What a caption begins with."""
-        name = self.outcome.name or self.view.origin.outcome
-        return f"{name.rstrip('.')}. " if name else ""
+        return f"{self.name}. " if self.name else ""
+
+    def key(self, part: str = "chapter") -> str:
+        return f"{part}-{self.number}"
+
+    def ref(self, part: str = "chapter") -> Ref:
+        return Ref(self.key(part))
 
     @property
     def interval(self) -> str:
@@ -58,6 +76,13 @@ class Chapter:
 
     def figure(self, draw: Callable[["matplotlib.figure.Figure"], object], caption: str) -> Figure:
         return Figure(draw, self.lead + caption)
+
+    @property
+    def heterogeneity(self) -> Test:
+        view, own = self.view, self.view.estimate.total
+        if view.registry.reported:
+            return approximate_test(view.registry, own, view.model.homogeneity)
+        return own if own.df > 0 and view.method.random else view.model.homogeneity
 
     @property
     def inconsistency(self) -> Test:
@@ -69,6 +94,10 @@ class Chapter:
         return self.certainty.split.to_frame().dropna(subset="pval")
 
     @cached_property
+    def sensitivity(self) -> Sensitivity:
+        return sensitivity_of(self.outcome)
+
+    @cached_property
     def transitivity(self) -> Transitivity | None:
         if covariates := self.outcome.judgements.get("covariates"):
             return transitivity(self.fit, covariates)
@@ -76,26 +105,6 @@ class Chapter:
             return transitivity(self.fit) if self.view.size > 2 else None
         except DataError:  # no counts
             return None
-
-    @cached_property
-    def other_methods(self) -> Comparison[Fit] | str:
-        """With the main fit first; or why there are none."""
-        if self.view.registry.reported and self.view.registry.observed:
-            return "The other methods need one count of events in every arm, so none was fitted."
-        if self.view.registry.reported:
-            return "Reported effects, and informative missingness, allow no other method."
-        method = self.view.method
-        names = alternatives(method)
-        if self.outcome.name:  # a review has room only for the checks that are advised
-            advised = ["MH" if self.view.sm == "OR" else "MH-balanced", *recommend(self.fit).checks]
-            names = [name for name in names if name in advised]
-        if not names:
-            return "No other method was fitted."
-        try:
-            others = without_misleading(compare_fit(self.fit, names, warn=False))
-        except NetmetabinError:
-            return "None of the other methods that were tried gives a result for these data."
-        return Comparison({f"{method.variant} as fitted": self.fit} | others.fits, others.failures)
 
     @cached_property
     def risks(self) -> RiskDraws | None:
@@ -115,13 +124,6 @@ class Chapter:
         if observed is None or "followup" not in self.view.origin.arguments:
             return None
         return float(np.median(observed.followup[self.view.registry.arm]))
-
-    @cached_property
-    def missing(self) -> Comparison[Fit] | None:
-        if "missing" not in self.view.origin.arguments:
-            return None
-        cases = missing_sensitivity(self.fit)
-        return Comparison({"As fitted": self.fit} | cases.fits, cases.failures)
 
     @cached_property
     def thresholds(self) -> Thresholds | None:

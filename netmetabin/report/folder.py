@@ -2,24 +2,33 @@
 
 import os
 import re
+from functools import partial
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from netmetabin.analyses.comparison import Comparison
-from netmetabin.display.document import Document, Figure
+from netmetabin.display.document import Document, Figure, Table
 from netmetabin.display.files import as_workbook
 from netmetabin.display.pictures import PictureFormat, picture
+from netmetabin.display.plots.forest import draw
+from netmetabin.display.plots.sheet import ForestSheet, Mark, Row
 from netmetabin.errors import DataError
 from netmetabin.io.writing import FilePath, write
-from netmetabin.report.appendices import arms_of
 from netmetabin.report.chapter import Chapter, Contents
+from netmetabin.report.trials import arms_of
 from netmetabin.review.outcomes import stacked
 
 
 def save(contents: Contents, document: Document, folder: FilePath, form: PictureFormat) -> None:
     files = {"tables.xlsx": as_workbook(_sheets(contents))}
-    for number, figure in enumerate((x for x in document if isinstance(x, Figure)), 1):
+    figures = [
+        x if isinstance(x, Figure) else Figure(partial(_forest, x), x.caption)
+        for x in document
+        if isinstance(x, Figure) or (isinstance(x, Table) and x.strips)
+    ]
+    for number, figure in enumerate(figures, 1):
         words = re.findall(r"[a-z0-9]+", figure.description.lower())
         files[f"figure-{number:02}-{'-'.join(words[:5])[:60]}.{form}"] = picture(
             figure, form
@@ -33,6 +42,25 @@ def save(contents: Contents, document: Document, folder: FilePath, form: Picture
         ) from error
     for name, content in files.items():
         write(place / name, content)
+
+
+def _forest(table: Table, figure: Any) -> None:
+    """A plot that the report sets as a table, as one picture."""
+    assert table.strips is not None
+    (place, strips), rows = table.strips, []
+    names = [f"column {at}" for at in range(len(table.header))]
+    for at, (cells, strip) in enumerate(zip(table.rows(), strips.rows, strict=True)):
+        values = np.exp(strip[:3]) if strips.log else strip[:3]
+        kind: Mark = "diamond" if strip.pooled else "square"
+        own = Row(dict(zip(names, cells, strict=True)), *values)._replace(kind=kind)
+        rows.append(
+            Row({names[0]: cells[0]}, kind="heading") if table.look(at, 0) == "heading" else own
+        )
+    labels = dict(zip(names, table.header, strict=True))
+    sheet = ForestSheet(
+        labels, names[:place], names[place + 1 :], rows, strips.log, "", table.header[place]
+    )
+    draw(sheet, {"ax": figure})
 
 
 def _sheets(contents: Contents) -> dict[str, pd.DataFrame]:
@@ -53,15 +81,13 @@ def _tables(chapter: Chapter) -> dict[str, pd.DataFrame]:
         "treat2": view.labels[pairs[1]],
         "model": chapter.outcome.model,
     }
-    others = chapter.other_methods
     results = {
         "summary of findings": chapter.outcome.findings,
         "estimates": chapter.fit,
         "certainty": chapter.certainty,
         "direct and indirect": chapter.certainty.split,
         "transitivity": chapter.transitivity,
-        "other methods": others if isinstance(others, Comparison) else None,
-        "missing participants": chapter.missing,
+        "sensitivity analyses": chapter.sensitivity,
         "thresholds": chapter.thresholds,
     }
     return {name: each.to_frame() for name, each in results.items() if each is not None} | {

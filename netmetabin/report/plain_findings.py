@@ -6,83 +6,68 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from netmetabin.analyses.certainty.findings import (
-    FEW_EVENTS,
-    SMALL,
-    UNCLEAR,
-    UNIMPORTANT,
-    rated_rows,
-)
-from netmetabin.analyses.comparison import Comparison
-from netmetabin.analyses.ranking.direction import sides
+from netmetabin.analyses.certainty.findings_table import FEW_EVENTS, per_thousand
+from netmetabin.analyses.certainty.result import importance_of
+from netmetabin.analyses.certainty.rules import CONFIDENCE
+from netmetabin.analyses.conclusions import SMALL, UNCLEAR, UNIMPORTANT
+from netmetabin.analyses.ranking.direction import direction_in_doubt, sides
 from netmetabin.display import wording
-from netmetabin.display.document import Bullets, Document, Text
 from netmetabin.display.wording import in_words
-from netmetabin.effects.measures import natural, title
-from netmetabin.errors import Message, counted
-from netmetabin.fits.cautions import ALPHA
-from netmetabin.fits.fit import Fit, view_of
-from netmetabin.fits.model import OUTSIDE
-from netmetabin.report.chapter import Chapter, Contents
-
-MOST = 8  # treatments that get a sentence of their own, for each direction
+from netmetabin.effects.measures import title
+from netmetabin.errors import counted
+from netmetabin.report.chapter import Chapter
 
 
-def opening(contents: Contents) -> Document:
-    if (review := contents.review) is None:
-        return []
-    analysed, skipped = list(review.fits), list(review.skipped)
-    lines = [f"This report covers {counted(len(analysed), 'outcome')}."]
-    if skipped:
-        lines.append(f"It leaves out {counted(len(skipped), 'other')} of the data (Appendix B).")
-    if len(analysed) > 1:
-        lines.append("With many comparisons, some will show a difference by chance.")
-    failures = [f"{name}: {Message(why).finding}" for name, why in review.failures.items()]
-    return [Text([" ".join(lines)]), Bullets("These outcomes could not be analysed:", failures)]
-
-
-def findings(chapter: Chapter) -> Document:
-    return [
-        Text([_extent(chapter)]),
-        Bullets("", list(_sentences(chapter))),
-        Bullets("Read this with caution:", list(dict.fromkeys(_cautions(chapter)))),
-    ]
-
-
-def _extent(chapter: Chapter) -> str:
+def size_of(chapter: Chapter) -> list[str]:
+    """Its trials, and its patients and events if those are known."""
     view, used = chapter.view, chapter.view.registry.arm
     patients, events = view.arms.n[used].sum(), view.arms.event[used].sum()
-    text = f"The analysis has {counted(view.registry.k, 'trial')} of {view.size} treatments"
-    if np.isfinite(patients):
-        text += f", with {patients:,.0f} patients"
-    if np.isfinite(events) and view.registry.kind != "ordered":
-        text += f" and {counted(round(events), 'event')}"
-    lead = "" if chapter.outcome.name else chapter.lead
-    return f"{lead}{text}. Each treatment is compared with {view.reference_name}."
+    found = [counted(view.registry.k, "trial")]
+    found += [f"{patients:,.0f} patients"] if np.isfinite(patients) else []
+    has_events = np.isfinite(events) and view.registry.kind != "ordered"
+    return [*found, counted(round(events), "event")] if has_events else found
 
 
-def _sentences(chapter: Chapter) -> Iterator[str]:
-    view, frame = chapter.view, chapter.outcome.findings.to_frame()
-    for side, sign in zip(sides(view), (1, -1), strict=True):
+def extent(chapter: Chapter) -> str:
+    trials, *others = size_of(chapter)
+    text = f"The analysis has {trials} of {chapter.view.size} treatments"
+    text += f", with {' and '.join(others)}" if others else ""
+    return f"{text}. Each treatment is compared with {chapter.view.reference_name}."
+
+
+def _rows(chapter: Chapter) -> pd.DataFrame:
+    """At the first baseline risk, with each difference as the table prints it."""
+    frame = chapter.findings.frames[0]
+    return frame.assign(difference=per_thousand(frame).differences)
+
+
+def _differences(chapter: Chapter) -> Iterator[tuple[str, pd.DataFrame]]:
+    """Harms before benefits; of each, the most certain first, and then the largest."""
+    frame, (fewer, more) = _rows(chapter), sides(chapter.view)
+    harm_first = [more, fewer] if chapter.view.shown.small_values == "desirable" else [fewer, more]
+    grades = [each.confidence or each.suggestion for each in chapter.findings.rated]
+    frame["doubt"] = [CONFIDENCE.index(x) if x in CONFIDENCE else 0 for x in grades]
+    for side in harm_first:
         own = frame[frame["interpretation"].isin([side, side + UNIMPORTANT])]
-        own = own.assign(order=own["estimate"].fillna(own["lower" if sign > 0 else "upper"]))
-        own = own.sort_values("order", ascending=sign > 0)
-        yield from (_difference(chapter, row, side) for row in own.head(MOST).itertuples())
-        if len(own) > MOST:
-            yield f"The estimates also point to {side} with {in_words(own['treatment'][MOST:])}."
+        own = own.assign(order=own["estimate"].fillna(own["upper" if side == fewer else "lower"]))
+        if len(own):
+            yield side, own.sort_values(["doubt", "order"], ascending=[True, side == fewer])
 
-    def having(interpretation: str) -> pd.DataFrame:
-        return frame[frame["interpretation"] == interpretation]
 
-    if len(small := having(SMALL)) and (m := chapter.certainty.threshold) is not None:
-        low, high = natural(view.sm, np.array([-m, m]))
-        yield (
-            f"For {in_words(small['treatment'])}, the whole interval of the {title(view.sm)} lies "
-            f"between {wording.span(low, high, view.is_ratio).replace(' to ', ' and ')}, the range "
-            "that this report counts as unimportant."
-        )
-    unclear = having(UNCLEAR)
-    for row in unclear[unclear["estimate"].isna()].head(MOST).itertuples():
+def _per(chapter: Chapter) -> str:
+    return chapter.findings.baselines[0].per if chapter.findings.baselines else ""
+
+
+def sentences(chapter: Chapter, most: int) -> Iterator[str]:
+    """At ``most`` so many treatments get a sentence of their own, in each direction."""
+    for side, own in _differences(chapter):
+        yield from (_difference(chapter, row, side) for row in own.head(most).itertuples())
+        if len(own) > most:
+            yield f"The estimates also point to {side} with {in_words(own['treatment'][most:])}."
+    yield from _ruled_out(chapter, most)
+    frame = _rows(chapter)
+    unclear = frame[(frame["interpretation"] == UNCLEAR) & ~frame["harm_ruled_out"]]
+    for row in unclear[unclear["estimate"].isna()].head(most).itertuples():
         unclear = unclear.drop(row.Index)
         yield (
             f"For {row.treatment!s}, the events all fall on one side, but are too few to show a "
@@ -94,16 +79,104 @@ def _sentences(chapter: Chapter) -> Iterator[str]:
         )
         yield (
             f"For {in_words(unclear['treatment'])}{numbers}, the evidence is inconclusive: there "
-            "may be no difference, or one that would matter."
+            f"may be no difference, or one that would matter.{_still_possible(chapter, unclear)}"
         )
-    for reason, unknown in having(wording.NOT_ESTIMABLE).groupby("reason", sort=False):
-        text = f"There is no estimate for {in_words(unknown['treatment'])}: {reason}."
-        limited = unknown.dropna(subset="risk_upper")
-        each = [
-            f"{wording.per_1000(x)} with {name}"
-            for name, x in limited[["treatment", "risk_upper"]].to_numpy()
-        ]
+    unknown = frame[frame["interpretation"] == wording.NOT_ESTIMABLE]
+    for reason, own in unknown.groupby("reason", sort=False):
+        text = f"There is no estimate for {in_words(own['treatment'])}: {reason}."
+        limited = own.dropna(subset="risk_upper")[["treatment", "risk_upper"]].to_numpy()
+        each = [f"{wording.per_1000(risk)} with {name}" for name, risk in limited]
         yield f"{text} The risk per 1,000 could still be up to {in_words(each)}." if each else text
+
+
+def _harm(chapter: Chapter) -> str:
+    return "harm" if chapter.view.shown.small_values == "desirable" else "loss of benefit"
+
+
+def _worst(chapter: Chapter, rows: pd.DataFrame) -> "pd.Series[float]":
+    """Each treatment's limit on the side of harm, as a difference in risk."""
+    end = "upper" if chapter.view.shown.small_values == "desirable" else "lower"
+    return pd.Series(rows[f"rd_per_1000_{end}"].to_numpy() / 1000, rows["treatment"])
+
+
+def _at_most(chapter: Chapter, rows: pd.DataFrame) -> list[str]:
+    if direction_in_doubt(chapter.view):
+        return [""] * len(rows)
+    per, worst = _per(chapter).replace(" patients", ""), _worst(chapter, rows)
+    shown = per_thousand(chapter.findings.frames[0])
+    return ["" if np.isnan(x) else f"at most {shown.limit(x)} {per}" for x in worst]
+
+
+def _ruled_out(chapter: Chapter, most: int) -> Iterator[str]:
+    """Of the treatments that show no difference."""
+    frame, view = _rows(chapter), chapter.view
+    frame = frame[frame["interpretation"].isin([SMALL, UNCLEAR])]
+    if len(safe := frame[frame["harm_ruled_out"]]):
+        limits = zip(safe["treatment"], _at_most(chapter, safe), strict=True)
+        each = [f"{name} ({x})" if x else name for name, x in limits]
+        grades = {x.removesuffix(" (yours)") for x in safe["certainty"]}
+        certainty = (
+            f" Certainty: {grades.pop()}." if len(grades) == 1 else " The certainty of that varies."
+        )
+        names = in_words(each, most + 1)
+        yield f"The intervals rule out an important {_harm(chapter)} with {names}.{certainty}"
+    if len(small := frame[frame["interpretation"] == SMALL]):
+        what = "difference either way" if direction_in_doubt(view) else "benefit too"
+        yield f"For {in_words(small['treatment'], most + 1)}, they rule out an important {what}."
+
+
+def _still_possible(chapter: Chapter, unclear: pd.DataFrame) -> str:
+    worst = _worst(chapter, unclear).dropna()
+    if worst.empty or direction_in_doubt(chapter.view) or not importance_of(chapter.certainty)[1]:
+        return ""
+    shown, ends = per_thousand(chapter.findings.frames[0]), sorted(worst, key=abs)
+    least, most = shown.limit(ends[0]), shown.limit(ends[-1])
+    if least == most:
+        return f" At worst, there could be {most} {_per(chapter)}."
+    return f" At worst, there could be from {least} to {most} {_per(chapter)}, by treatment."
+
+
+def in_brief(chapter: Chapter, most: int) -> str:
+    """All the findings of one outcome among several, naming at ``most`` so many of each kind."""
+    said, frame = [], _rows(chapter)
+    for side, own in _differences(chapter):
+        each = [f"{row.treatment!s} ({_briefly(chapter, row)})" for row in own.itertuples()]
+        said.append(f"{side.capitalize()} with {in_words(each, most + 1)}.")
+    undecided = frame[frame["interpretation"].isin([SMALL, UNCLEAR])]
+    safe = undecided[undecided["harm_ruled_out"] | (undecided["interpretation"] == SMALL)]
+    if len(safe):
+        limits = zip(safe["treatment"], _at_most(chapter, safe), safe["certainty"], strict=True)
+        each = [f"{name} ({x}{'; ' * bool(x)}{_grade(grade)})" for name, x, grade in limits]
+        what = "difference" if direction_in_doubt(chapter.view) else _harm(chapter)
+        said.append(f"An important {what} is ruled out for {in_words(each, most + 1)}.")
+    unknown = frame[frame["interpretation"] == wording.NOT_ESTIMABLE]
+    for words, own in (("Inconclusive", undecided.drop(safe.index)), ("No estimate", unknown)):
+        if len(own):
+            names = (
+                in_words(own["treatment"]) if len(own) <= most else counted(len(own), "treatment")
+            )
+            said.append(f"{words} for {names}.")
+    return " ".join(said)
+
+
+def _grade(certainty: str) -> str:
+    level = next((x for x in CONFIDENCE if certainty.startswith(x)), None)
+    if level is None:
+        return f"certainty {certainty}"
+    return f"{level} certainty{' at best' * certainty.endswith('at best')}"
+
+
+def _briefly(chapter: Chapter, row: Any) -> str:
+    view = chapter.view
+    if row.difference:
+        size = f"{row.difference} {_per(chapter).replace(' patients', '')}"
+    else:
+        size = (
+            f"{title(view.sm)} "
+            f"{wording.with_span(row.estimate, row.lower, row.upper, view.is_ratio)}"
+        )
+    unimportant = ", less than is important" * row.interpretation.endswith(UNIMPORTANT)
+    return f"{size}{unimportant}; {_grade(row.certainty)}"
 
 
 def _relative(chapter: Chapter, row: Any) -> str:
@@ -118,9 +191,9 @@ def _relative(chapter: Chapter, row: Any) -> str:
 
 
 def _difference(chapter: Chapter, row: Any, side: str) -> str:
-    rated = rated_rows(chapter.outcome.findings)[row.Index]
+    rated = chapter.findings.rated[row.Index]
     lead = "The trials point" if np.isnan(row.estimate) else "The estimate points"
-    if row.events < FEW_EVENTS:
+    if row.events < FEW_EVENTS and chapter.view.registry.kind != "ordered":
         lead = f"From only {counted(round(row.events), 'event')}, {lead.lower()}"
     elif rated.domains["imprecision"].few_events == 2:
         lead = f"From few events in this comparison, {lead.lower()}"
@@ -128,103 +201,21 @@ def _difference(chapter: Chapter, row: Any, side: str) -> str:
         f"{lead} to {side} with {row.treatment} than with {row.reference} "
         f"({_relative(chapter, row)})"
     )
-    if np.isfinite(row.rd_per_1000):
-        text += f": about {wording.more_or_fewer(row.rd_per_1000 / 1000)} per 1,000 patients"
+    if row.difference:
+        text += f": about {row.difference} {_per(chapter)}"
     if row.interpretation != side:
         text += ", which is less than this report counts as important"
-    sentences = [text] if row.k else [text, "No trial compared the two directly"]
-    kind = "Certainty" if rated.confidence else "Suggested certainty"
-    return ". ".join([*sentences, f"{kind}: {rated.confidence or row.certainty}."])
-
-
-def _cautions(chapter: Chapter) -> Iterator[str]:
-    view = chapter.view
-    estimation = [x.naming(in_words(view.labels[list(x.treatments)])) for x in view.estimate.notes]
-    for note in (*chapter.outcome.doubts, *view.arms.notes, *estimation, *view.cautions):
-        yield Message(note).finding
-    yield from _left_out(chapter)
-    if view.registry.kind == "competing":
-        yield (
-            "These are rates among the patients who have had no event yet. The share who end up "
-            "with this event also depends on the other causes; see the table of risks."
-        )
-    if (events := view.arms.event[view.registry.arm].sum()) < FEW_EVENTS:
-        yield (
-            f"The estimates rest on only {counted(round(events), 'event')}; a few more could "
-            "change them."
-        )
-    test = view.estimate.total if view.estimate.total.df > 0 else view.model.homogeneity
-    if test.pval < ALPHA and view.method.random:
-        yield (
-            f"The trials disagree by more than chance ({wording.p_value(test.pval)}). The "
-            "estimates are averages, and the effect in one setting may differ from them."
-        )
-    yield from _inconsistency(chapter)
-    if isinstance(others := chapter.other_methods, Comparison) and (changed := overturned(others)):
-        yield (
-            f"For {in_words(changed)}, the finding depends on the method; see the sensitivity "
-            "analyses."
-        )
-    if chapter.missing and (changed := overturned(chapter.missing)):
-        yield (
-            f"For {in_words(changed)}, the finding depends on what happened to the missing "
-            "participants."
-        )
-
-
-def _left_out(chapter: Chapter) -> Iterator[str]:
-    view, exclusions = chapter.view, chapter.fit.exclusions
-    dropped = exclusions[exclusions["action"] == "dropped"]
-    with_data = {view.arms.treatments[code] for code in view.model.source.treatments}
-    lost = dropped[dropped["treat"].isin(with_data - set(view.trts))]
-    if names := sorted(set(lost.loc[lost["reason"] != OUTSIDE, "treat"])):
-        yield (
-            f"The method cannot use the trials of {in_words(names)}, so they are not in the league "
-            "table or the ranks. That is no evidence of safety, or of harm."
-        )
-    source = view.model.available
-    if source.k > view.registry.k:
-        yield (
-            f"The method leaves out {source.k - view.registry.k:,} of {counted(source.k, 'trial')} "
-            "for their zero cells (Appendix A)."
-        )
-
-
-def _inconsistency(chapter: Chapter) -> Iterator[str]:
-    view, splits = chapter.view, chapter.tested_splits
-    if (test := chapter.inconsistency).pval < ALPHA:
-        yield (
-            "Trials of different comparisons disagree with each other "
-            f"({wording.p_value(test.pval)})."
-        )
-    if len(apart := splits[splits["pval"] < ALPHA]):
-        names = in_words(apart["treat1"] + " versus " + apart["treat2"], most=5)
-        yield (
-            f"Direct and indirect evidence disagree in {len(apart)} of "
-            f"{counted(len(splits), 'comparison')} tested: {names}. By chance, one in twenty would."
-        )
-    elif view.size > 2 and splits.empty:
-        yield (
-            "The indirect comparisons cannot be checked against direct ones. They hold only if "
-            "the trials are alike."
-        )
-
-
-def _verdicts(fit: Fit, model: str) -> "pd.Series[float]":
-    """-1 or 1 where the interval excludes no difference; else 0, or NaN without one."""
-    view = view_of(fit)
-    model = model if model in view.models else view.models[0]
-    cell = view.others, np.full(view.size - 1, view.reference)
-    lower, upper = view.effects(model).limits(*cell, view.level)
-    verdict = np.select([np.isnan(lower + upper), lower > 0, upper < 0], [np.nan, 1, -1], 0)
-    return pd.Series(verdict, view.labels[view.others])
-
-
-def overturned(comparison: Comparison[Fit]) -> list[str]:
-    """The treatments whose interval excludes no difference under some fits, and not under all."""
-    model = view_of(next(iter(comparison.fits.values()))).plotted_model(None)
-    table = pd.DataFrame({name: _verdicts(fit, model) for name, fit in comparison.fits.items()})
-    differs = (table.nunique(axis=1) > 1) | (
-        table.iloc[:, 0].isna() & table.abs().eq(1).any(axis=1)
+    said = (
+        [text]
+        if _met_directly(chapter, row.treatment)
+        else [text, "No trial compared the two directly"]
     )
-    return table.index[differs].tolist()
+    kind = "Certainty" if rated.confidence else "Suggested certainty"
+    return ". ".join([*said, f"{kind}: {rated.confidence or row.certainty}."])
+
+
+def _met_directly(chapter: Chapter, treatment: str) -> bool:
+    """Also in a trial that the method could not use."""
+    view, source = chapter.view, chapter.view.model.source
+    names = view.names_of(source.treatments).tolist()
+    return bool(source.adjacency[names.index(treatment), names.index(view.reference_name)])

@@ -2,44 +2,14 @@
 
 import ast
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 from netmetabin.data.datasets import load_dataset
 from netmetabin.data.file import File
 from netmetabin.effects.measures import title
-from netmetabin.errors import counted
 from netmetabin.fits.fit import Fit, view_of
 
-REFERENCES = {
-    "Dias et al. 2010": "Statistics in Medicine 29:932-944",
-    "Dias et al. 2013a": "Medical Decision Making 33:607-617",
-    "Dias et al. 2013d": "Medical Decision Making 33:657-670",
-    "Spiegelhalter et al. 2002": "Journal of the Royal Statistical Society B 64:583-639",
-    "Hutton et al. 2015": "Annals of Internal Medicine 162:777-784",
-    "Nikolakopoulou et al. 2020": "PLoS Medicine 17:e1003082",
-    "Phillippo et al. 2018": "Journal of the Royal Statistical Society A 181:843-867",
-    "Rücker and Schwarzer 2017": "Research Synthesis Methods 8:526-536",
-    "Seo et al. 2021": "Research Synthesis Methods 12:86-95",
-    "White et al. 2008": "Statistics in Medicine 27:711-727",
-    "Yepes-Nuñez et al. 2019": "Journal of Clinical Epidemiology 115:1-13",
-    "Daly et al. 2021": "NICE Guideline Methodology Document 3: meta-analysis of event outcomes",
-    "Efthimiou et al. 2019": "Statistics in Medicine 38:2992-3012",
-    "Evrenoglou et al. 2022": "Statistics in Medicine 41:5203-5219",
-    "Higgins and Whitehead 1996": "Statistics in Medicine 15:2733-2749",
-    "König et al. 2013": "Statistics in Medicine 32:5414-5429",
-    "Lu and Ades 2004": "Statistics in Medicine 23:3105-3124",
-    "Mantel and Haenszel 1959": "Journal of the National Cancer Institute 22:719-748",
-    "Noma et al. 2023": "Research Synthesis Methods 14:731-741",
-    "Rücker 2012": "Research Synthesis Methods 3:312-324",
-    "Rücker 2025": "A new Mantel-Haenszel estimator for network meta-analysis? Talk in Dortmund",
-    "Rücker and Schwarzer 2015": "BMC Medical Research Methodology 15:58",
-    "Stijnen et al. 2010": "Statistics in Medicine 29:3046-3067",
-    "Turner et al. 2012": "International Journal of Epidemiology 41:818-827",
-    "Turner et al. 2015": "Statistics in Medicine 34:984-998",
-    "Zeng et al. 2022": "Journal of Clinical Epidemiology 150:216-224",
-    "Yang et al. 2014": "Statistical Methodology 20:105-125",
-}
 SPLITS = {
     "SIDDE": "separating indirect from direct design evidence (Efthimiou et al. 2019)",
     "Back-calculation": "back-calculation of the indirect evidence (König et al. 2013)",
@@ -47,16 +17,15 @@ SPLITS = {
 }
 
 
-def methods_paragraph(fit: Fit, split: str | None, ranked: bool, others: Iterable[str]) -> str:
-    """``split`` is the method of the split if anything was testable; ``others`` were compared."""
+def methods_paragraph(fit: Fit, split: str | None, ranked: bool) -> str:
+    """``split`` is the method of the split if anything was testable."""
     view = view_of(fit)
     model = view.model
     described = model.description if fit.random else model.description._replace(heterogeneity=[])
     kind = "credible" if view.main.interval == "CrI" else "confidence"
     sentences = [
-        f"We fitted a network meta-analysis of {counted(fit.k, 'study', 'studies')} and {fit.n} "
-        f"treatments, with {' and '.join(view.models)} effects",
-        f"Estimation: {described.title} ({'; '.join(model.method.sources)})",
+        f"We fitted a network meta-analysis with {' and '.join(view.models)} effects",
+        f"Estimation: {described.title} ({'; '.join([model.method.name, *model.method.sources])})",
         *described.details,
         f"We report the {title(fit.sm)} against {fit.reference_group}, with "
         f"{100 * fit.level_ma:g}% {kind} intervals",
@@ -89,18 +58,13 @@ def methods_paragraph(fit: Fit, split: str | None, ranked: bool, others: Iterabl
             "Treatments were ranked by P-scores (Rücker and Schwarzer 2015), taking small values "
             f"as {fit.small_values}"
         )
-    if names := ", ".join(others):
-        sentences.append(f"As a sensitivity analysis we also fitted {names}")
     return ". ".join(sentences).replace("tau^2", "τ²").replace("I^2", "I²") + "."
 
 
 def _handling(fit: Fit) -> list[str]:
     exclusions = fit.exclusions
-    sentences = [
-        f"We {action} {counted(len(arms), 'arm')} in "
-        f"{counted(arms['studlab'].nunique(), 'study', 'studies')} ({reason})"
-        for (action, reason), arms in exclusions.groupby(["action", "reason"], sort=False)
-    ]
+    reasons = sorted(set(exclusions.loc[exclusions["action"] == "dropped", "reason"]))
+    sentences = [f"Some arms were dropped ({'; '.join(reasons)})"] if reasons else []
     if "subset" in view_of(fit).origin.arguments:
         sentences.append("The analysis is of a subset of the data")
     registry = view_of(fit).registry
@@ -110,10 +74,6 @@ def _handling(fit: Fit) -> list[str]:
         to = " to the network's estimates" if registry.reported else ""
         sentences.append(f"No continuity correction was applied{to}")
     return sentences
-
-
-def cited(text: str) -> list[str]:
-    return [f"{name}. {where}." for name, where in sorted(REFERENCES.items()) if name in text]
 
 
 def call(fit: Fit, judgements: Mapping[str, Any]) -> str:

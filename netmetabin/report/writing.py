@@ -1,5 +1,6 @@
 """report(): a fit or a review as one document for clinicians."""
 
+import os
 from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any, Unpack, get_args, overload
@@ -7,7 +8,8 @@ from typing import IO, Any, Unpack, get_args, overload
 from netmetabin.display.html import as_page
 from netmetabin.display.pictures import PictureFormat
 from netmetabin.display.word import as_word
-from netmetabin.errors import DataError, require
+from netmetabin.display.word_styles import blank
+from netmetabin.errors import DataError, require, warn
 from netmetabin.fits.fit import AnyFit, Fit, view_of
 from netmetabin.io.writing import FilePath, Target, check_target, write
 from netmetabin.options import choose
@@ -16,6 +18,7 @@ from netmetabin.report import prose
 from netmetabin.review import settings
 from netmetabin.review.outcome import Judgements, Outcome
 from netmetabin.review.outcomes import Outcomes, outcomes_of, settings_of
+from netmetabin.review.sensitivity import check_own_analyses
 from netmetabin.simulation.performance import Simulation
 
 
@@ -23,6 +26,7 @@ class ReportArguments(Judgements, total=False):
     simulation: Simulation | None
     folder: FilePath | None
     figures: PictureFormat | None
+    template: FilePath | IO[bytes] | None
 
 
 @overload
@@ -45,6 +49,8 @@ def report(
     path : path, or an open file
         A name that ends in .docx gives a Word file (extra ``files``). Any other gives one HTML page
         that needs no network.
+    template : path, optional
+        A .docx or .dotx file whose styles, page, header and footer the Word file takes.
     folder : path, optional
         Also save every figure there, and all tables as ``tables.xlsx``.
     figures : {"svg", "png"}
@@ -52,6 +58,7 @@ def report(
     simulation : what `simulate` returns, optional
         For one fit: adds how each method performs on a network like this one.
     baseline_risk, important, rob, indirectness, reporting_bias, rule, overrides, covariates
+    horizon, sensitivity
         For one fit or competing risks, as in `netreview`. A review brings its own.
 
     Examples
@@ -75,8 +82,17 @@ def report(
     if simulation is not None and not isinstance(simulation, Simulation):
         raise DataError("simulation= takes what simulate() returns, as in simulate(fit).")
     require("matplotlib", "plot")
-    if is_word := str(getattr(path, "name", path)).lower().endswith(".docx"):
-        require("docx", "files")
+    name, template = getattr(path, "name", path), given.pop("template", None)
+    suffix = Path(name).suffix.lower() if isinstance(name, str | os.PathLike) else ""
+    if is_word := suffix == ".docx":
+        empty = blank(template)  # a missing extra or a bad template shows before the work
+    elif template is not None:
+        raise DataError("template= is for a report in Word.", "Give a name that ends in .docx.")
+    elif suffix not in ("", ".html", ".htm") and not hasattr(path, "write"):
+        warn(
+            f"{str(name)!r} will hold HTML, whatever its name says. For Word, end the name "
+            "in .docx. For a PDF, print the Word file or the HTML page."
+        )
     if isinstance(fit, Outcomes):
         outcomes = outcomes_of(fit)
         if outcomes[0].view.registry.kind == "competing" and simulation is None:
@@ -88,15 +104,18 @@ def report(
             )
         else:
             call = settings.as_toml(settings_of(fit), strict=False)
-        chapters: list[Chapter] = [Chapter(each) for each in outcomes]
+        chapters: list[Chapter] = [
+            Chapter(each, at, len(outcomes) == 1) for at, each in enumerate(outcomes, 1)
+        ]
         contents = Contents(chapters, call, fit, None)
     else:
         chapters = [Chapter(Outcome("", fit, given))]
+        check_own_analyses([chapters[0].outcome])
         contents = Contents(chapters, prose.call(fit, given), None, simulation)
     source = getattr(view_of(chapters[0].fit).origin.data, "path", None)
     place = None if hasattr(path, "write") else check_target(path, source)
     blocks, title = document(contents), fit.title or "Network meta-analysis"
-    content = as_word(title, blocks) if is_word else as_page(title, blocks)
+    content = as_word(title, blocks, empty) if is_word else as_page(title, blocks)
     if folder is not None:
         files.save(contents, blocks, folder, form)
     write(path, content)

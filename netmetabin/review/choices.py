@@ -17,7 +17,7 @@ from netmetabin.data.leftovers import overlooked
 from netmetabin.data.outcomes.choice import named_outcome, taken
 from netmetabin.data.outcomes.finding import FoundOutcome
 from netmetabin.data.tables import TrialTable
-from netmetabin.errors import DataError, listing
+from netmetabin.errors import DataError, Message, listing
 from netmetabin.fits.arguments import SharedArguments
 from netmetabin.io.writing import protect
 from netmetabin.options import given, respell
@@ -39,10 +39,10 @@ JUDGEMENTS = Judgements.__annotations__.keys()
 KNOWN = {"method", "formula", *SharedArguments.__annotations__, *JUDGEMENTS, *AMENDING} - {
     "defaults"
 }
-BY_OUTCOME = ("method", "reference_group", "small_values", "baseline_risk", "important")
-OVERLOOKED = (
-    "This column could hold events, but was not recognised as an outcome. If it is one, list it "
-    "among the outcomes of netreview() or of a settings file."
+BY_OUTCOME = ("method", "reference_group", "small_values", "baseline_risk", "important", "horizon")
+OVERLOOKED = Message(
+    "This column could hold events, but was not recognised as an outcome.",
+    "If it is one, list it among the outcomes of netreview() or of a settings file.",
 )
 
 
@@ -90,7 +90,7 @@ def choices(
         name = name if "outcome" in own else outcome.name
         if name in chosen:
             raise DataError(f"The outcome {name!r} is named twice. Name it once.")
-        used.add(outcome.name)
+        used.update(_sources(outcome, own.get("outcome"), found))
         rest = {key: x for key, x in arguments.items() if key not in {*READING, "outcome"}}
         try:
             chosen[name] = OutcomeChoice(taken(outcome, kind), rest)
@@ -110,6 +110,16 @@ def choices(
         named |= {x for x in shared.values() if isinstance(x, str)}
         reasons |= {str(x): OVERLOOKED for x in overlooked(tables) if x not in named}
     return chosen, {name: why for name, why in reasons.items() if name not in {*used, *chosen}}
+
+
+def _sources(outcome: FoundOutcome, wanted: object, found: list[FoundOutcome]) -> list[str]:
+    """The outcomes of the data of which nothing is left out by this choice."""
+    if isinstance(wanted, list | tuple):
+        return [named_outcome(each, found).name for each in wanted]
+    if outcome.name in [each.name for each in found]:
+        return [outcome.name]
+    rows = outcome.table().rows.index  # of one analysis, chosen by its number
+    return [x.name for x in found if any(t.rows.index.equals(rows) for t in readable([x]))]
 
 
 def _amended(

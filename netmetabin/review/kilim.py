@@ -16,7 +16,6 @@ import numpy as np
 import pandas as pd
 
 from netmetabin.analyses.ranking.direction import comparatives, direction_in_doubt
-from netmetabin.analyses.tables.baseline import ReferenceRisk
 from netmetabin.arrays import Floats
 from netmetabin.display import wording
 from netmetabin.display.plots import canvas
@@ -48,7 +47,7 @@ def kilim(
     """Every treatment's risk of every outcome, coloured by the evidence against the reference.
 
     Red is worse than the reference and blue is better. The reference's risk is the review's
-    ``baseline_risk``, taken as known. "<" and ">" mark a limit in place of an estimate.
+    first ``baseline_risk``, taken as known. "<" and ">" mark a limit in place of an estimate.
     A dash has neither, and grey has no test.
 
     Parameters
@@ -85,7 +84,7 @@ def kilim(
         *(_column(x, names, gap) for x, gap in zip(chosen, gaps, strict=True)), strict=True
     )
     headers = [_header(each, gap) for each, gap in zip(chosen, gaps, strict=True)]
-    labels = [canvas.wrap(name, 36) for name in names]
+    labels = [canvas.wrap(name, 50) for name in names]
     row = 8 + 11 * max(label.count("\n") + 1 for label in labels)
     width = canvas.width(labels) + (canvas.width(headers, FONT - 1) + 10) * len(headers) + 130
     height = max(row * len(names), 130) + 10 * max(x.count("\n") for x in headers) + 40
@@ -131,7 +130,9 @@ def _column(outcome: Outcome[AnyFit], names: list[str], gap: float) -> tuple[lis
     signs = np.select(cases, ["", "> ", "< "], "")
     harm, margin = 1 if view.shown.small_values == "desirable" else -1, 0.0
     try:
-        risk = ReferenceRisk.of(view, outcome.baseline_risk).risk
+        if view.sm == "IRR":
+            raise DataError("A difference in risk needs a measure of risks.", "Leave it out.")
+        risk = outcome.reference_risk.risk
     except NetmetabinError:  # rates, or a reference without events
         if gap:
             raise

@@ -1,15 +1,23 @@
 """One outcome of a review: its fit, the reviewers' choices, and the analyses that follow."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Generic
 
 from netmetabin.analyses.certainty.cinema import CinemaArguments
-from netmetabin.analyses.certainty.findings import Findings, summary_of_findings
+from netmetabin.analyses.certainty.findings import (
+    BaselineRisks,
+    Findings,
+    each_risk,
+    summary_of_findings,
+)
 from netmetabin.analyses.certainty.given import study_levels
+from netmetabin.analyses.certainty.importance import Importance
 from netmetabin.analyses.ranking.direction import direction_in_doubt
-from netmetabin.analyses.tables.baseline import BaselineRisk
+from netmetabin.analyses.tables.baseline import BaselineRisk, ReferenceRisk
+from netmetabin.arrays import Ints
+from netmetabin.effects.measures import named_measure, title
 from netmetabin.errors import DataError, Message, as_typed
 from netmetabin.fits.fit import AnyFit, view_of
 from netmetabin.fits.view import FitView
@@ -18,7 +26,9 @@ from netmetabin.fits.view import FitView
 class Judgements(CinemaArguments, total=False):
     """What a report needs to know beside the fit."""
 
-    baseline_risk: BaselineRisk
+    baseline_risk: BaselineRisks
+    horizon: float | str
+    sensitivity: Mapping[str, Mapping[str, object]]
     covariates: Sequence[str] | str
 
 
@@ -41,8 +51,19 @@ class Outcome(Generic[AnyFit]):
         return view.models[-1] if view.registry.residual_df else view.models[0]
 
     @property
-    def baseline_risk(self) -> BaselineRisk:
-        return self.judgements.get("baseline_risk", "pooled")
+    def baseline_risks(self) -> list[BaselineRisk]:
+        return each_risk(self.judgements.get("baseline_risk", "pooled"))
+
+    @cached_property
+    def reference_risk(self) -> ReferenceRisk:
+        """The first."""
+        return ReferenceRisk.of(self.view, self.baseline_risks[0], self.judgements.get("horizon"))
+
+    @cached_property
+    def risk_of_bias(self) -> Ints | None:
+        """Of each fitted study."""
+        name = None if "rob" in self.unreadable else self.judgements.get("rob", "rob")
+        return study_levels(self.view, name, "rob")
 
     @cached_property
     def unreadable(self) -> dict[str, str]:
@@ -60,13 +81,33 @@ class Outcome(Generic[AnyFit]):
     def findings(self) -> Findings:
         options: dict[str, Any] = dict.fromkeys(self.unreadable) | self.judgements
         options["model"] = self.model
-        options.pop("covariates", None)
+        options = {
+            name: x for name, x in options.items() if name not in ("covariates", "sensitivity")
+        }
         return summary_of_findings(self.fit, **options)
+
+    @property
+    def departure(self) -> str:
+        """Where a RevMan file was analysed with another measure or model than ours."""
+        table = self.view.origin.table
+        if table is None or table.form != "review":
+            return ""
+        theirs = {
+            (named_measure(sm), model) for sm, model in table.rows[["sm", "model"]].to_numpy()
+        }
+        if all(sm in ("", self.view.sm) and model in ("", self.model) for sm, model in theirs):
+            return ""
+        said = (_analysis(*each) for each in sorted(theirs) if any(each))
+        return (
+            f"The review's own analysis used {' or '.join(said)}. This one uses "
+            f"{_analysis(self.view.sm, self.model)}, so its figures differ from the review's."
+        )
 
     @property
     def doubts(self) -> list[str]:
         """The notes that are the review's, and not the fit's."""
-        doubts = [*self.remarks, *self.unreadable.values()]
+        importance = Importance.of(self.view, self.judgements.get("important"))
+        doubts = [*self.remarks, *self.unreadable.values(), *importance.doubts(self.view.is_ratio)]
         if direction_in_doubt(self.view) and self.view.registry.kind == "ordered":
             doubts.append(
                 Message(
@@ -86,3 +127,7 @@ class Outcome(Generic[AnyFit]):
                 )
             )
         return doubts
+
+
+def _analysis(sm: str, model: str) -> str:
+    return " with ".join(filter(None, [sm and f"the {title(sm)}", model and f"{model} effects"]))

@@ -174,6 +174,9 @@ class Outcomes(Result, Generic[AnyFit]):
             Bullets("No result:", _lines(self._failures)),
             Bullets("Not analysed:", _lines(self._skipped)),
             Bullets("Why these methods:", _lines(self.reasons)),
+            Bullets(
+                "Unlike the file:", _lines({x.name: x.departure for x in outcomes if x.departure})
+            ),
             Bullets("Data:", [line for line in reading if not isinstance(line, OutcomeLine)]),
             Bullets("Notes:", self.notes),
         ]

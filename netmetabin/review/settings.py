@@ -17,7 +17,7 @@ from netmetabin.options import given
 
 VERSION = 2
 # A file is written in the oldest version that has all its keys, for the sake of older releases.
-SINCE_VERSION_2 = ("studies", "corrections")
+SINCE_VERSION_2 = ("studies", "corrections", "sensitivity", "horizon", "template")
 # These are from the file's own folder.
 PATHS = (
     "data",
@@ -28,11 +28,12 @@ PATHS = (
     "folder",
     "studies",
     "corrections",
+    "template",
 )
-OUTPUTS = ("report", "folder", "figures")  # which only the command writes
+OUTPUTS = ("report", "folder", "figures", "template")  # which only the command writes
 
 
-EXAMPLES = {"report": "review.docx", "folder": "figures", "figures": "png"}
+EXAMPLES = {"report": "review.docx", "folder": "figures", "figures": "png", "template": "ours.docx"}
 
 
 def is_settings(path: object) -> bool:
@@ -102,13 +103,21 @@ def as_toml(settings: Mapping[str, Any], folder: FilePath = ".", strict: bool = 
 
     own = settings.get("outcomes")
     tables = [settings, *(own.values() if isinstance(own, Mapping) else ())]
-    version = 2 if any(key in (table or ()) for table in tables for key in SINCE_VERSION_2) else 1
+    version = 2 if any(_needs_version_2(table or {}) for table in tables) else 1
     top = _with_paths({"version": version, **settings}, relative)
     outcomes = top.pop("outcomes") if isinstance(top.get("outcomes"), Mapping) else {}
     lines = [*_lines(top, strict)]
     for name, own in outcomes.items():
         lines += ["", f"[outcomes.{_key(name)}]", *_lines(own or {}, strict)]
     return "\n".join(lines) + "\n"
+
+
+def _needs_version_2(table: Mapping[str, Any]) -> bool:
+    return (
+        any(key in table for key in SINCE_VERSION_2)
+        or isinstance(table.get("important"), str)
+        or isinstance(table.get("baseline_risk"), list | tuple | Mapping)
+    )
 
 
 def _lines(table: Mapping[str, Any], strict: bool) -> Iterator[str]:

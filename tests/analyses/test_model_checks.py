@@ -2,6 +2,7 @@
 
 import io
 import re
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from scipy import special, stats
 
 import netmetabin as nb
 from netmetabin import DataError
+from netmetabin.analyses.checking import model_fit as checks
 from tests.helpers import SHORT, arms, close
 
 QUICK = {"method": "Bayes", "draws": 500, "warmup": 150, "progress": False}
@@ -178,7 +180,7 @@ def test_the_report_has_the_fit_of_the_model():
     fit = nb.netmetabin(arms("A10 B20; A30 B9"), method="Bayes", **SHORT)
     fit.report(page := io.StringIO())
     assert f"{fit.model_fit().to_frame()['DIC'][0]:.1f}" in page.getvalue()
-    assert "leverage plot" in page.getvalue() and "Spiegelhalter et al. 2002. J" in page.getvalue()
+    assert "leverage plot" in page.getvalue() and "Spiegelhalter et al. 2002. B" in page.getvalue()
 
 
 def numbers_after(start, result):
@@ -225,3 +227,12 @@ def test_the_printed_risks_in_another_order():
         < numbers_after("C  ", result)[0]
     )
     assert "The baseline is that of a new trial" in repr(fit.risk_draws())
+
+
+def test_the_margin_of_dic_is_to_the_next_best_model(monkeypatch):
+    frame = pd.DataFrame({"model": ["common", "random", "common"], "DIC": [60.0, 41.5, 30.0]})
+    frame["assumption"] = ["consistency", "consistency", "UME"]
+    monkeypatch.setattr(checks, "_models", lambda fitted: frame)
+    monkeypatch.setattr(checks, "_is_sampled", lambda fitted: True)
+    fitted = dict.fromkeys(range(3), SimpleNamespace(fits_poorly=False))
+    assert "DIC prefers common effects, UME, by 11.5." in checks.verdicts(fitted)

@@ -11,6 +11,7 @@ import netmetabin as nb
 from netmetabin import DataError, NetmetabinWarning
 from netmetabin.cli import main
 from tests.helpers import SHORT, arms, close, noted, offered, same
+from tests.report.reading import sections
 
 PSORIASIS, PASI = nb.load_dataset("Woolacott2006"), ["PASI50", "PASI75", "PASI90"]
 DEATHS, CAUSES = nb.load_dataset("Schmid2014"), ["cardiovascular", "other"]
@@ -157,10 +158,7 @@ def test_a_reported_effect_links_a_further_treatment():
     close(fit.to_frame()["estimate"], [2, 6], rtol=0.06)
     assert fit.trts[2] == "C" and "'b'" in "".join(fit.notes)
     fit.report(page := io.StringIO())
-    assert (
-        "A 200/1000" in page.getvalue()
-        and "The effects that each trial reported" in page.getvalue()
-    )
+    assert "200/1,000" in page.getvalue() and "(0.27 to 0.41)" in page.getvalue()
     advice = nb.recommend(data, sm="HR", reported=EFFECT)
     assert nb.netmetabin(data, **advice.arguments, **SHORT).n == 3
 
@@ -189,15 +187,16 @@ def test_sparse_hazards_are_advised_to_go_without_a_correction():
     assert nb.recommend(arms("A18 B24; A19 B23"), sm="HR").method == "IV"
 
 
-def test_the_reports():
+def test_the_reports(tmp_path):
     FIT.report(page := io.StringIO())
     for words in (
         "higher categories with Infliximab than with Supportive care (probit difference 2.30",
         "The risk of each category",
-        "Supportive care 18, 8, \N{EN DASH}/187",
         "netmetaord(load_dataset(",
     ):
         assert words in page.getvalue()
+    trials = sections(FIT, tmp_path)["The trials and their risk of bias"]
+    assert "Supportive care|18|8|\N{EN DASH}|187|" in trials
     nb.netmetacomp(DEATHS, CAUSES, ref="Placebo").report(page := io.StringIO(), important=1.1)
     assert "fewer events with High dose than with Placebo (hazard ratio 0.81" in page.getvalue()
     assert "The risk of each cause" in page.getvalue() and "Kilim" not in page.getvalue()

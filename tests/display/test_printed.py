@@ -142,7 +142,7 @@ def test_absolute_risks(sm, small):
         [line] = lines(result, name)
         reads(line, [*1000 * risks, *1000 * (risks - 0.2), *nnt])
         assert re.findall("NNT.", line) == [word] * 3
-    assert "Against 'Placebo'. The risk of 0.2 under the reference" in repr(result)
+    assert "Against 'Placebo'. The risk under the reference, 200 per 1,000" in repr(result)
     assert "Risk per 1,000 [90%-CI]" in repr(result)
 
 
@@ -281,10 +281,13 @@ def test_the_report_puts_cautions_beside_the_findings():
     nb.netmetabin(DATA, ref="Placebo", small_values="undesirable", level=0.9).report(
         page := io.StringIO()
     )
-    sections = dict(re.findall(r"<h2>(.*?)</h2>(.*?)</section>", page.getvalue(), re.DOTALL))
+    sections = dict(
+        re.findall(r"<h2>(?:Supplement .. )?(.*?)</h2>(.*?)</section>", page.getvalue(), re.DOTALL)
+    )
     assert "The studies disagree" in sections["Findings"]
-    for words in ("odds ratio against Placebo, with 90%", "as undesirable", "7 studies and 3"):
-        assert words in sections["Appendix B. Methods"]
+    assert "7 trials of 3 treatments" in sections["Findings"]
+    for words in ("odds ratio against Placebo, with 90%", "as undesirable"):
+        assert words in sections["Methods"]
 
 
 def test_a_league_of_two_fits_has_the_first_below():

@@ -4,11 +4,11 @@ import io
 import re
 
 import pytest
-from matplotlib.figure import Figure
 
 import netmetabin as nb
+from netmetabin.display.html import as_html
 from netmetabin.report.chapter import Chapter
-from netmetabin.report.estimates import estimates
+from netmetabin.report.estimates import forest_plot
 from netmetabin.review.outcome import Outcome
 from tests.display import oracle
 from tests.helpers import arms
@@ -22,11 +22,12 @@ def test_the_direct_patients_of_each_treatment():
 
 
 def test_fewer_events_stand_left_of_more():
-    [plot], figure = estimates(Chapter(Outcome("", FIT))), Figure()
-    plot.draw(figure)
-    texts = {text.get_text(): text for text in figure.findobj(lambda x: hasattr(x, "get_text"))}
-    left, right = (texts[name].get_window_extent().x0 for name in ("Fewer events", "More events"))
-    assert left < right
+    [plot] = forest_plot(Chapter(Outcome("", FIT)))
+    assert plot.header[1] == "\N{LEFTWARDS ARROW} Fewer events | More events \N{RIGHTWARDS ARROW}"
+    assert list(plot.columns[0]) == ["Good", "Worse"]
+    rows = re.findall(r"<svg.*?</svg>", as_html([plot]))[1:]
+    good, worse = (float(re.findall(r'points="([\d.]+)', row)[-1]) for row in rows)
+    assert good < worse
 
 
 @pytest.mark.parametrize(

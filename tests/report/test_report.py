@@ -1,7 +1,6 @@
 """The report's content; tests/browser opens it."""
 
 import base64
-import html
 import re
 
 import docx
@@ -9,7 +8,16 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from netmetabin import DataError, netmeta, netmetabin, netreview, pairwise, simulate
+from netmetabin import (
+    DataError,
+    NetmetabinWarning,
+    load_dataset,
+    netmeta,
+    netmetabin,
+    netreview,
+    pairwise,
+    simulate,
+)
 from netmetabin.cli import main
 from netmetabin.fits.fit import view_of
 from tests.helpers import (
@@ -23,26 +31,33 @@ from tests.helpers import (
     needs_corpus,
     same,
 )
+from tests.report.reading import sections
 
-METHODS = "Appendix B. Methods"
+METHODS, TRIALS = "Methods", "The trials and their risk of bias"
+REPETITION = "How to repeat the analysis"
 
 
-def sections(fit, place, **options):
-    page = fit.report(place / "report.html", **options).read_text(encoding="utf-8")
-    assert not re.search(r"<script|https?:|(src|href)=\"(?!data:|#)", page)
-    found = re.findall(r"<h2>(.*?)</h2>(.*?)</section>", page, re.DOTALL)
-    return {name: html.unescape(re.sub("<[^>]*>", "", body)).strip() for name, body in found}
+def program_talk(report):
+    """But for the sizes that some outcomes have in their names, as "(n=19)"."""
+    return [
+        text[max(0, found.start() - 40) : found.end()]
+        for name, text in report.items()
+        if name != REPETITION
+        for found in re.finditer(r"\w=(?! ?\d+[,)])|\w\(\)|\bnan\b|\binf\b|\bNone\b", text)
+    ]
 
 
 @every_method
 def test_every_method_has_a_whole_report(options, tmp_path):
     fit = netmetabin(arms(NETWORK).replace("A", "<script>"), **options)
     report = sections(fit, tmp_path)
-    assert len(report) == 12
-    assert list(report)[:2] == ["Findings", "Summary of findings"]
-    assert all(note in report[METHODS] for note in fit.notes)
-    assert not re.search(r"\w=|\bnan\b", report["Findings"] + report["Summary of findings"])
-    assert "<script>" in report["League table"]
+    assert list(report) == [
+        *["Findings", "Estimates and their checks", TRIALS, "Certainty of the evidence"],
+        *["Sensitivity analyses", METHODS, "References", "PRISMA-NMA", "League tables", REPETITION],
+    ]
+    assert all(note in report[REPETITION] for note in fit.notes)
+    assert not program_talk(report)
+    assert "<script>" in report["League tables"]
     assert view_of(fit).method.sources[0] in report[METHODS]
 
 
@@ -51,8 +66,7 @@ def test_the_methods_paragraph_is_true_for_the_fit(tmp_path):
     assert all(
         text in mh
         for text in (
-            "10 studies",
-            "dropped 6 arms in 3 studies",
+            "Some arms were dropped (no events in",
             "No continuity",
             "design evidence",
         )
@@ -66,14 +80,13 @@ def test_the_methods_paragraph_is_true_for_the_fit(tmp_path):
         for text in ("risk ratio", "Paule-Mandel", "90%", "0.5 added", "could not be tested")
     )
     assert "No continuity" not in iv
-    assert "we also fitted NCH, MH-balanced." in iv
 
 
 def test_the_call_repeats_the_fit(tmp_path):
     dataset("Dong2013").to_csv(path := tmp_path / "trials.csv")
     fit = netmetabin(path, method="IV", incr=0.1, subset="study > 3")
-    call, names = sections(fit, tmp_path)["Appendix E. Versions and call"], {}
-    exec(call[call.index("from netmetabin") :], names)
+    call, names = sections(fit, tmp_path)[REPETITION], {}
+    exec(call[call.index("from netmetabin") :].split("\nTable")[0], names)
     same(names["fit"], fit)
     with pytest.raises(DataError, match="is the input"):
         fit.report(path)
@@ -81,7 +94,7 @@ def test_the_call_repeats_the_fit(tmp_path):
 
 def test_reported_effects_and_a_simulation(tmp_path):
     reported = sections(netmeta(pairwise(arms(NETWORK))), tmp_path)
-    assert "no other method" in reported["Sensitivity analyses"]
+    assert "no other method" in reported["Estimates and their checks"]
     fit = netmetabin(arms(NETWORK))
     assert (
         "coverage"
@@ -92,10 +105,7 @@ def test_reported_effects_and_a_simulation(tmp_path):
 def test_labels_in_other_scripts_reach_the_plots(tmp_path):
     page = netmetabin(arms(NETWORK).replace("A", "阿司匹林")).report(tmp_path / "report.html")
     images = re.findall(r'base64,([^"]*)', page.read_text(encoding="utf-8"))
-    assert ["阿司匹林</text>" in base64.b64decode(image).decode() for image in images] == [
-        True,
-        True,
-    ]
+    assert "阿司匹林</text>" in base64.b64decode(images[0]).decode()
 
 
 def test_the_findings_say_what_the_intervals_show(tmp_path):
@@ -108,7 +118,9 @@ def test_the_findings_say_what_the_intervals_show(tmp_path):
     assert "more events with TIO-SMI than with Placebo (odds ratio 1.52" in text
     assert re.search("For ICS.* the evidence is inconclusive", text)
     assert "disagree in 1 of" in text
-    assert not re.search("no effect|best|recommend", text.replace("at best", ""))
+    assert not re.search(
+        "no effect|best|recommend", text.split("Table 1. ")[0].replace("at best", "")
+    )
     turned = sections(fit.update(baseline_reference=False), tmp_path, baseline_risk=0.05)
     assert turned["Findings"] == text
 
@@ -118,10 +130,10 @@ def test_the_cautions_come_first(tmp_path):
     assert "too confident" in varied
     lost = sections(netmetabin(arms("A3 B6; A4 B5; A9 C0")), tmp_path)["Findings"]
     assert "cannot use the trials of C" in lost
-    assert "For C, the finding depends on the method" in lost
+    assert "fewer events with C than with A (odds ratio less than" in lost
     data = arms("A10/100 B25/100; A12/100 B22/100").assign(lost=[20, 0, 20, 0], rob="good")
     text = sections(netmetabin(data, missing="lost"), tmp_path)["Findings"]
-    assert "depends on what happened to the missing" in text
+    assert "on what happened to the missing participants for A" in text
     assert "Column 'rob' was not used" in text
 
 
@@ -129,12 +141,11 @@ def test_word_has_real_headings_tables_and_captions(tmp_path):
     fit = netmetabin(dataset("Dong2013").replace("ICS", "<w:b/>&\x07"))
     file = docx.Document(fit.report(tmp_path / "report.docx"))
     headings = [x.text for x in file.paragraphs if x.style.name == "Heading 1"]
-    assert headings == list(sections(fit, tmp_path))
+    assert [x.split(". ")[-1] for x in headings] == list(sections(fit, tmp_path))
     captions = [x for x in file.paragraphs if x.style.name == "Caption"]
-    assert len(captions) == len(file.tables) + len(file.inline_shapes)
-    [league] = [
-        x for x in file.tables if x.cell(0, 0).text == "" and x.cell(1, 1).text == "Placebo"
-    ]
+    plots = [x for x in file.paragraphs if x._p.xpath(".//w:drawing")]
+    assert len(captions) == len(file.tables) + len(plots)
+    [league] = [x for x in file.tables if [y.text for y in x.rows[0].cells[:2]] == ["", "Placebo"]]
     cells = {row.cells[0].text: row.cells[1].text for row in league.rows}
     assert cells["LABA-ICS"] == "0.79 (0.67 to 0.94)"
     assert "<w:b/>& " in cells
@@ -143,18 +154,23 @@ def test_word_has_real_headings_tables_and_captions(tmp_path):
 def test_a_large_league_table_has_every_comparison_once(tmp_path):
     names = [a + b for a in "ABC" for b in "abcd"]
     fit = netmetabin(arms("; ".join(f"P20 {name}{5 + 2 * at}" for at, name in enumerate(names))))
+    order = ["P", *names]
     tables = [
         x for x in docx.Document(fit.report(tmp_path / "r.docx")).tables if not x.cell(0, 0).text
     ]
     found = [
-        (row.cells[0].text, header.text, float(cell.text.split()[0]))
+        (
+            row.cells[0].text.split()[1],
+            order[int(header.text.split(".")[0]) - 1],
+            float(cell.text.split()[0]),
+        )
         for table in tables
         for row in table.rows[1:]
         for header, cell in zip(table.rows[0].cells, row.cells, strict=True)
         if "(" in cell.text
     ]
     assert len({frozenset(x[:2]) for x in found}) == len(found) == 13 * 12 / 2
-    assert max(len(table.columns) for table in tables) <= 6
+    assert len(tables) == 1
     close([x[2] for x in found], [np.exp(fit.TE_common.loc[a, b]) for a, b, _ in found], 0.005)
 
 
@@ -165,11 +181,13 @@ def test_a_review_with_its_folder(tmp_path):
         data.assign(rob="high", age=data["study"].str.len()), ref="A", covariates=["age"]
     )
     report = sections(review, tmp_path, folder=tmp_path / "parts", figures="png")
-    assert "Rash: The network is disconnected" in report["Findings"]
-    assert "'A' is not in this outcome's network" in report["Findings"]
-    assert "Major concerns about within-study bias" in report["Summary of findings"]
+    assert "No result could be had for Rash" in report["Findings"]
+    assert "Rash: The network is disconnected" in report[METHODS]
+    assert "'A' is not in this outcome's network" in report["2. Stroke"]
+    assert "Major concerns about within-study bias" in report["1. Death"]
+    assert not program_talk(report)
     assert len(list((tmp_path / "parts").glob("*.png"))) == len(
-        re.findall(r"Figure \d+\.", " ".join(report.values()))
+        re.findall(r"Figure \d+\. ", " ".join(report.values()))
     )
     table = pd.read_excel(tmp_path / "parts" / "tables.xlsx", "summary of findings")
     close(
@@ -186,7 +204,11 @@ def test_a_review_with_its_folder(tmp_path):
 def test_a_real_review_in_one_command(tmp_path, name, outcomes):
     path = tmp_path / "review.docx"
     assert main([str(CORPUS / "reviews" / name), "--all-outcomes", "--report", str(path)]) == 0
-    assert f"covers {outcomes} outcomes" in docx.Document(path).paragraphs[2].text
+    texts = [x.text for x in docx.Document(path).paragraphs]
+    assert f"covers {outcomes} outcomes" in texts[2]
+    end = max(at for at, text in enumerate(texts) if text.endswith(REPETITION))
+    assert not program_talk(dict(enumerate(texts[:end])))
+    assert ("The review's own analysis used the risk ratio" in "".join(texts)) == ("rm5" in name)
 
 
 def test_the_findings_keep_what_was_found_and_drop_the_whole_remedy(tmp_path):
@@ -201,9 +223,41 @@ Control cases,Control N
 """
     (tmp_path / "data-rows.csv").write_text(rows, encoding="utf-8")
     review = netreview(tmp_path / "data-rows.csv")
+    report = sections(review, tmp_path)
+    assert "Ash 2001" in report[METHODS]
+    assert "renames" not in report["Findings"] + report[METHODS]
+    assert not program_talk(report)
+    assert "treatments=" in report[REPETITION]
+
+
+def test_a_name_that_promises_another_format_is_warned_of(tmp_path):
+    with pytest.warns(NetmetabinWarning, match="will hold HTML"):
+        netmetabin(arms(NETWORK)).report(tmp_path / "report.pdf")
+
+
+def test_a_template_gives_its_styles_and_none_of_its_text(tmp_path):
+    own = docx.Document()
+    own.styles["Normal"].font.name = "Georgia"
+    own.sections[0].header.paragraphs[0].text = "Our committee"
+    own.add_paragraph("Last year's review")
+    own.save(tmp_path / "ours.docx")
+    fit = netmetabin(arms(NETWORK))
+    file = docx.Document(fit.report(tmp_path / "report.docx", template=tmp_path / "ours.docx"))
+    assert file.styles["Normal"].font.name == "Georgia"
+    assert file.sections[0].header.paragraphs[0].text == "Our committee"
+    assert "Last year's review" not in [x.text for x in file.paragraphs]
+    with pytest.raises(DataError, match="in Word"):
+        fit.report(tmp_path / "report.html", template=tmp_path / "ours.docx")
+
+
+def test_every_cross_reference_has_its_target(tmp_path):
+    review = netreview(load_dataset("Linde2015"), ["Dropout", "Adverse events"])
     page = review.report(tmp_path / "report.html").read_text(encoding="utf-8")
-    findings, appendices = page.split("The analysis has")
-    assert "Ash 2001" in findings
-    assert "treatments=" not in findings
-    assert "That renames them" not in findings
-    assert "That renames them" in appendices
+    assert set(re.findall(r'href="#([^"]*)"', page)) < set(re.findall(r' id="([^"]*)"', page))
+    for kind in ("Table", "Figure"):
+        numbers = re.findall(rf">{kind} (\d+)\. ", page)
+        assert numbers == [str(at + 1) for at in range(len(numbers))]
+    body = docx.Document(review.report(tmp_path / "report.docx")).element.xml
+    targets = set(re.findall(r'bookmarkStart [^>]*w:name="([^"]*)"', body))
+    assert set(re.findall(r'(?:REF |w:anchor=")(\w+)', body)) <= targets
+    assert "TOC " in body

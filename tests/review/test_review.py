@@ -197,7 +197,7 @@ def test_the_command_saves_settings_that_write_the_report_again(tmp_path, monkey
     assert main(["review.toml"]) == 0
     assert capsys.readouterr().out.split("Data:")[0] == printed.split("Data:")[0]
     again = (tmp_path / "review.html").read_text(encoding="utf-8")
-    assert again.split("<h2>Appendix B")[0] == page.split("<h2>Appendix B")[0]
+    assert again.split('id="repetition"')[0] == page.split('id="repetition"')[0]
 
 
 def test_a_column_that_may_be_an_outcome_is_not_passed_over():

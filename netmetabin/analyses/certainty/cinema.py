@@ -3,38 +3,35 @@
 import math
 from collections.abc import Callable, Hashable, Sequence
 from functools import partial
-from typing import Any, TypedDict
+from itertools import repeat
+from typing import TypedDict
 
 import numpy as np
-import pandas as pd
 
 from netmetabin.analyses.certainty import given, random_effects, rules
-from netmetabin.analyses.certainty.result import DOMAINS, Cinema, Rated, Shares
-from netmetabin.analyses.certainty.rules import NOT_RATED, RATINGS, Judgement, Rule
+from netmetabin.analyses.certainty.importance import USUAL_RATIO, Importance
+from netmetabin.analyses.certainty.overrides import override
+from netmetabin.analyses.certainty.result import DOMAINS, UNCHECKED, Cinema, Rated, Shares
+from netmetabin.analyses.certainty.rules import NOT_RATED, Judgement, Rule
 from netmetabin.analyses.inconsistency.split import netsplit
 from netmetabin.analyses.inconsistency.split_result import NetSplit, sources_of
+from netmetabin.analyses.tables.baseline import BaselineRisk, ReferenceRisk
 from netmetabin.arrays import Floats, Ints, Mask
 from netmetabin.data.cells import Table
-from netmetabin.display.wording import effect, span
-from netmetabin.effects.measures import natural, title
-from netmetabin.errors import DataError, listing
+from netmetabin.display.wording import span
+from netmetabin.effects.measures import natural, risk_after
+from netmetabin.errors import DataError, NetmetabinError
 from netmetabin.fits.fit import Fit, view_of
 from netmetabin.fits.view import FitView
 from netmetabin.io.writing import FilePath
 from netmetabin.options import ModelName, choose
 from netmetabin.public import analysis
 
-
-class Usual(float):
-    """Tells the default from the same number given by the user."""
-
-
-USUAL_RATIO = Usual(1.2)
 NO_THRESHOLD = Judgement(NOT_RATED, "No important effect is set.")
 
 
 class CinemaArguments(TypedDict, total=False):
-    important: float | None
+    important: float | str | None
     rob: Hashable
     indirectness: Hashable
     reporting_bias: str | None
@@ -49,7 +46,7 @@ class ModelArguments(CinemaArguments, total=False):
 @analysis
 def cinema(
     fit: Fit,
-    important: float | None = USUAL_RATIO,
+    important: float | str | None = USUAL_RATIO,
     *,
     rob: Hashable = "rob",
     indirectness: Hashable = "indirectness",
@@ -57,15 +54,20 @@ def cinema(
     rule: Rule = "average",
     overrides: Table | FilePath | None = None,
     model: ModelName | None = None,
+    baseline_risk: BaselineRisk = "pooled",
+    horizon: float | str | None = None,
 ) -> Cinema:
     """Rate the confidence in every comparison, by CINeMA (Nikolakopoulou et al. 2020).
 
     Parameters
     ----------
     fit : NetworkFit
-    important : float or None
+    important : float, str or None
         The smallest effect that matters, as a ratio or, for a difference, in its units. 1.2 and
         1 / 1.2 are the same. A difference has no default. Without one, what needs it is not rated.
+        It may also be a difference in risk, as "5 per 1000".
+    baseline_risk, horizon
+        As in `absolute_risks`. They turn such a difference into effects.
     rob, indirectness : str
         The columns that rate each study: low, moderate or high; L, M or H; or 1, 2 or 3. None
         leaves the domain unrated.
@@ -74,8 +76,9 @@ def cinema(
     rule : {"average", "majority", "highest"}
         How the studies' ratings are summed up, by their shares in the estimate.
     overrides : table or path, optional
-        ``to_frame()``, or some of its rows and columns, as you have edited it. A rating that
-        differs from the rule's replaces it, and ``confidence`` replaces the suggestion.
+        ``to_frame()``, or some of its rows and columns, as you have edited it. A rating that you
+        changed replaces the rule's, and ``confidence`` replaces the suggestion. You are warned if
+        its evidence has changed since.
     model : {"common", "random"}, optional
         By default random effects, if the fit has them.
 
@@ -87,7 +90,9 @@ def cinema(
     ['not rated', 'no concerns']
     """
     view = view_of(fit)
-    name, m = view.plotted_model(model), threshold_of(view, important)
+    name, importance = view.plotted_model(model), Importance.of(view, important)
+    risk = _risk_for(view, importance, baseline_risk, horizon)
+    ranges = _unimportant(view, name, importance, risk)
     rule, count = choose("rule", rule, ("average", "majority", "highest")), len(view.pairs()[0])
     shares = Shares(view, name)
     split = netsplit(fit, common=name == "common", random=name == "random")
@@ -98,15 +103,15 @@ def cinema(
     reporting = Judgement(NOT_RATED, "It has no rule, and is yours to judge.")
     if reporting_bias is not None:
         reporting = Judgement(given.rating(reporting_bias, "reporting_bias"), "Your rating.", True)
-    notes = [_about_threshold(view, m, important)]
+    notes = [importance.in_words(view.is_ratio)]
     if any(each is not None for each in levels.values()) and not shares.circuit.is_own:
         notes.append("The studies' shares are approximate: they come from weights of the counts.")
     found = {
         "within_study_bias": _of_studies(shares, levels["within_study_bias"], rule, "risk of bias"),
         "reporting_bias": [reporting] * count,
         "indirectness": _of_studies(shares, levels["indirectness"], rule, "indirectness"),
-        **_of_intervals(view, name, m, notes),
-        "incoherence": _incoherence(view, name, m, split),
+        **_of_intervals(view, name, ranges, notes),
+        "incoherence": _incoherence(view, name, ranges, split),
     }
     known = (np.isfinite(view.effects(name).seTE) | view.effects(name).is_one_sided)[view.pairs()]
     known &= ~_says_nothing(view)
@@ -118,31 +123,56 @@ def cinema(
         )
         for at, estimable in enumerate(known)
     ]
+    doubts = importance.doubts(view.is_ratio)
     if overrides is not None:
-        _override(view, rated, given.edited_table(overrides))
-    return Cinema(view, name, m, rated, shares, levels, split, notes)
+        doubts += override(view, name, rated, given.edited_table(overrides))
+    view.warned(doubts)
+    if any(each.reason == rules.NO_LOOP for each in found["incoherence"]):
+        notes.append(UNCHECKED)
+    small = importance.unimportant(risk)
+    return Cinema(
+        view,
+        name,
+        small and small[1],
+        rated,
+        shares,
+        levels,
+        split,
+        notes,
+        importance,
+        small,
+        doubts,
+    )
 
 
-def threshold_of(view: FitView, important: Any) -> float | None:
-    """On the scale of analysis."""
-    if important is None or (isinstance(important, Usual) and not view.is_ratio):
+def _risk_for(view: FitView, importance: Importance, given: BaselineRisk, horizon: object) -> float:
+    if importance.difference is None:
+        return math.nan
+    try:
+        return ReferenceRisk.of(view, given, horizon).risk
+    except NetmetabinError as error:
+        lead = "An important difference needs the risk under the reference."
+        raise DataError(error.message.after(lead)) from error
+
+
+def _unimportant(
+    view: FitView, name: str, importance: Importance, risk: float
+) -> list[rules.Interval] | None:
+    """For each pair. A difference is from the reference's risk, or else from the lower one."""
+    if not importance.is_set:
         return None
-    usable = isinstance(important, int | float | np.number) and math.isfinite(important)
-    if view.is_ratio and usable and important > 0:
-        return abs(math.log(important))
-    if not view.is_ratio and usable and (view.sm != "RD" or abs(important) < 1):
-        return abs(float(important))
-    example = "a ratio, such as 1.2" if view.is_ratio else "a difference, such as 0.02 for 2%"
-    raise DataError(f"important={important!r} must be {example}.")
-
-
-def _about_threshold(view: FitView, m: float | None, important: object) -> str:
-    if m is None:
-        return "No important effect is set, so imprecision and heterogeneity are not rated."
-    low, high = (effect(x, view.is_ratio) for x in natural(view.sm, np.array([-m, m])))
-    text = f"The {title(view.sm)} counts as important below {low} or above {high}."
-    default = " That is a default, and the reviewers should set their own."
-    return text + default if isinstance(important, Usual) else text
+    TE = np.nan_to_num(view.effects(name).TE[:, view.reference])
+    risks, found = risk_after(view.sm, risk, TE), []
+    for first, second in zip(*view.pairs(), strict=True):
+        base = (
+            view.reference
+            if view.reference in (first, second)
+            else min(first, second, key=TE.__getitem__)
+        )
+        small = importance.unimportant(float(risks[base]))
+        assert small is not None
+        found.append(small if base == second else (-small[1], -small[0]))
+    return found
 
 
 def _of_studies(shares: Shares, levels: Ints | None, rule: Rule, what: str) -> list[Judgement]:
@@ -163,10 +193,10 @@ def shown_as(view: FitView) -> Callable[[rules.Interval], str]:
 
 
 def _of_intervals(
-    view: FitView, name: str, m: float | None, notes: list[str]
+    view: FitView, name: str, ranges: list[rules.Interval] | None, notes: list[str]
 ) -> dict[str, list[Judgement]]:
     cell, shown = view.pairs(), shown_as(view)
-    if m is None:
+    if ranges is None:
         return dict.fromkeys(["imprecision", "heterogeneity"], [NO_THRESHOLD] * len(cell[0]))
     effects, new = view.effects(name), random_effects.prediction(view)
     if new.source:
@@ -174,15 +204,17 @@ def _of_intervals(
     intervals = list(zip(*effects.limits(*cell, view.level), strict=True))
     predictions = zip(new.lower[cell], new.upper[cell], strict=True)
     few = Judgement(NOT_RATED, "Too few studies show how the effects vary.")
-    cases = list(zip(_signed(effects.TE[cell], intervals), intervals, predictions, strict=True))
-    imprecision = [rules.imprecision(TE, ci, m, shown) for TE, ci, _ in cases]
+    cases = list(
+        zip(_signed(effects.TE[cell], intervals), intervals, predictions, ranges, strict=True)
+    )
+    imprecision = [rules.imprecision(TE, ci, small, shown) for TE, ci, _, small in cases]
     return {
         "imprecision": _counting_events(view, imprecision),
         "heterogeneity": [
             few
             if math.isnan(pi[0]) or math.isinf(TE)
-            else rules.heterogeneity(TE, ci, pi, m, shown)
-            for TE, ci, pi in cases
+            else rules.heterogeneity(TE, ci, pi, small, shown)
+            for TE, ci, pi, small in cases
         ],
     }
 
@@ -217,7 +249,9 @@ def _counting_events(view: FitView, imprecision: list[Judgement]) -> list[Judgem
     return list(map(partial(rules.counting_events, sm=view.sm), imprecision, TE, se))
 
 
-def _incoherence(view: FitView, name: str, m: float | None, split: NetSplit) -> list[Judgement]:
+def _incoherence(
+    view: FitView, name: str, ranges: list[rules.Interval] | None, split: NetSplit
+) -> list[Judgement]:
     if view.size == 2:
         return [Judgement(NOT_RATED, "It does not arise with two treatments.", applies=False)]
     sources = sources_of(split, name)
@@ -227,35 +261,10 @@ def _incoherence(view: FitView, name: str, m: float | None, split: NetSplit) -> 
         for each in (sources.inference("direct"), sources.inference("indirect"))
     )
     return [
-        overall if math.isnan(p) else rules.incoherence_of_split(p, own, other, m, shown_as(view))
-        for p, own, other in zip(sources.difference["p"], direct, indirect, strict=True)
-    ]
-
-
-def _override(view: FitView, rated: list[Rated], table: pd.DataFrame) -> None:
-    allowed = {*DOMAINS, *(f"{domain}_reason" for domain in DOMAINS), *Cinema.OTHER_COLUMNS}
-    if unknown := [
-        name for name in table.columns if name not in allowed and "Unnamed" not in str(name)
-    ]:
-        raise DataError(
-            f"overrides has the columns {listing(map(repr, unknown))}. Keep those of to_frame()."
+        overall
+        if math.isnan(p)
+        else rules.incoherence_of_split(p, own, other, small, shown_as(view))
+        for p, own, other, small in zip(
+            sources.difference["p"], direct, indirect, ranges or repeat(None), strict=False
         )
-    names = zip(*(view.labels[side] for side in view.pairs()), strict=True)
-    for at, cells in given.edited_rows(table, {frozenset(x): at for at, x in enumerate(names)}):
-        own = rated[at]
-        # Tables from before 0.3.0 have the suggestion from the six ratings alone.
-        plain = rules.suggested_confidence(max(0, x.level - rules.NO) for x in own.domains.values())
-        before = own.suggestion, plain
-        for domain in (each for each in DOMAINS if each in cells):
-            level, rule = given.rating(cells[domain], domain), own.domains[domain]
-            if level != rule.level:
-                why = cells.get(f"{domain}_reason", rule.reason)
-                mine = f"Your rating, in place of {RATINGS[rule.level]!r}."
-                why = "" if why == rule.reason else str(why).removeprefix(mine).strip()
-                own.domains[domain] = Judgement(level, f"{mine} {why}".strip(), by_user=True)
-        if "confidence" in cells:
-            own.confidence = given.confidence(cells["confidence"])
-        elif cells.get("suggested_confidence", plain) not in (*before, own.suggestion):
-            view.warned(
-                ["In overrides, suggested_confidence is not read. Write yours in confidence."]
-            )
+    ]

@@ -40,6 +40,11 @@ def _is_empty(value: Any) -> bool:
 
 def study_levels(view: FitView, name: Hashable, usual: str) -> Ints | None:
     """Each study's rating. None if the data lack the usual column, and no other is named."""
+    if not isinstance(name, Hashable):
+        raise DataError(
+            f"{usual}= takes the name of a column, not a {type(name).__name__}.",
+            "Join the ratings to the trials first, with read_data(data, studies=...).",
+        )
     if name == usual:
         name = next((x for x in view.origin.rows.columns if folded(x) == usual), None)
     if name is None:
@@ -84,8 +89,8 @@ def edited_table(given: Any) -> pd.DataFrame:
 
 def edited_rows(
     table: pd.DataFrame, pairs: Mapping[frozenset[str], int]
-) -> Iterator[tuple[int, dict[str, Any]]]:
-    """Each row's comparison, and its cells that are filled in."""
+) -> Iterator[tuple[int, list[str], dict[str, Any]]]:
+    """Each row's comparison, its two treatments, and its cells that are filled in."""
     known, seen = {name for pair in pairs for name in pair}, set()
     # A file has a label on one line, and with an apostrophe before what a spreadsheet would run.
     as_saved = {folded(cell_of(one_line(name))): name for name in known}
@@ -103,4 +108,4 @@ def edited_rows(
                 "Correct it."
             )
         seen.add(at)
-        yield at, {str(name): value for name, value in row.items() if not _is_empty(value)}
+        yield at, names, {str(name): value for name, value in row.items() if not _is_empty(value)}

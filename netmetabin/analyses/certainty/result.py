@@ -7,17 +7,20 @@ from typing import TYPE_CHECKING, ClassVar, Literal
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from netmetabin.analyses.certainty import rules
+from netmetabin.analyses.certainty.importance import Importance
 from netmetabin.analyses.certainty.rules import IN_BRIEF, NOT_RATED, RATINGS, Judgement
 from netmetabin.analyses.contributions import weights
 from netmetabin.analyses.contributions.contributions import shares_of, study_shares
 from netmetabin.analyses.inconsistency.split_result import NetSplit
 from netmetabin.arrays import Floats, Ints
+from netmetabin.display import wording
 from netmetabin.display.document import Bullets, Column, Document, Heading, Table, Text
 from netmetabin.display.plots import canvas
 from netmetabin.display.plots.canvas import PLAIN, Canvas
-from netmetabin.errors import DataError
+from netmetabin.errors import DataError, counted
 from netmetabin.fits.result import Result
 from netmetabin.fits.view import FitView
 from netmetabin.options import choose, flag
@@ -35,6 +38,13 @@ DOMAINS = {
     "incoherence": "Incoherence",
 }
 SHADES = {"not rated": "#d0d0d0", "low": "#4393c3", "moderate": "#fddb87", "high": "#b2182b"}
+VERSION, YOURS = 2, "yours"  # of the exported table; the first had no number
+UNCHECKED = (
+    "The network has no closed loop with enough data, so direct and indirect evidence cannot be "
+    "compared. CINeMA counts that as a major concern for every comparison, even for one that "
+    "trials made directly, which lowers its certainty by two steps. The reviewers may judge "
+    "otherwise."
+)
 SUGGESTED = (
     "Overall confidence is a suggestion unless marked as yours: one step down from high for some "
     "concerns, and two for major ones; a large effect from few events costs one or two by GRADE's "
@@ -86,6 +96,11 @@ class Rated:
         return "not fully rated" if found == "high" and self.unrated else found
 
     @property
+    def record(self) -> str:
+        own = [YOURS if x.overridden else IN_BRIEF[x.level] for x in self.domains.values()]
+        return "; ".join([*own, self.suggestion])
+
+    @property
     def overall(self) -> str:
         if self.confidence:
             return f"{self.confidence} (yours)"
@@ -99,6 +114,7 @@ class Cinema(Result):
 
     OTHER_COLUMNS: ClassVar[tuple[str, ...]] = (
         *("outcome", "treat1", "treat2", "k", "suggested_confidence", "confidence"),
+        *("evidence", "by_rule", "version"),
     )
 
     view: FitView
@@ -109,12 +125,17 @@ class Cinema(Result):
     _levels: dict[str, Ints | None]
     split: NetSplit  #: The split behind the ratings of incoherence.
     notes: list[str]
+    _importance: Importance
+    _unimportant: rules.Interval | None  # against the reference
+    _doubts: list[str]
 
     def to_frame(self) -> pd.DataFrame:
         """One row a comparison.
 
         It has the direct studies ``k``, the six ratings, ``suggested_confidence``, ``confidence``
-        (empty until you give it), and a ``_reason`` for each rating.
+        (empty until you give it), and a ``_reason`` for each rating. The last three columns
+        record the ``evidence``, what was rated ``by_rule``, and the table's ``version``, so that
+        your edits can be told from the rules' ratings after the data have changed.
         """
         view, (first, second) = self.view, self.view.pairs()
         columns: dict[str, object] = {"treat1": view.labels[first], "treat2": view.labels[second]}
@@ -123,7 +144,9 @@ class Cinema(Result):
         columns["suggested_confidence"] = [each.suggestion for each in self.rated]
         columns["confidence"] = pd.Series([each.confidence for each in self.rated], dtype=object)
         columns |= {f"{x}_reason": [each.domains[x].reason for each in self.rated] for x in DOMAINS}
-        return pd.DataFrame(columns)
+        columns["evidence"] = evidence_on(view, self.model, first, second)
+        columns["by_rule"] = [each.record for each in self.rated]
+        return pd.DataFrame(columns | {"version": VERSION})
 
     @property
     def contributions(self) -> pd.DataFrame:
@@ -195,7 +218,7 @@ class Cinema(Result):
             Heading(f"Concerns about each estimate (CINeMA, {self.model} effects)"),
             Table.of(columns, labels=len(columns)),
             Text([*self.notes, SUGGESTED, "to_frame() has the reason for each rating."]),
-            Bullets("Caution:", view.cautions),
+            Bullets("Caution:", [*self._doubts, *view.cautions]),
         ]
 
 
@@ -208,3 +231,22 @@ def against_reference(result: Cinema, treatments: Iterable[str], reference: str)
     pairs = zip(*(result.view.labels[side] for side in result.view.pairs()), strict=True)
     by_pair = dict(zip(map(frozenset, pairs), result.rated, strict=True))
     return [by_pair[frozenset([name, reference])] for name in treatments]
+
+
+def importance_of(result: Cinema) -> tuple[Importance, rules.Interval | None]:
+    """With the range of unimportant effects against the reference."""
+    return result._importance, result._unimportant
+
+
+def doubts_about(result: Cinema) -> list[str]:
+    return result._doubts
+
+
+def evidence_on(view: FitView, model: str, first: ArrayLike, second: ArrayLike) -> list[str]:
+    cell = np.asarray(first), np.asarray(second)
+    values = view.contrasts(view.effects(model), *cell)
+    effects = wording.with_spans(
+        values["estimate"], values["lower"], values["upper"], view.is_ratio
+    )
+    trials = view.registry.adjacency[cell]
+    return [f"{counted(k, 'direct trial')}; {x}" for k, x in zip(trials, effects, strict=True)]

@@ -1,6 +1,6 @@
 """CINeMA's rules for one comparison, and GRADE's for few events.
 
-Effects are on the scale of analysis, and m is the important one.
+Effects are on the scale of analysis, and ``small`` is the range of those that do not matter.
 
 References
 ----------
@@ -29,6 +29,7 @@ CONFIDENCE = ("high", "moderate", "low", "very low")
 ROUNDING = 1e-9
 LARGE = 0.3  # a relative change
 POWER = 0.8
+NO_LOOP = "It cannot be checked: the network has no loop with enough data."
 
 
 class Judgement(NamedTuple):
@@ -37,6 +38,7 @@ class Judgement(NamedTuple):
     by_user: bool = False
     few_events: int = 0  # the steps down that GRADE's rule asks for
     applies: bool = True
+    overridden: bool = False  # by the user's table, and not by an argument
 
     @property
     def steps(self) -> int:
@@ -68,19 +70,28 @@ def of_studies(shares: Floats, rule: Rule, what: str) -> Judgement:
     return Judgement(NOT_RATED, f"{reason}, which could change the result.")
 
 
-def _limits(TE: float, ci: Interval, m: float) -> Interval:
+def _limits(TE: float, ci: Interval, small: Interval) -> Interval:
     """The two values that would change the conclusion."""
-    if -m < ci[0] and ci[1] < m:
-        return -m, m
-    return 0, (m if TE < 0 else -m)
+    if is_within(ci, small):
+        return small
+    return 0, small[1 if TE < 0 else 0]
+
+
+def is_within(ci: Interval, small: Interval) -> bool:
+    """A difference larger than the risk itself cannot be reached, so that end is infinite."""
+    return (small[0] < ci[0] or small[0] == -math.inf) and (
+        ci[1] < small[1] or small[1] == math.inf
+    )
 
 
 def _crossed(interval: Interval, limits: Interval) -> int:
     return sum(interval[0] < limit < interval[1] for limit in limits)
 
 
-def imprecision(TE: float, ci: Interval, m: float, shown: Callable[[Interval], str]) -> Judgement:
-    crossed = _crossed(ci, _limits(TE, ci, m))
+def imprecision(
+    TE: float, ci: Interval, small: Interval, shown: Callable[[Interval], str]
+) -> Judgement:
+    crossed = _crossed(ci, _limits(TE, ci, small))
     says = [
         "lies on one side of no effect"
         if not ci[0] < 0 < ci[1]
@@ -116,9 +127,9 @@ def counting_events(judged: Judgement, TE: float, se: float, sm: str) -> Judgeme
 
 
 def heterogeneity(
-    TE: float, ci: Interval, prediction: Interval, m: float, shown: Callable[[Interval], str]
+    TE: float, ci: Interval, prediction: Interval, small: Interval, shown: Callable[[Interval], str]
 ) -> Judgement:
-    limits = _limits(TE, ci, m)
+    limits = _limits(TE, ci, small)
     both = min(ci[0], prediction[0]), max(ci[1], prediction[1])  # they may be of different models
     more = _crossed(both, limits) - _crossed(ci, limits)
     says = ["the same conclusion as", "one more conclusion than", "two more conclusions than"]
@@ -132,17 +143,18 @@ def incoherence_of_split(
     p: float,
     direct: Interval,
     indirect: Interval,
-    m: float | None,
+    small: Interval | None,
     shown: Callable[[Interval], str],
 ) -> Judgement:
     sources = f"Direct evidence, {shown(direct)}, and indirect evidence, {shown(indirect)},"
     if p >= 0.1:
         return Judgement(NO, f"{sources} do not clearly differ ({p_value(p)}).")
-    if m is None:
+    if small is None:
         return Judgement(NOT_RATED, f"{sources} differ ({p_value(p)}); no important effect is set.")
 
     def regions(interval: Interval) -> list[bool]:
-        return [interval[0] < -m, interval[0] < m and interval[1] > -m, interval[1] > m]
+        (lower, upper), (low, high) = interval, small
+        return [lower < low, lower < high and upper > low, upper > high]
 
     agreeing = sum(a == b for a, b in zip(regions(direct), regions(indirect), strict=True))
     return Judgement(
@@ -154,7 +166,7 @@ def incoherence_of_split(
 def incoherence_of_network(test: Test) -> Judgement:
     """For a comparison that has only one kind of evidence."""
     if not test.df > 0:
-        return Judgement(MAJOR, "It cannot be checked: the network has no loop with enough data.")
+        return Judgement(MAJOR, NO_LOOP)
     level = NO if test.pval > 0.1 else SOME if test.pval > 0.05 else MAJOR
     return Judgement(
         level,

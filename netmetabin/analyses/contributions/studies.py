@@ -5,9 +5,12 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
+from netmetabin.analyses.certainty.importance import USUAL_RATIO, Importance
+from netmetabin.analyses.conclusions import Shift, against_the_reference, shifts
 from netmetabin.arrays import Floats, Ints
 from netmetabin.data.labels import clean
-from netmetabin.display.document import Document, Heading, Text
+from netmetabin.display.document import Document, Heading, Table, Text
+from netmetabin.effects.measures import title
 from netmetabin.errors import DataError, listing
 from netmetabin.fits.cautions import dropped_arm_gaps, informative_drops
 from netmetabin.fits.fit import Fit, view_of
@@ -101,8 +104,9 @@ def leave_one_out(
 ) -> LeaveOneOut:
     """The estimates against the reference, with each study left out in turn.
 
-    ``to_frame()`` has the columns of the fit's own, after ``omitted``. The parameters are those
-    of `netimpact`.
+    The printout opens with the studies that change a conclusion: what an interval shows, or a ratio
+    by more than 20%. ``to_frame()`` has the columns of the fit's own, after ``omitted``. The
+    parameters are those of `netimpact`.
 
     Examples
     --------
@@ -112,11 +116,18 @@ def leave_one_out(
     """
     view = view_of(fit)
     first, second = view.against_reference(view.others)
-    rows, misleading = [], []
+    rows, misleading, changes = [], [], {}
+    main, small = (
+        against_the_reference(view, view.models[-1]),
+        Importance.of(view, USUAL_RATIO).unimportant(np.nan),
+    )
     dropped = view.model.available.arm[informative_drops(view.model)]
     for study, parts in _without_each(view, view.model, studies, progress):
         if any(_drops_more(part, dropped) for part in parts):
             misleading.append(repr(study))
+        without = view.of_parts(parts)
+        after = against_the_reference(without, view.models[-1]) if without else main * np.nan
+        changes[study] = list(shifts(view, main, after, small))
         for name in view.models:
             about = {"omitted": np.full(len(first), study, dtype=object)}
             about |= {"treatment": view.labels[first], "reference": view.labels[second]}
@@ -129,7 +140,12 @@ def leave_one_out(
         for name in view.models
     }
     key = Text(["Treatment versus reference. A dot: no estimate without that study."])
-    document: Document = [Heading("Leaving out one study at a time"), *by_model(view, tables), key]
+    document: Document = [
+        Heading("Leaving out one study at a time"),
+        *_that_matter(view, changes),
+        *by_model(view, tables),
+        key,
+    ]
     if misleading:
         note = (
             f"Without {listing(misleading)}, zero cells make this method drop further arms, which "
@@ -137,6 +153,21 @@ def leave_one_out(
         )
         document.append(view.warned([note]))
     return LeaveOneOut(frame, document)
+
+
+def _that_matter(view: FitView, changes: dict[str, list[Shift]]) -> Document:
+    """Those that change a conclusion, with the greatest change first."""
+    if not (own := {study: found for study, found in changes.items() if found}):
+        return [Text(["No conclusion depends on a single study."])]
+    studies = sorted(own, key=lambda study: -max(each.size for each in own[study]))
+    rows = [(study, each.treatment, each.words) for study in studies for each in own[study]]
+    caption = (
+        f"The studies that matter, for the {title(view.sm)} against {view.reference_name!r} "
+        f"({view.models[-1]} effects):"
+    )
+    return [
+        Table(["Without", "Treatment", "What changes"], list(zip(*rows, strict=True)), caption, 3)
+    ]
 
 
 def _drops_more(again: Model, before: Ints) -> bool:

@@ -1,54 +1,88 @@
 """The risk under the reference treatment, and what an effect makes of it."""
 
-from typing import Literal, NamedTuple, TypeAlias
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 import scipy
 
 from netmetabin.analyses.contributions import weights
+from netmetabin.analyses.tables.amounts import Horizon, share_of
 from netmetabin.arrays import Floats
 from netmetabin.display.wording import per_1000
-from netmetabin.effects.measures import risk_after
+from netmetabin.effects.measures import risk_after, title
 from netmetabin.effects.tails import critical
 from netmetabin.errors import DataError, counted, listing
+from netmetabin.estimators.core.families import POISSON
 from netmetabin.estimators.engines.pooled_risk import Baseline, pooled_baseline
 from netmetabin.fits.every_treatment import EveryTreatment
 from netmetabin.fits.view import FitView
-from netmetabin.options import choose, proportion
+from netmetabin.options import amount, proportion
 
-BaselineRisk: TypeAlias = float | Literal["pooled"]
-OF_RISKS = ("OR", "RR", "RD", "ASD", "HR")
+BaselineRisk: TypeAlias = float | str  # "pooled", or as "5 per 1000"
+OF_RISKS = ("OR", "RR", "RD", "ASD", "HR", "IRR")
 QUANTILES = (np.arange(400) + 0.5) / 400
 
 
 class ReferenceRisk(NamedTuple):
     risk: float
     pooled: Baseline | None = None  # None if the risk is taken as known
+    inverse: Callable[[Floats], Floats] = scipy.special.expit  # from the pooled scale to risks
+    horizon: Horizon | None = None
+    ceiling: float = 1.0  # under a rate, a "risk" is the events that a patient can expect
 
     @classmethod
-    def of(cls, view: FitView, given: object) -> "ReferenceRisk":
+    def of(cls, view: FitView, given: object, horizon: object = None) -> "ReferenceRisk":
         if view.registry.kind != "events":
             raise DataError(
-                "The risk of one category or cause depends on the others. Use risk_draws(), which "
-                "has them all."
+                "The risk of one category or cause depends on the others.",
+                "Use risk_draws(), which has them all.",
             )
         if view.sm not in OF_RISKS:
             raise DataError(
-                f"sm={view.sm!r} does not turn one risk into another. Use {listing(OF_RISKS)}."
+                f"The {title(view.sm)} does not turn one risk into another.",
+                f"Use {listing(OF_RISKS)}.",
             )
-        if not isinstance(given, str):
-            return cls(proportion("baseline_risk", given))
-        choose("baseline_risk", given, ["pooled"])
-        pooled = pooled_baseline(*reference_counts(view))
-        return cls(float(scipy.special.expit(pooled.mean)), pooled)
+        time, rates = None if horizon is None else Horizon.of(horizon), view.sm == "IRR"
+        ceiling = np.inf if rates else 1.0
+        if str(given).casefold() != "pooled":
+            if isinstance(given, str) and (given := share_of(text := given)) is None:
+                raise DataError(
+                    f"baseline_risk={text!r} is not known.",
+                    'Give "pooled", a risk such as 0.02, or "20 per 1000".',
+                )
+            risk = (amount if rates else proportion)("baseline_risk", given)
+            return cls(risk, horizon=time or (Horizon(1) if rates else None), ceiling=ceiling)
+        events, sizes, times = reference_counts(view)
+        if times is None:
+            if time:
+                raise DataError(
+                    "A pooled risk is over the trials' own follow-up, and cannot be moved to "
+                    "another time.",
+                    'Give a baseline_risk for that time, or fit sm="HR" with followup=.',
+                )
+            pooled = pooled_baseline(events, sizes)
+            return cls(float(scipy.special.expit(pooled.mean)), pooled)
+        time = time or Horizon(1 if rates else float(np.median(times)))
+        pooled = pooled_baseline(
+            events, times if rates else _time_at_risk(events, sizes, times), POISSON
+        )
+        inverse = partial(_expected_events if rates else _risk_by, time.length)
+        return cls(float(inverse(np.array(pooled.mean))), pooled, inverse, time, ceiling)
+
+    @property
+    def per(self) -> str:
+        """What a number per 1,000 is of."""
+        return f"per 1,000 patients{f' over {self.horizon}' if self.horizon else ''}"
 
     def limits(self, level: float) -> Floats:
         """The risk with its limits."""
         if self.pooled is None:
             return np.full(3, self.risk)
         margins = critical(level) * self.pooled.se * np.array([0, -1, 1])
-        return scipy.special.expit(self.pooled.mean + margins)
+        return self.inverse(self.pooled.mean + margins)
 
     def after(self, view: FitView, model: str, every: EveryTreatment) -> tuple[Floats, Floats]:
         """The risks with their limits, which may lie beyond 0 or 1, and likewise the differences
@@ -64,11 +98,11 @@ class ReferenceRisk(NamedTuple):
         for at in np.flatnonzero(np.isfinite(TE).all(axis=0)):
             (estimate, lower, upper), r = TE[:, at], rho[every.codes[at]]
             of_base = r * scores + np.sqrt(1 - r**2) * scores[:, None]
-            base = scipy.special.expit(self.pooled.mean + self.pooled.se * of_base)
+            base = self.inverse(self.pooled.mean + self.pooled.se * of_base)
             spread = np.where(scores < 0, estimate - lower, upper - estimate) / critical(level)
             risks = risk_after(sm, base, estimate + spread * scores)
             risk[1:, at] = np.quantile(risks, tails)
-            difference[1:, at] = np.quantile(risks.clip(0, 1) - base, tails)
+            difference[1:, at] = np.quantile(risks.clip(0, self.ceiling) - base, tails)
         return risk, difference
 
     def _cautiously_after(self, view: FitView, TE: Floats) -> tuple[Floats, Floats]:
@@ -78,24 +112,45 @@ class ReferenceRisk(NamedTuple):
         risks = risk_after(view.sm, base, TE)
         risk, difference = (
             np.array([x[0, 0], x[:, 1].min(axis=0), x[:, 2].max(axis=0)])
-            for x in (risks, risks.clip(0, 1) - base)
+            for x in (risks, risks.clip(0, self.ceiling) - base)
         )
         return risk, difference
 
     def source(self, level: float) -> str:
         """A sentence on where the risk is from."""
         if self.pooled is None:
-            return f"The risk of {self.risk:g} under the reference is taken as known."
+            return (
+                f"The risk under the reference, {1000 * self.risk:.6g} {self.per}, is taken as "
+                "known."
+            )
         risk, lower, upper = map(per_1000, self.limits(level))
         text = (
-            f"The risk under the reference, {risk} per 1,000 ({lower} to {upper}), is pooled "
-            f"from its {counted(self.pooled.arms, 'arm')}; the limits allow for its uncertainty."
+            f"The risk under the reference, {risk} {self.per if self.horizon else 'per 1,000'} "
+            f"({lower} to {upper}), is pooled from its {counted(self.pooled.arms, 'arm')}; the "
+            "limits allow for its uncertainty."
         )
+        if self.horizon:
+            text += " It assumes that events occur at a steady rate during the follow-up."
         if self.pooled.sd < 0.1:
             return text
         spread = critical(level) * self.pooled.sd * np.array([-1, 1])
-        low, high = map(per_1000, scipy.special.expit(self.pooled.mean + spread))
+        low, high = map(per_1000, self.inverse(self.pooled.mean + spread))
         return f"{text} It varies between trials from about {low} to {high} per 1,000."
+
+
+def _time_at_risk(events: Floats, n: Floats, followup: Floats) -> Floats:
+    """That with which events / time is the arm's own hazard, -log(1 - events / n) / followup."""
+    share = np.minimum(events, n - 0.5) / n
+    hazard = -np.log1p(-share)
+    return n * followup * np.divide(events / n, hazard, np.ones(len(n)), where=hazard > 0)
+
+
+def _expected_events(time: float, log_rate: Floats) -> Floats:
+    return time * np.exp(log_rate)
+
+
+def _risk_by(time: float, log_hazard: Floats) -> Floats:
+    return -np.expm1(-time * np.exp(log_hazard))
 
 
 def _correlations(view: FitView, model: str, pooled: Baseline) -> Floats:
@@ -118,9 +173,9 @@ def _correlations(view: FitView, model: str, pooled: Baseline) -> Floats:
     return np.nan_to_num(covariance / pooled.se / np.where(seTE > 0, seTE, np.nan)).clip(-1, 1)
 
 
-def is_cut(risk: Floats) -> bool:
+def is_cut(risk: Floats, ceiling: float) -> bool:
     """Whether an estimate or a finite limit lies beyond 0 or 1."""
-    return bool((((risk < 0) | (risk > 1)) & np.isfinite(risk)).any())
+    return bool((((risk < 0) | (risk > ceiling)) & np.isfinite(risk)).any())
 
 
 def with_exact_limits(risk: Floats, every: EveryTreatment) -> Floats:
@@ -144,13 +199,20 @@ def open_ended(frame: pd.DataFrame, quantity: str) -> Floats:
     )
 
 
-def reference_counts(view: FitView) -> tuple[Floats, Floats]:
-    """Of all the reference's arms. Those that a method drops for having no events count too."""
+def reference_counts(view: FitView) -> tuple[Floats, Floats, Floats | None]:
+    """The events, patients and any follow-up or person-time of all the reference's arms.
+
+    Those that a method drops for having no events count too.
+    """
     arms, code = view.arms, view.registry.treatments[view.reference]
     assert arms.usable is not None
     own = arms.usable[arms.treat[arms.usable] == code]
     if view.registry.observed:  # beside reported effects, those that have counts
         own = own[np.isfinite(arms.event[own])]
-    if not (len(own) and np.isfinite(arms.event[own] + arms.n[own]).all()):
-        raise DataError("The reference's arms have no counts. Give baseline_risk as a number.")
-    return arms.event[own], arms.n[own]
+    times = arms.time
+    if (observed := view.registry.observed) and "followup" in view.origin.arguments:
+        times = observed.followup
+    size = arms.n if arms.time is None else arms.time
+    if not (len(own) and np.isfinite(arms.event[own] + size[own]).all()):
+        raise DataError("The reference's arms have no counts.", "Give baseline_risk as a number.")
+    return arms.event[own], arms.n[own], None if times is None else times[own]

@@ -26,15 +26,21 @@ class AbsoluteRisks(Tabulated):
 
 
 @analysis
-def absolute_risks(fit: Fit, baseline_risk: BaselineRisk) -> AbsoluteRisks:
+def absolute_risks(
+    fit: Fit, baseline_risk: BaselineRisk, *, horizon: float | str | None = None
+) -> AbsoluteRisks:
     """Each treatment's risk, risk difference per 1,000 and number needed to treat.
 
     Parameters
     ----------
     fit : NetworkFit
-    baseline_risk : float or "pooled"
-        The risk under the reference treatment, between 0 and 1, which is taken as known. "pooled"
-        is the typical risk of the reference's arms, and the limits then allow for its uncertainty.
+    baseline_risk : float, str or "pooled"
+        The risk under the reference treatment, as 0.02 or "20 per 1000", which is taken as known.
+        "pooled" is the typical risk of the reference's arms; the limits allow for its uncertainty.
+    horizon : float or str, optional
+        The time over which the risks hold, in the data's unit, as 2 or "2 years". For hazards it
+        is by default the median follow-up. For rates it is 1, and a risk is the events a patient
+        can expect. A risk that you give is over this time.
 
     Returns
     -------
@@ -51,7 +57,7 @@ def absolute_risks(fit: Fit, baseline_risk: BaselineRisk) -> AbsoluteRisks:
     24.0
     """
     view = view_of(fit)
-    base = ReferenceRisk.of(view, baseline_risk)
+    base = ReferenceRisk.of(view, baseline_risk, horizon)
     notes = [f"Against {view.reference_name!r}. {base.source(view.level)}"]
     frames = {}
     for name in view.models:
@@ -59,9 +65,9 @@ def absolute_risks(fit: Fit, baseline_risk: BaselineRisk) -> AbsoluteRisks:
         names = view.names_of(every.codes)
         is_reference = names == view.reference_name
         unbounded, difference = base.after(view, name, every)
-        if is_cut(unbounded):
+        if is_cut(unbounded, base.ceiling):
             notes.append(f"Under the {name} effects model, risks beyond 0 or 1 were cut there.")
-        risk = with_exact_limits(unbounded.clip(0, 1), every)
+        risk = with_exact_limits(unbounded.clip(0, base.ceiling), every)
         risk = np.where(is_reference, base.limits(view.level)[:, None], risk)
         difference = np.where(is_reference, 0.0, difference)
         # The limit with most benefit comes first.
@@ -96,6 +102,9 @@ def _table(frame: pd.DataFrame, level: float) -> Table:
     def per_1000(quantity: str, scale: float) -> Numbers:
         value, lower, upper = scale * open_ended(frame, quantity)
         other = frame["treatment"] != frame["reference"]
+        if quantity == "rd_per_1000":  # that of the risks as they are printed
+            risks = (1000 * frame["risk"]).round(1).to_numpy()
+            value = np.where(np.isnan(value), value, risks - risks[~other][0])
         return with_limits(value, np.where(other, lower, np.nan), np.where(other, upper, np.nan), 1)
 
     columns: dict[str, Column] = {

@@ -65,10 +65,17 @@ def _unlinked(facts: str, rows: list[DataRow], arms: Arms) -> OpenQuestion:
     if not same:
         rename = "If two of these labels are one treatment, join them with treatments=."
         return OpenQuestion(problem, f"{STRATA} {rename}", strata="apart")
-    rename = (
-        f"If arms with the same counts are one, give {as_typed(treatments=same)}. That renames "
-        "them in every study, so check the new names."
-    )
+    renamed = np.isin(arms.treat, [arms.treatments.index(name) for name in same])
+    others = renamed & (arms.study != arms.study[rows[0].arms[0].position])
+    rename = f"If arms with the same counts are one, give {as_typed(treatments=same)}."
+    if others.any():
+        rename += (
+            f" That also renames them in {arms.name_studies(np.flatnonzero(others))}, where the "
+            "labels may be right. To change this study alone, use the corrections= of read_data() "
+            "or netreview()."
+        )
+    else:
+        rename += " That renames them in every outcome, so check the new names."
     return OpenQuestion(problem, f"{rename} {STRATA}", treatments=same)
 
 

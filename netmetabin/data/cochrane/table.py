@@ -77,6 +77,10 @@ def review_table(cells: Cells, decimal: str | None) -> TrialTable:
     rows["applicability"] = text("applicability").str.upper()
     rows = rows.assign(**{name: number(header) for name, header in COUNTS.items()})
     rows = rows.assign(TE=number("givmean"), seTE=number("givse"), sm=text("effectmeasure"))
+    models = {"random": "random", "fixed": "common", "common": "common"}
+    rows["model"] = (
+        text("analysismodel").str.casefold().str.partition(" ")[0].map(models).fillna("")
+    )
     rows["pooled"] = kinds.is_true(text("overallestimates"))
     rows["settings"] = text("overallestimates") != ""
     values = {name: coerce(number(name))[0] for name in NUMBERS}

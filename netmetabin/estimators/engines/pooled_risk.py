@@ -2,7 +2,8 @@
 
 Arm i has a_i events among n_i patients, with logit p_i ~ N(m, s^2) (Dias et al. 2013d). The
 likelihood is binomial, so arms without events count and need no correction. Each arm's integral
-over its log odds is taken by Gauss-Hermite quadrature about its mode."""
+over its log odds is taken by Gauss-Hermite quadrature about its mode. With the Poisson family,
+n_i is person-time, and the model is of the log rate."""
 
 from typing import NamedTuple
 
@@ -11,14 +12,14 @@ import scipy
 
 from netmetabin.arrays import Floats
 from netmetabin.errors import EstimationError
-from netmetabin.estimators.core.families import BINOMIAL
+from netmetabin.estimators.core.families import BINOMIAL, Family
 
 NODES, WEIGHTS = np.polynomial.hermite_e.hermegauss(41)
 LARGEST_SD = 5.0
 
 
 class Baseline(NamedTuple):
-    """On the scale of log odds."""
+    """On the scale of log odds, or of log rates."""
 
     mean: float
     se: float  # of the mean
@@ -26,22 +27,23 @@ class Baseline(NamedTuple):
     arms: int
 
 
-def pooled_baseline(a: Floats, n: Floats) -> Baseline:
-    if not 0 < a.sum() < n.sum():
+def pooled_baseline(a: Floats, n: Floats, family: Family = BINOMIAL) -> Baseline:
+    if not 0 < a.sum() < (n.sum() if family is BINOMIAL else np.inf):
         raise EstimationError(
             "Nobody, or everybody, had the event under the reference, so its risk cannot be "
-            "pooled. Give baseline_risk as a number."
+            "pooled.",
+            "Give baseline_risk as a number.",
         )
 
     def cost(parameters: Floats) -> float:
-        return -_log_likelihood(parameters[0], parameters[1], a, n)
+        return -_log_likelihood(parameters[0], parameters[1], a, n, family)
 
-    crude = float(scipy.special.logit(a.sum() / n.sum()))
+    crude = float((scipy.special.logit if family is BINOMIAL else np.log)(a.sum() / n.sum()))
     bounds = [(None, None), (0, LARGEST_SD)]
     found = scipy.optimize.minimize(cost, [crude, 0.5], bounds=bounds, tol=1e-12)
     if found.fun > cost(np.array([crude, 0.0])) - 1e-7:  # the arms agree
         return Baseline(
-            crude, float(n.sum() * BINOMIAL.variance(np.array(crude))) ** -0.5, 0.0, len(a)
+            crude, float(n.sum() * family.variance(np.array(crude))) ** -0.5, 0.0, len(a)
         )
     step, signs = 1e-3 * np.eye(2), [(1, 1), (-1, -1), (1, -1), (-1, 1)]
     information = [
@@ -51,23 +53,23 @@ def pooled_baseline(a: Floats, n: Floats) -> Baseline:
     variance = np.linalg.inv(information)[0, 0]
     if not (variance > 0 and found.x[1] < LARGEST_SD):
         raise EstimationError(
-            "The risks under the reference differ too much to be pooled. Give baseline_risk as a "
-            "number."
+            "The risks under the reference differ too much to be pooled.",
+            "Give baseline_risk as a number.",
         )
     return Baseline(float(found.x[0]), float(variance**0.5), float(found.x[1]), len(a))
 
 
-def _log_likelihood(m: float, s: float, a: Floats, n: Floats) -> float:
+def _log_likelihood(m: float, s: float, a: Floats, n: Floats, family: Family) -> float:
     """With the log odds m + s z, for a standard normal z."""
     mode = np.zeros(len(a))
     for _ in range(100):
-        curvature = 1 + s**2 * n * BINOMIAL.variance(m + s * mode)
-        step = (s * (a - n * BINOMIAL.mean(m + s * mode)) - mode) / curvature
+        curvature = 1 + s**2 * n * family.variance(m + s * mode)
+        step = (s * (a - n * family.mean(m + s * mode)) - mode) / curvature
         mode += step / np.maximum(1, np.abs(s * step))
         if np.abs(step).max() < 1e-10:
             break
     z = mode[:, None] + NODES / np.sqrt(curvature)[:, None]
-    terms = BINOMIAL.log_likelihood(m + s * z, a[:, None], n[:, None]) - z**2 / 2 + NODES**2 / 2
+    terms = family.log_likelihood(m + s * z, a[:, None], n[:, None]) - z**2 / 2 + NODES**2 / 2
     return float((scipy.special.logsumexp(terms, axis=1, b=WEIGHTS) - np.log(curvature) / 2).sum())
 
 
