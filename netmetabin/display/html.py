@@ -75,7 +75,7 @@ pre { white-space: pre-wrap; background: #f4f4f4; padding: .6rem; font-size: .85
   td, th { padding: .1rem .3rem }
   .dense td, .dense th { font-size: 6.5pt; padding: .1rem }
   .dense span { white-space: normal !important }
-  img { min-width: 0 !important; max-height: 10cm; object-fit: contain }
+  img { min-width: 0 !important; max-height: 9cm; object-fit: contain }
 }
 """
 MARKED = "background:#dbe7f3;color:#1a1a1a;font-weight:bold"

@@ -36,7 +36,7 @@ from netmetabin.display.word_styles import TABLE, Blank, W, blank
 from netmetabin.errors import require
 
 TWIPS, EMU = 567, 360_000  # to the centimetre
-TALLEST = 11.0  # centimetres of a picture, unless its type would be too small; it cannot be broken
+TALLEST = 7.5  # centimetres of a picture, unless its type would be too small; it cannot be broken
 MOST_COLUMNS = 63  # that a table of Word can hold
 KEPT_TOGETHER = 8  # rows of a table that stay on one page
 FILLS = {"heading": "EEF3F9", "low": "CFE3F2", "moderate": "FDEFC3", "high": "F2B8B5"}
@@ -195,7 +195,7 @@ class _Word:
 
     def figure(self, figure: Figure) -> Iterator[str]:
         content, width, height = picture(figure, "png")
-        tallest = min(max(TALLEST, 0.7 * 2.54 * height), 0.85 * self.height)
+        tallest = min(max(TALLEST, 0.6 * 2.54 * height), 0.85 * self.height)
         scale = min(0.9 * 2.54, self.room / width, tallest / height)
         yield self.caption(figure.description, figure.key, "<w:keepNext/>")
         image = self.image(content, width * scale, height * scale, figure.description)
@@ -229,8 +229,9 @@ class _Word:
         grid = "".join(f'<w:gridCol w:w="{share:.0f}"/>' for share in shares)
         # A plot has no lines between its rows.
         lines = '<w:tblBorders><w:insideH w:val="nil"/></w:tblBorders>' if table.strips else ""
+        # Without namespaces of its own, lxml takes quadratic time to move a table into the file.
         yield (
-            f'<w:tbl><w:tblPr><w:tblStyle w:val="{self.ids[TABLE]}"/>'
+            f'<w:tbl {NAMESPACES}><w:tblPr><w:tblStyle w:val="{self.ids[TABLE]}"/>'
             f'<w:tblW w:w="{shares.sum():.0f}" w:type="dxa"/>{lines}<w:tblLayout w:type="fixed"/>'
             f"</w:tblPr><w:tblGrid>{grid}</w:tblGrid>"
         )

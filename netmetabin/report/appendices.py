@@ -62,15 +62,16 @@ def shared_methods(contents: Contents) -> Document:
         return blocks
     return [
         *blocks,
-        Bullets(
-            "Outcomes without a result:",
-            [f"{name}: {Message(why).finding}" for name, why in review.failures.items()],
-        ),
-        Bullets(
-            "Outcomes that were left out:",
-            [f"{name}: {Message(why).finding}" for name, why in review.skipped.items()],
-        ),
+        Bullets("Outcomes without a result:", _by_reason(review.failures)),
+        Bullets("Outcomes that were left out:", _by_reason(review.skipped)),
     ]
+
+
+def _by_reason(reasons: Mapping[str, str]) -> list[str]:
+    names: dict[str, list[str]] = {}
+    for name, why in reasons.items():
+        names.setdefault(Message(why).finding, []).append(name)
+    return [f"{'; '.join(own)}: {why}" for why, own in names.items()]
 
 
 def methods(chapters: list[Chapter]) -> Document:

@@ -63,8 +63,11 @@ def methods_paragraph(fit: Fit, split: str | None, ranked: bool) -> str:
 
 def _handling(fit: Fit) -> list[str]:
     exclusions = fit.exclusions
-    reasons = sorted(set(exclusions.loc[exclusions["action"] == "dropped", "reason"]))
-    sentences = [f"Some arms were dropped ({'; '.join(reasons)})"] if reasons else []
+    sentences = [
+        f"Some arms were {action} ({'; '.join(sorted(set(arms['reason'])))})"
+        for action, arms in exclusions.groupby("action")
+        if action in ("corrected", "dropped")
+    ]
     if "subset" in view_of(fit).origin.arguments:
         sentences.append("The analysis is of a subset of the data")
     registry = view_of(fit).registry

@@ -43,7 +43,7 @@ def of_one_outcome(contents: Contents) -> Document:
         Text(
             [
                 paragraph(
-                    chapter.lead.strip(),
+                    f"The outcome is {chapter.name}." if chapter.lead else "",
                     extent(chapter),
                     where,
                     _important(contents),

@@ -125,6 +125,8 @@ def funnel(
         raise DataError('No comparison has a finite direct estimate. Use method="LRP".')
     named = flag("legend", given.get("legend", len(groups) <= len(SYMBOLS)))
     keys = [name for name in groups if name and named]
+    if not keys and all(isinstance(given.get(x), str | int) for x in ("col", "pch")):
+        groups = {"": points}  # they look alike, and are drawn faster together
     panel = canvas.axes(ax, (6.2 + _legend_width(keys, given), 5))
     handles = _scatter(panel, groups, fit.sm, given)[: len(keys)]
     depth = 1.05 * points["seTE"].max()
