@@ -64,7 +64,7 @@ def methods_paragraph(fit: Fit, split: str | None, ranked: bool) -> str:
 def _handling(fit: Fit) -> list[str]:
     exclusions = fit.exclusions
     sentences = [
-        f"Some arms were {action} ({'; '.join(sorted(set(arms['reason'])))})"
+        f"Some arms were {action!s} ({'; '.join(sorted(set(arms['reason'])))})"
         for action, arms in exclusions.groupby("action")
         if action in ("corrected", "dropped")
     ]

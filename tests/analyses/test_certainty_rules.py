@@ -173,3 +173,8 @@ def test_few_events_do_not_add_to_imprecision():
 )
 def test_the_suggested_confidence(steps, confidence):
     assert rules.suggested_confidence(steps) == confidence
+
+
+def test_a_rules_judgement_is_not_taken_for_the_users():
+    judged = rules.incoherence_of_network(SimpleNamespace(df=1, pval=0.5))
+    assert (judged.by_user, judged.overridden, judged.applies) == (False, False, True)

@@ -1,5 +1,7 @@
 """The report's sentences and figures, for data whose meaning is plain."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -54,6 +56,34 @@ def test_every_kind_of_finding_in_brief():
         "Vague and Wide."
     )
     assert plain_findings.in_brief(chapter(), 1).endswith("Inconclusive for 2 treatments.")
+
+
+def test_long_lists_name_so_many_and_count_the_rest():
+    data = "; ".join(f"P1000 Bad{x}{2000 - at}; P1000 Same{x}1000" for at, x in enumerate("abcd"))
+    own = chapter(arms(data, 10_000))
+    brief, full = plain_findings.in_brief(own, 2), " ".join(plain_findings.sentences(own, 2))
+    assert re.findall(r"Bad.|Same.|\d others", brief) == [
+        *["Bada", "Badb", "2 others", "Samea", "Sameb", "2 others"]
+    ]
+    assert re.findall(r"Same.|\d others", full) == ["Samea", "Sameb", "2 others"] * 2
+    assert plain_findings.in_brief(chapter(), 2).endswith("Inconclusive for Vague and Wide.")
+
+
+def test_no_harm_is_named_while_the_direction_is_in_doubt():
+    data = STAR.rename(columns={"event": "response"})
+    fit = netmetabin(data, event="response", method="IV", sm="RR", random=False, ref="P")
+    own = Chapter(Outcome("Response", fit, {"baseline_risk": 0.1, "important": 1.1}))
+    said = " ".join([*plain_findings.sentences(own, 4), plain_findings.in_brief(own, 4)])
+    assert "An important difference is ruled out for Same (" in said
+    assert not re.search("at most|At worst|harm", said)
+
+
+def test_limits_are_ordered_by_the_end_that_they_have():
+    data = arms("P9 A8; P0 Mild9; P0 Strong30; P9 Less0; P30 Least0")
+    fit = netmetabin(data, method="NCH", ref="P")
+    said = " ".join(plain_findings.sentences(Chapter(Outcome("", fit)), 4))
+    assert re.findall(r"with (\w+) than", said) == ["Strong", "Mild", "Least", "Less"]
+    assert said.count("at 95% confidence") == 4
 
 
 def test_where_the_event_is_good_the_other_side_is_the_harm():

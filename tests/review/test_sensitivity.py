@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from netmetabin import DataError, netmetabin, netreview
-from netmetabin.analyses.conclusions import shifts
+from netmetabin.analyses.conclusions import excludes_harm, shifts
 from netmetabin.analyses.contributions.influence import sway
 from netmetabin.fits.fit import view_of
 from tests.helpers import NETWORK, arms, close, estimates
@@ -95,6 +95,10 @@ def test_overrides_are_found_beside_the_settings_file(tmp_path, monkeypatch):
         ((3, 2, 4.5), (3.5, 2.2, 5), None),
         ((1, 0.2, 5), (1.3, 0.26, 6.5), None),  # a move that is lost in its interval
         ((1, 0.2, 5), (2.5, 0.5, 12), "inconclusive, but 2.50 (0.50 to 12.00) in place of 1.00"),
+        ((1, 0.4, 2.5), (1.5, 0.6, 3.75), None),  # a quarter of the interval is a factor of 1.58
+        ((1, 0.4, 2.5), (1.6, 0.64, 4), "inconclusive, but 1.60 (0.64 to 4.00) in place of 1.00"),
+        ((2, 1.1, 4), (2, 1, 4), "now inconclusive, 2.00 (1.00 to 4.00)"),
+        ((0.5, 0.2, 0.9), (0.5, 0.2, 1), "now inconclusive, 0.50 (0.20 to 1.00)"),
         ((2, 1.1, 4), (2, 0.9, 4), "now inconclusive, 2.00 (0.90 to 4.00)"),
         ((0.8, 0.6, 1.1), (0.7, 0.5, 0.9), "now fewer events, 0.70 (0.50 to 0.90)"),
         (
@@ -111,6 +115,34 @@ def test_a_conclusion_changes_by_size_or_by_what_it_shows(before, after, words):
     main, other = (pd.DataFrame([np.log(x)], ["D"]) for x in (before, after))
     view, small = view_of(netmetabin(TRIALS, ref="P")), tuple(np.log([1 / 1.2, 1.2]))
     assert [x.words for x in shifts(view, main, other, small)] == [words] * bool(words)
+
+
+def shifted(before, after, small=None):
+    main, other = (pd.DataFrame(np.log(x)) for x in (before, after))
+    return list(shifts(view_of(netmetabin(TRIALS, ref="P")), main, other, small))
+
+
+@pytest.mark.parametrize(("after", "changes"), [(7.9, False), (8.1, True)])
+def test_without_an_important_effect_half_the_estimate_is_one(after, changes):
+    assert bool(shifted([(4, 2, 8)], [(after, 3, 20)])) == changes
+
+
+def test_a_difference_that_appears_comes_first_and_a_loss_is_marked():
+    before = [(2, 0.5, 8), (2, 1.1, 2**2 / 1.1), (2, 1, 4)]
+    appears, fades, lost = shifted(before, [(4, 2, 8), (2, 0.9, 4), (np.nan,) * 3])
+    close([appears.size, fades.size], [1.5, 0])
+    assert [x.is_lost for x in (appears, fades, lost)] == [False, False, True]
+
+
+def test_no_harm_is_ruled_out_without_an_important_effect():
+    assert not excludes_harm(view_of(netmetabin(TRIALS)), np.array([-1, 0.01]), None)
+
+
+def test_the_other_model_is_that_models_fit():
+    found = analyses(method="IV")
+    fit = netmetabin(TRIALS, method="IV", ref="P")
+    for name, model in (("Main analysis", "random"), ("With common effects", "common")):
+        close(found.loc[name, "upper"], estimates(fit, model).loc["D", "upper"])
 
 
 def test_the_sway_of_a_trial_is_exact_for_inverse_variance():
