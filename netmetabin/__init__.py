@@ -53,6 +53,8 @@ from netmetabin.analyses.tables.heatplot import heatplot
 from netmetabin.analyses.tables.league import netleague
 from netmetabin.analyses.tables.risks import absolute_risks
 from netmetabin.analyses.tables.traditional import traditional
+from netmetabin.analyses.two_treatments.steps import metacum, metainf
+from netmetabin.analyses.two_treatments.trimfill import trimfill
 from netmetabin.api.binary import netmetabin
 from netmetabin.api.continuous import metacont
 from netmetabin.api.disconnected import discomb
@@ -144,8 +146,10 @@ __all__ = [
     "metabias",
     "metabin",
     "metacont",
+    "metacum",
     "metagen",
     "metainc",
+    "metainf",
     "metareg",
     "missing_sensitivity",
     "model_fit",
@@ -191,5 +195,6 @@ __all__ = [
     "to_arviz",
     "traditional",
     "transitivity",
+    "trimfill",
     "turner_prior",
 ]

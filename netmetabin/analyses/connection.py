@@ -1,6 +1,6 @@
 """How the treatments are linked."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -8,6 +8,7 @@ import scipy
 
 from netmetabin.data.arms import Arms
 from netmetabin.display.document import Table, Text
+from netmetabin.errors import DataError
 from netmetabin.fits.fit import Fit, view_of
 from netmetabin.fits.model import labels
 from netmetabin.fits.result import Tabulated
@@ -25,6 +26,12 @@ class Connection(Tabulated):
     d: int  #: The number of designs.
     n_subnets: int  #: The number of connected parts.
     _studies: pd.DataFrame
+    _rows: pd.DataFrame | None = None
+
+    @property
+    def subnet(self) -> "pd.Series[int]":
+        """For `netmetabin.r`: the subnetwork of each row of a table of comparisons."""
+        return rows_of(self)["subnet"]
 
     @property
     def A_matrix(self) -> pd.DataFrame:
@@ -63,3 +70,23 @@ def connection(arms: Arms, registry: Registry, notes: list[str]) -> Connection:
     return Connection(
         frame, [Text(counts), table, Text(notes)], k, m, n, d, int(subnet.max()), studies
     )
+
+
+def with_rows(result: Connection, rows: pd.DataFrame) -> Connection:
+    """``rows`` have the labels treat1, treat2 and studlab."""
+    parts = result.to_frame()
+    subnet = dict(zip(map(_plainly, parts["treatment"]), parts["subnet"], strict=True))
+    return replace(result, _rows=rows.assign(subnet=rows["treat1"].map(_plainly).map(subnet)))
+
+
+def _plainly(label: str) -> str:
+    """Labels that differ only in case or spacing have been merged."""
+    return "".join(label.casefold().split())
+
+
+def rows_of(result: Connection) -> pd.DataFrame:
+    if result._rows is None:
+        raise DataError(
+            "This has no rows. Give netmetabin.r.netconnection() a table of comparisons."
+        )
+    return result._rows.copy()

@@ -65,16 +65,22 @@ def forest(
     print_subgroup_name: bool = True,
     digits_prop: int = 2,
     overall_hetstat: bool = False,
+    subset_treatments: Sequence[Treatment] | None = None,
     **style: Unpack[ForestStyle],
 ) -> "Axes":
     """Each treatment against the reference; see `netmetabin.forest` for the arguments."""
     view = view_of(fit).showing(baseline_reference=baseline_reference, small_values=small_values)
+    view = view.on_printed_scale()
     model, names = view.plotted_model(pooled), view.trts
+    wanted = names if subset_treatments is None else np.ravel(subset_treatments).tolist()
+    drawn = {view.find(name, "subset_treatments") for name in wanted}
     given = [view.reference_name] if reference_group is None else np.ravel(reference_group).tolist()
     views = [view.with_reference(name) for name in given]
     shown = names if labels is None else list(map(str, _renamed(labels, names)))
     if isinstance(sortvar, Result):
         sortvar = view.reordered(sortvar).trts
+    elif sortvar is None:
+        sortvar = view.in_printed_order().trts
     rows: list[Row] = []
     for own in views:
         values = _values(own, model, style, sortvar)
@@ -86,10 +92,11 @@ def forest(
                 )
             )
         for i in sorted_by(sortvar, names, values):
-            if view.order[i] != own.reference or not drop_reference_group:
+            is_dropped = view.order[i] == own.reference and drop_reference_group
+            if view.order[i] in drawn and not is_dropped:
                 own_values = {key: column[i] for key, column in values.items()}
                 rows.append(_row(shown[i], own_values, view.order[i] == own.reference, digits_prop))
-        rows += _dropped(own, model)
+        rows += _dropped(own, model) if subset_treatments is None else []
     lines = [view.shown.title, view.model_heading(model).text]
     lines += [f"Comparison: {views[0].direction}"] if len(views) == 1 else []
     title = "\n".join(filter(None, lines)) if style.get("title") is None else style["title"]

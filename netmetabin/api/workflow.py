@@ -198,6 +198,7 @@ class ForestArguments(ForestStyle, total=False):
     print_subgroup_name: bool
     digits_prop: int
     overall_hetstat: bool
+    subset_treatments: Sequence[Treatment] | None
     show: Shown
     only_reference: bool
     direct: bool
@@ -241,10 +242,12 @@ def forest(
     drop_reference_group, baseline_reference, small_values, labels, digits_prop, overall_hetstat
         For a network: leave out the reference's line; the two options of `netmetabin`; other names
         for the treatments; the decimals of the direct share; and a line on heterogeneity.
+    subset_treatments : list of str, optional
+        For a network: draw only these.
     show, only_reference, direct, indirect, overall, prediction, addrow_subgroups
         For a split: the comparisons to draw, as in `netsplit`; the lines of each; and a gap
         between.
-    common, random, prediction, allstudies, label_e, label_c, digits_mean, digits_sd
+    common, random, overall, prediction, allstudies, label_e, label_c, digits_mean, digits_sd
         For two treatments. ``allstudies=False`` hides the studies that have no effect.
     title, smlab, xlab, label_left, label_right : str, optional
         Above the plot; above and below the panel; and on either side of no effect.

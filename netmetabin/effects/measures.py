@@ -93,6 +93,11 @@ def natural(sm: str, values: Floats) -> Floats:
         return np.exp(values) if sm in RATIOS else values
 
 
+def as_logarithm(sm: str) -> str:
+    """The name under which a ratio is shown on the scale of analysis."""
+    return f"log {sm}" if sm in RATIOS else sm
+
+
 def title(sm: str) -> str:
     return MEASURES[sm].title if sm in MEASURES else OTHER_TITLES.get(sm, sm or "effect")
 

@@ -228,7 +228,7 @@ class Fit(Matrices, Listings, Result):
         return pd.DataFrame(cov, index=view.labels[others], columns=view.labels[others])
 
     def _document(self) -> Document:
-        return summarise(self._view)
+        return summarise(self._view.as_shown())
 
     def _sheets(self) -> dict[str, pd.DataFrame]:
         return {"estimates": self.to_frame(), "exclusions": self.exclusions}

@@ -28,6 +28,11 @@ class Rows(NamedTuple):
         swap = place[treat[0]] > place[treat[1]]
         first, second = np.where(swap, treat[::-1], treat)
         order = np.lexsort(np.sort(registry.arm[arms], axis=0)[::-1])
+        if view.row_of:
+            pairs = map(frozenset, view.labels[treat].T)
+            keys = zip(view.study_names(arms[0]), pairs, strict=True)
+            rows = np.array([view.row_of.get(key, len(view.row_of)) for key in keys])
+            order = order[rows[order].argsort(kind="stable")]
         return cls(*(x[order] for x in (arms[0], first, second, np.where(swap, -y, y), np.sqrt(v))))
 
 
@@ -82,6 +87,22 @@ class Listings:
     def studlab(self) -> "pd.Series[str]":
         """The study of each comparison within a study."""
         return pd.Series(self._view.study_names(Rows.of(self._view).arm), name="studlab")
+
+    @property
+    def studies(self) -> list[str]:
+        """The studies fitted, in the order of the data."""
+        return self.studlab.unique().tolist()
+
+    @property
+    def n_arms(self) -> "pd.Series[int]":
+        """The number of arms that its study has."""
+        study = self._view.registry.study
+        return pd.Series(np.bincount(study)[study[Rows.of(self._view).arm]], name="n_arms")
+
+    @property
+    def multiarm(self) -> "pd.Series[bool]":
+        """Whether its study has more than two arms."""
+        return (self.n_arms > 2).rename("multiarm")
 
     @property
     def treat1(self) -> "pd.Series[str]":

@@ -139,6 +139,10 @@ def with_layout(result: AnyResult, layout: Layout) -> AnyResult:
     return result
 
 
+def layout_of(result: Result) -> Layout:
+    return result._layout
+
+
 def document_of(result: Result) -> Document:
     """For a report or the command, which put several results together."""
     return result._printout()

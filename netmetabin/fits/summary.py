@@ -9,8 +9,10 @@ from netmetabin.display.document import Bullets, Column, Document, Heading, Tabl
 from netmetabin.display.formats import decimals, limits, p_values
 from netmetabin.display.numbers import intervals, level_name, number, percent
 from netmetabin.effects.measures import natural
+from netmetabin.effects.tails import critical
 from netmetabin.estimators.core.effects import Test
 from netmetabin.fits.cautions import approximates_zeros
+from netmetabin.fits.listings import Rows
 from netmetabin.fits.view import FitView
 
 
@@ -63,7 +65,7 @@ def estimates(view: FitView) -> Document:
             "z": decimals(values["statistic"], 2),
             "p-value": p_values(values["pval"]),
         }
-        if name == "random" and view.shown.prediction:
+        if name == view.models[-1] and view.shown.prediction:
             low, high = (of_others(natural(view.sm, x[first, second])) for x in view.prediction())
             columns[level_name(view.shown.level_predict, "PI")] = limits(low, high)
         caption = f"Treatment estimate ({direction}):"
@@ -71,6 +73,25 @@ def estimates(view: FitView) -> Document:
     if view.shown.prediction and np.isnan(view.prediction()[0]).all():
         document.append(Text(["Prediction intervals need at least 2 degrees of freedom."]))
     return document
+
+
+def single_studies(view: FitView) -> Document:
+    """Each comparison within a study, beside the network's estimate of it."""
+    rows = Rows.of(view)
+    own = natural(
+        view.sm, rows.TE + critical(view.shown.level) * rows.seTE * np.array([[0], [-1], [1]])
+    )
+    columns: dict[str, Column] = {"": view.study_names(rows.arm)}
+    columns |= {"treat1": view.labels[rows.first], "treat2": view.labels[rows.second]}
+    columns |= {"TE": decimals(rows.TE), "seTE": decimals(rows.seTE)}
+    columns |= {
+        view.sm or "Effect": decimals(own[0]),
+        level_name(view.shown.level): limits(own[1], own[2]),
+    }
+    for name in view.models:
+        network = view.effects(name).TE[rows.first, rows.second]
+        columns[f"Network ({name})"] = decimals(natural(view.sm, network))
+    return [Table.of(columns, "The single studies, treat1 versus treat2:", labels=3)]
 
 
 def cutpoints(view: FitView) -> Document:

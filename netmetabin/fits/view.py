@@ -5,7 +5,7 @@ them, and `order` is the order in which the user wants to see them. A comparison
 positions, ``first`` versus ``second``. A model is "common" or "random".
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Literal, NamedTuple, Self
@@ -19,7 +19,7 @@ from netmetabin.data.labels import match
 from netmetabin.data.tables import TrialTable
 from netmetabin.display import wording
 from netmetabin.display.document import Bullets, Heading
-from netmetabin.effects.measures import RATIOS, natural, title
+from netmetabin.effects.measures import RATIOS, as_logarithm, natural, title
 from netmetabin.effects.tails import critical
 from netmetabin.errors import DataError, Message, listing, warn
 from netmetabin.estimators.core.effects import Comparisons, Effects
@@ -62,6 +62,12 @@ class FitView:
     origin: Origin
     order: Ints
     chosen_reference: int | None = None
+    # In R, seq= and backtransf= change printouts and plots, and nothing else; see `as_shown`.
+    printed_order: tuple[str, ...] = ()
+    backtransf: bool = True
+    in_logarithms: bool = False
+    # R also lists a study's comparisons as the data do: each study and two labels, with its row.
+    row_of: Mapping[tuple[str, frozenset[str]], int] | None = None
 
     # What was fitted.
 
@@ -80,7 +86,7 @@ class FitView:
 
     @property
     def sm(self) -> str:
-        return self.method.sm
+        return as_logarithm(self.method.sm) if self.in_logarithms else self.method.sm
 
     @property
     def is_ratio(self) -> bool:
@@ -236,6 +242,19 @@ class FitView:
 
     def reordered(self, seq: Order) -> Self:
         return replace(self, order=sequence(seq, self.arms.treatments, self.labels.tolist()))
+
+    def in_printed_order(self) -> Self:
+        named = [self.labels.tolist().index(x) for x in self.printed_order if x in self.trts]
+        return replace(self, order=np.array(list(dict.fromkeys([*named, *self.order]))))
+
+    def on_printed_scale(self) -> Self:
+        return replace(self, in_logarithms=not self.backtransf)
+
+    def as_shown(self) -> Self:
+        """For a printout or a plot."""
+        if self.backtransf and not self.printed_order:
+            return self
+        return self.in_printed_order().on_printed_scale()
 
     def of_model(self, model: Model) -> Self:
         """Another model of these data, which may hold further treatments."""
@@ -429,14 +448,15 @@ class FitView:
         every = self.every_treatment(self.models[0])
         if not (shown := every.is_one_sided).any():
             return []
+        sm = self.method.sm
         ends = zip(
-            self.names_of(every.codes[shown]), *natural(self.sm, every.TE[1:, shown]), strict=True
+            self.names_of(every.codes[shown]), *natural(sm, every.TE[1:, shown]), strict=True
         )
         each = (f"{wording.span(low, high, True)} for {name}" for name, low, high in ends)
         return [
             Message(
                 f"Zero cells leave only a {100 * self.level:g}% limit for some treatments. Their "
-                f"{title(self.sm)} against {self.reference_name} is {listing(each, sep='; ')}. "
+                f"{title(sm)} against {self.reference_name} is {listing(each, sep='; ')}. "
                 "Such limits assume that the trials share one effect.",
                 "See one_sided().",
             )

@@ -2,21 +2,24 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import product
 from typing import Any, TypeVar
 
-import numpy as np
+import pandas as pd
 
 from netmetabin.analyses.components.model import ComponentFit
-from netmetabin.analyses.connection import Connection
-from netmetabin.api import binary, continuous, disconnected, reported, twoarm, workflow
+from netmetabin.analyses.connection import Connection, with_rows
+from netmetabin.api import binary, disconnected, reported, workflow
 from netmetabin.api import pairwise as by_pairs
 from netmetabin.api.network import NetworkFit
+from netmetabin.data.labels import clean
 from netmetabin.effects.measures import named_measure
-from netmetabin.errors import listing, warn
+from netmetabin.errors import DataError, listing, warn
 from netmetabin.estimators.methods.catalogue import variant_name
-from netmetabin.fits.fit import Fit, announced, view_of, with_view
-from netmetabin.fits.two_treatments.meta import MetaFit
+from netmetabin.fits.fit import Fit, announced, view_of, view_of_any, with_view
+from netmetabin.options import flag
 from netmetabin.r.matching import Arguments, keywords, matched
+from netmetabin.r.order import as_in_r, first_with_estimates
 from netmetabin.r.settings import defaults, styled
 from netmetabin.r.vectors import tabled
 from netmetabin.reading.counts import recorded_settings
@@ -24,13 +27,15 @@ from netmetabin.reading.counts import recorded_settings
 AnyFit = TypeVar("AnyFit", bound=Fit)
 LEVELS = "level level_ma level_predict"
 OF_NETWORKS = f"{LEVELS} small_values baseline_reference sep_trts warn"
-OF_TWO = f"{LEVELS} method_tau common random prediction method_random_ci hakn warn"
 EFFECTS = "TE seTE treat1 treat2 studlab"
 COUNTS = "event1 n1 event2 n2"
 SWITCHES = dict.fromkeys(["allincr", "addincr"])
+SCALE = {"backtransf": bool}
+# Effects from counts always add up within a study, so these have nothing to find.
+CHECKS = dict.fromkeys(["details_chkmultiarm", "tol_multiarm", "tol_multiarm_se"])
 
 
-def _call(
+def read_call(
     function: Callable[..., object],
     columns: str,
     order: str,
@@ -52,8 +57,29 @@ def _call(
     return data, arguments
 
 
-def _computed_as(data: Any) -> str | None:
+def computed_measure(data: Any) -> str | None:
     return recorded_settings(data, data.attrs).get("sm") if hasattr(data, "attrs") else None
+
+
+def _fitted(function: Callable[..., AnyFit], data: Any, arguments: Arguments) -> AnyFit:
+    """With R's order of the treatments, its reference, and what it shows."""
+    arguments = defaults("backtransf") | arguments
+    seq, backtransf = (
+        arguments.pop("seq", None),
+        flag("backtransf", arguments.pop("backtransf", True)),
+    )
+    # R predicts from the random effects also where it does not print them.
+    hidden = (
+        {"prediction": True}
+        if arguments.get("prediction") and arguments.get("random") is False
+        else {}
+    )
+    arguments |= {"prediction": False} if hidden else {}
+    fit = as_in_r(_with_reference(function, data, arguments), seq, backtransf)
+    view = view_of_any(fit)
+    if hidden and not (view.method.predicts and "random" in view.estimate.models):
+        raise DataError("This method predicts only with random=True. Or leave prediction= out.")
+    return styled(with_view(fit, view.showing(**hidden)))
 
 
 def _with_reference(function: Callable[..., AnyFit], data: Any, arguments: Arguments) -> AnyFit:
@@ -63,16 +89,16 @@ def _with_reference(function: Callable[..., AnyFit], data: Any, arguments: Argum
     elif told := getattr(data, "attrs", {}).get("reference_group"):
         arguments = {"reference_group": told} | arguments
     if arguments.get("reference_group") is not None:
-        return styled(function(data, **arguments))
+        return function(data, **arguments)
     fit = function(data, **arguments | {"warn": False})
     view = view_of(fit)
-    first = view.labels[np.isfinite(view.main.seTE[view.reference]).argmax()]
+    first = first_with_estimates(view_of(as_in_r(fit)))
     if view.method.samples:  # its priors are against the reference
-        return styled(function(data, **arguments | {"reference_group": first}))
+        return function(data, **arguments | {"reference_group": first})
     told = {"reference_group": first, "warn": arguments.get("warn", True)}
     origin = view.origin._replace(arguments=view.origin.arguments | told)
     view = replace(view.with_reference(first).showing(warn=told["warn"]), origin=origin)
-    return styled(announced(with_view(fit, view)))
+    return announced(with_view(fit, view))
 
 
 def pairwise(*values: object, **named: object) -> by_pairs.Pairwise:
@@ -81,7 +107,9 @@ def pairwise(*values: object, **named: object) -> by_pairs.Pairwise:
     Counts give risk ratios, unless ``sm`` says otherwise; see `netmetabin.pairwise`.
     """
     order = "treat event n mean sd TE seTE time"
-    data, arguments = _call(by_pairs.pairwise, f"{order} studlab", order, values, named, **SWITCHES)
+    data, arguments = read_call(
+        by_pairs.pairwise, f"{order} studlab", order, values, named, **SWITCHES
+    )
     usual = defaults("warn")
     if arguments.keys() & {"mean", "sd"}:
         usual |= defaults("", sm="smcont")
@@ -91,7 +119,21 @@ def pairwise(*values: object, **named: object) -> by_pairs.Pairwise:
         )
         if "time" in arguments:  # R keeps rates without events
             usual["allstudies"] = True
-    return by_pairs.pairwise(data, **usual | arguments)
+    is_wide = isinstance(arguments.get("treat"), list) and isinstance(data, pd.DataFrame)
+    if is_wide and "studlab" not in arguments:
+        data, arguments["studlab"] = (
+            data.assign(studlab=data.get("studlab", range(1, len(data) + 1))),
+            "studlab",
+        )
+    return _with_own_names(by_pairs.pairwise(data, **usual | arguments), arguments)
+
+
+def _with_own_names(table: by_pairs.Pairwise, arguments: Arguments) -> by_pairs.Pairwise:
+    """R repeats the columns of long data under their own names, as trt1 and trt2."""
+    for role, side in product(("treat", "event", "n", "mean", "sd", "time"), "12"):
+        if isinstance(name := arguments.get(role), str) and name + side not in table:
+            table[name + side] = table[role + side]
+    return table
 
 
 def _network_defaults() -> Arguments:
@@ -105,10 +147,10 @@ def netmeta(*values: object, **named: object) -> NetworkFit:
     The first treatment is the reference; see `netmetabin.netmeta`.
     """
     order = f"{EFFECTS} data subset sm level level_ma"
-    data, arguments = _call(reported.netmeta, f"{EFFECTS} {COUNTS}", order, values, named)
-    return _with_reference(
-        reported.netmeta, data, _network_defaults() | defaults("prediction") | arguments
+    data, arguments = read_call(
+        reported.netmeta, f"{EFFECTS} {COUNTS}", order, values, named, **SCALE
     )
+    return _fitted(reported.netmeta, data, _network_defaults() | defaults("prediction") | arguments)
 
 
 def discomb(*values: object, **named: object) -> ComponentFit:
@@ -117,9 +159,15 @@ def discomb(*values: object, **named: object) -> ComponentFit:
     See `netmetabin.discomb`.
     """
     order = f"{EFFECTS} data subset inactive sep_comps C_matrix sm"
-    data, arguments = _call(disconnected.discomb, f"{EFFECTS} {COUNTS}", order, values, named)
-    usual = defaults(OF_NETWORKS) if "method" in arguments else _network_defaults()
-    return _with_reference(disconnected.discomb, data, usual | arguments)
+    data, arguments = read_call(
+        disconnected.discomb, f"{EFFECTS} {COUNTS}", order, values, named, **SCALE
+    )
+    if "method" in arguments:
+        return _fitted(disconnected.discomb, data, defaults(OF_NETWORKS) | arguments)
+    arguments = _network_defaults() | arguments
+    choice: Any = {name: arguments.pop(name, True) for name in ("common", "random")}
+    fit = _fitted(disconnected.discomb, data, arguments)  # R holds both models
+    return with_view(fit, view_of(fit).reporting(choice))
 
 
 def netmetabin(*values: object, **named: object) -> NetworkFit:
@@ -129,19 +177,27 @@ def netmetabin(*values: object, **named: object) -> NetworkFit:
     odds ratios. See `netmetabin.netmetabin`.
     """
     columns = f"{COUNTS} treat1 treat2 studlab"
-    data, arguments = _call(
-        binary.netmetabin, columns, f"{columns} data subset sm method", values, named, **SWITCHES
+    data, arguments = read_call(
+        binary.netmetabin,
+        columns,
+        f"{columns} data subset sm method",
+        values,
+        named,
+        **SWITCHES,
+        **SCALE,
+        **CHECKS,
     )
+    arguments = {name: x for name, x in arguments.items() if name not in CHECKS}
     usual, method = defaults(OF_NETWORKS), arguments.get("method", "MH")
     if variant_name(method) == "IV":
         usual |= defaults("common random prediction", method_tau="method_tau_netmeta")
-        if not _computed_as(data) and "time1" not in arguments:
+        if not computed_measure(data) and "time1" not in arguments:
             usual |= defaults("incr allstudies", sm="smbin")
-    elif _computed_as(data) != "IRR" and "time1" not in arguments:
+    elif computed_measure(data) != "IRR" and "time1" not in arguments:
         usual["sm"] = "OR"
     if variant_name(method) in ("MH", "NCH"):
         _as_mantel_haenszel(arguments)
-    return _with_reference(binary.netmetabin, data, usual | arguments)
+    return _fitted(binary.netmetabin, data, usual | arguments)
 
 
 def _as_mantel_haenszel(arguments: Arguments) -> None:
@@ -161,61 +217,17 @@ def _as_mantel_haenszel(arguments: Arguments) -> None:
 
 
 def netconnection(*values: object, **named: object) -> Connection:
-    """netconnection(treat1, treat2, studlab, data), or netconnection(pw)"""
+    """netconnection(treat1, treat2, studlab, data), or netconnection(pw)
+
+    From a table of comparisons, the result's ``subnet`` has the subnetwork of each row.
+    """
     if values and isinstance(values[0], NetworkFit):
         return styled(workflow.netconnection(values[0]))
     columns = "treat1 treat2 studlab"
-    data, arguments = _call(workflow.netconnection, columns, f"{columns} data", values, named)
-    return styled(workflow.netconnection(data, **arguments))
-
-
-def _of_two(
-    function: Callable[..., MetaFit],
-    columns: str,
-    values: tuple[object, ...],
-    named: dict[str, object],
-    usual: Arguments,
-) -> MetaFit:
-    columns += " studlab"
-    data, arguments = _call(function, columns, f"{columns} data subset", values, named)
-    usual = defaults(OF_TWO) | usual
-    if _computed_as(data) and columns.split()[0] not in arguments:
-        usual.pop("sm", None)
-    if "method" in usual and arguments.get("method", usual["method"]) == "Peto":
-        usual = {key: x for key, x in usual.items() if key not in ("incr", "allstudies")} | {
-            "sm": "OR"
-        }
-    return styled(function(data, **usual | arguments))
-
-
-def metabin(*values: object, **named: object) -> MetaFit:
-    """metabin(event_e, n_e, event_c, n_c, studlab, data, subset, ...), or metabin(pw)
-
-    Risk ratios, REML, and meta's rules for zero cells and Q; see `netmetabin.metabin`.
-    """
-    usual = defaults("method incr allstudies MH_exact RR_Cochrane Q_Cochrane", sm="smbin")
-    usual = {"rules": "meta", "method": "MH"} | usual
-    return _of_two(twoarm.metabin, "event_e n_e event_c n_c", values, named, usual)
-
-
-def metainc(*values: object, **named: object) -> MetaFit:
-    """metainc(event_e, time_e, event_c, time_c, studlab, data, subset, ...)
-
-    See `netmetabin.metainc`. As in R, studies without events are kept.
-    """
-    usual = {"rules": "meta", "allstudies": True} | defaults("incr Q_Cochrane")
-    return _of_two(twoarm.metainc, "event_e time_e event_c time_c", values, named, usual)
-
-
-def metacont(*values: object, **named: object) -> MetaFit:
-    """metacont(n_e, mean_e, sd_e, n_c, mean_c, sd_c, studlab, data, subset, ...)
-
-    See `netmetabin.metacont`.
-    """
-    usual = defaults("method_smd pooledvar", sm="smcont")
-    return _of_two(continuous.metacont, "n_e mean_e sd_e n_c mean_c sd_c", values, named, usual)
-
-
-def metagen(*values: object, **named: object) -> MetaFit:
-    """metagen(TE, seTE, studlab, data, subset, ...); see `netmetabin.metagen`."""
-    return _of_two(twoarm.metagen, "TE seTE", values, named, {})
+    data, arguments = read_call(workflow.netconnection, columns, f"{columns} data", values, named)
+    result = workflow.netconnection(data, **arguments)
+    names = {role: arguments.get(role, role) for role in columns.split()}
+    if isinstance(data, pd.DataFrame) and names["treat1"] in data and names["treat2"] in data:
+        rows = {role: clean(data.get(name, data.index)) for role, name in names.items()}
+        result = with_rows(result, pd.DataFrame(rows))
+    return styled(result)

@@ -8,6 +8,7 @@ from typing import Any, Literal, get_args, get_origin
 
 from netmetabin.errors import DataError, listing, warn
 from netmetabin.public import UnknownKeywordError
+from netmetabin.r.conditions import translated
 
 Arguments = dict[str, Any]
 OLDER = {
@@ -15,6 +16,8 @@ OLDER = {
     "comb_fixed": "common",
     "comb_random": "random",
     "level_comb": "level_ma",
+    "byvar": "subgroup",
+    "ma_fixed": "ma_common",
 }
 # R's arguments that we lack, each with the one value that asks for nothing else.
 AS_WE_DO: Arguments = {
@@ -28,7 +31,6 @@ AS_WE_DO: Arguments = {
     "plotit": False,
     "plastic": False,
     "dim": "2d",
-    "start_layout": "circle",
 }
 
 
@@ -55,8 +57,11 @@ def matched(
     ``order`` lists those that R takes by position. Those of ``cosmetic`` get a warning.
     """
     found: Arguments = {}
-    for given, value in named.items():
+    for given, value in sorted(named.items(), key=lambda each: each[0] not in known):
         full = _full_name(name, given.replace(".", "_"), known, cosmetic)
+        if full in named and full != given and full.startswith(given):
+            warn(f"{name}(): {given}= was ignored, as in R, since {full}= is given too.")
+            continue
         if full in found:
             raise DataError(f"{name}() is given {full}= twice, once as {given}=. Leave one out.")
         found[full] = value
@@ -69,6 +74,8 @@ def matched(
     found = {key: value for key, value in found.items() if value is not None}
     for key in [key for key in found if key not in known]:
         _without_counterpart(name, key, found.pop(key), key in cosmetic)
+    if isinstance(found.get("subset"), str):
+        found["subset"] = translated(found["subset"])
     return {key: _full_value(value, known[key]) for key, value in found.items()}
 
 
@@ -125,11 +132,12 @@ def _full_value(value: object, kind: object) -> object:
 _LOOKS = re.compile(
     r"(col|bg|cex|fs|ff|lty|lwd|pch|pos|just|colgap|adj|srt|digits|print|text|nchar|lab|label"
     r"|addrows?|calcwidth|type|squaresize|points|rescale|font|hetlab|xlab|ylab|eig\d)(_\w+)?"
-    r"|plastic|dim|start_layout|width|height|main|sub|las|bty|mar|axes|new|plotwidth|header_line"
+    r"|plastic|dim|width|height|main|sub|las|bty|mar|axes|new|plotwidth|header_line"
     r"|fontsize|fontfamily|lineheight|spacing|legend|highlight|scale_highlight|allfigures|figure"
     r"|bottom_lr|equal_size|weight_study|big_mark|scientific_pval|zero_pval|JAMA_pval|details"
     r"|details_methods|test_overall(_\w+)?|hetstat|overall_hetstat|low|mid|high|angle|nrow|ncol"
     r"|outclab|complab|silent|verbose|quiet|showall|linewidth|ylim|truncate|upper_blank|lower_blank"
+    r"|details_method|test_subgroup(_\w+)?|subgroup_name|sep_subgroup|addrow_overall"
 )
 
 

@@ -1,12 +1,16 @@
 """settings_meta() and cilayout(): defaults for the functions of this module alone."""
 
-from typing import TypeVar
+from collections.abc import Callable
+from copy import copy
+from functools import partial, wraps
+from typing import ParamSpec, TypeVar
 
 from netmetabin.display.formats import Layout
 from netmetabin.errors import DataError, listing
-from netmetabin.fits.result import Result, checked_layout, with_layout
+from netmetabin.fits.result import Result, checked_layout, layout_of, with_layout
 from netmetabin.r.matching import Arguments, matched
 
+Parameters = ParamSpec("Parameters")
 AnyResult = TypeVar("AnyResult", bound=Result)
 USUAL: Arguments = {
     "level": 0.95,
@@ -24,8 +28,23 @@ USUAL: Arguments = {
 UNSET = (  # these have no value until the user gives one
     "common random prediction method method_random_ci hakn incr allstudies MH_exact RR_Cochrane "
     "Q_Cochrane method_smd pooledvar layout small_values baseline_reference sep_trts tol_multiarm "
-    "tol_multiarm_se details_chkmultiarm nsim warn"
+    "tol_multiarm_se details_chkmultiarm nsim warn backtransf"
 )
+IN_R: Arguments = {  # what R has for some of those
+    **dict.fromkeys(["common", "random", "Q_Cochrane", "baseline_reference", "warn"], True),
+    **dict.fromkeys(["prediction", "hakn", "allstudies", "MH_exact", "RR_Cochrane"], False),
+    "method": "MH",
+    "method_random_ci": "classic",
+    "incr": 0.5,
+    "method_smd": "Hedges",
+    "pooledvar": False,
+    "layout": "meta",
+    "small_values": "desirable",
+    "sep_trts": ":",
+    "tol_multiarm": 0.001,
+    "details_chkmultiarm": False,
+    "backtransf": True,
+}
 STYLES: dict[str, Arguments] = {
     "revman5": {
         "method_tau": "DL",
@@ -89,6 +108,20 @@ def cilayout(bracket: str = "[", separator: str = "; ", **others: object) -> Non
     )
 
 
+def gs(x: str) -> object:
+    """The setting of this name.
+
+    Examples
+    --------
+    >>> gs("method.tau")
+    'REML'
+    """
+    name = x.replace(".", "_")
+    if name not in (known := IN_R | _current):
+        raise DataError(f"There is no setting {x!r} here. Choose from {listing(known)}.")
+    return known[name]
+
+
 def defaults(names: str, **renamed: str) -> Arguments:
     """The settings of these names; ``renamed`` has arguments with the setting of each."""
     sources = {name: name for name in names.split()} | renamed
@@ -106,3 +139,20 @@ def layout() -> Layout:
 def styled(result: AnyResult) -> AnyResult:
     """A result that prints as the settings say."""
     return with_layout(result, layout())
+
+
+def remembered(function: Callable[Parameters, AnyResult]) -> Callable[Parameters, AnyResult]:
+    """R's print() can ask a result for another model or scale. Ours then makes it again."""
+
+    @wraps(function)
+    def call(*values: Parameters.args, **named: Parameters.kwargs) -> AnyResult:
+        result = function(*values, **named)
+        result = copy(result) if layout_of(result) else styled(result)
+        object.__setattr__(result, "_call", partial(function, *values, **named))
+        return result
+
+    return call
+
+
+def call_of(result: Result) -> "partial[Result] | None":
+    return getattr(result, "_call", None)

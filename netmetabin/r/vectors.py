@@ -22,6 +22,8 @@ def tabled(name: str, arguments: Arguments, roles: str) -> tuple[Any, Arguments]
     if isinstance(arguments.get(first), pd.DataFrame) and "data" not in arguments:
         arguments["data"] = arguments.pop(first)
     data = arguments.pop("data", None)
+    if hasattr(data, "transData"):  # the table of a funnel plot
+        data = data.points
     vectors: dict[Hashable, Any] = {}
     if data is not None and not isinstance(data, str) and not hasattr(data, "__fspath__"):
         data = as_frame(data)
@@ -32,9 +34,21 @@ def tabled(name: str, arguments: Arguments, roles: str) -> tuple[Any, Arguments]
             arguments[role] = items
         else:
             arguments[role] = _named(role, value, data, vectors)
+    if data is None and isinstance(subset := arguments.get("subset"), pd.Series):
+        arguments["subset"] = subset.to_numpy()
+    is_unlabelled = "studlab" in roles and "studlab" not in arguments
+    if is_unlabelled and isinstance(data, pd.DataFrame) and data.index.dtype.kind == "i":
+        data, arguments = _numbered_from_one(data, arguments)
     if data is None and not vectors:
         raise DataError(f"{name}() has no data. Give data=, or the columns by their values.")
     return _joined(data, vectors) if vectors else data, arguments
+
+
+def _numbered_from_one(data: pd.DataFrame, arguments: Arguments) -> tuple[pd.DataFrame, Arguments]:
+    """Rows without a label are then the studies that R's numbers mean."""
+    if isinstance(subset := arguments.get("subset"), pd.Series) and len(subset) == len(data):
+        arguments = arguments | {"subset": subset.to_numpy()}  # by position, as in R
+    return data.set_axis(range(1, len(data) + 1)), arguments
 
 
 def _is_several(value: object, data: object) -> bool:

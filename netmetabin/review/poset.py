@@ -194,6 +194,14 @@ def netposet(
     return Poset(whole, notes)
 
 
+def of_scores(scores: pd.DataFrame) -> Poset:
+    """From a row a treatment and a column an outcome, in which the highest score is best."""
+    numbers = scores.apply(pd.to_numeric, errors="coerce")
+    if min(numbers.shape) < 2 or numbers.isna().any(axis=None):
+        raise DataError("Give a score for each of two or more treatments and outcomes.")
+    return Poset(numbers.rename(index=str, columns=str), [])
+
+
 def _by_name(result: Any, others: Sequence[Any], names: Sequence[str] | None) -> dict[str, Any]:
     if isinstance(result, Outcomes) and not others:
         return {each.name: each.fit for each in outcomes_of(result, names)}

@@ -140,15 +140,14 @@ def test_wide_data_as_lists_of_names_or_of_vectors():
 @pytest.mark.parametrize(
     ("call", "words"),
     [
-        (lambda: r.netmeta(PW, backtransf=False), "only backtransf=True"),
+        (lambda: r.netmeta(PW, null_effect=1), "only null_effect=0"),
         (lambda: r.netmeta(PW, func_inverse="ginv"), "could change the results"),
         (lambda: r.netmeta(PW, ref="A", reference="B"), "twice"),
         (lambda: r.netmeta(PW, t=1), "could be"),
         (lambda: r.netmeta("TE", "seTE", "treat1", "treat2"), "data="),
         (lambda: r.netmeta([1, 2], "seTE", data=PW), "2 values, but there are 16 rows"),
-        (lambda: r.metabin(*R["two"].values(), subgroup="x"), "no argument subgroup="),
-        (lambda: r.netleague(NET, backtransf=False), "only backtransf=True"),
-        (lambda: r.forest(NET, backtransf=False), "only backtransf=True"),
+        (lambda: r.metabin(*R["two"].values(), cluster="x"), "no argument cluster="),
+        (lambda: r.heatplot(NET, backtransf=False), "only backtransf=True"),
         (lambda: r.settings_meta(pscale=100), "no argument pscale="),
     ],
 )

@@ -17,7 +17,7 @@ from netmetabin.fits.arguments import Order
 from netmetabin.fits.fit import Fit, view_of
 from netmetabin.fits.result import Tabulated
 from netmetabin.fits.two_treatments.meta import MetaFit, parts_of
-from netmetabin.fits.view import FitView
+from netmetabin.fits.view import FitView, listed
 from netmetabin.options import ModelName, choose, whole
 from netmetabin.public import analysis
 
@@ -50,8 +50,15 @@ class FunnelTest(Tabulated):
         return self._points.copy()
 
 
+class Comparators(list[str]):
+    """In place of an order of all treatments: only the comparisons with these count."""
+
+
 def centred_points(view: FitView, order: Order | None, pooled: str | None) -> pd.DataFrame:
-    registry = view.registry
+    registry, comparators = view.registry, view.trts
+    if isinstance(order, Comparators):
+        comparators = listed(order, view.trts)
+        order = [*(name for name in view.trts if name not in comparators), *comparators]
     if order is None:
         # The most studied treatments are usually the older ones, and so the comparators.
         patients = np.bincount(registry.treat, np.nan_to_num(registry.exposure))
@@ -73,6 +80,7 @@ def centred_points(view: FitView, order: Order | None, pooled: str | None) -> pd
             "seTE": np.sqrt(v),
         }
     )
+    points = points[points["treat2"].isin(comparators)].reset_index(drop=True)
     return points.assign(TE_adj=points["TE"] - points["TE_direct"])
 
 

@@ -38,16 +38,24 @@ class Combinations(Result):
 
     _view: FitView
     _frames: dict[str, pd.DataFrame]
+    _rows: pd.DataFrame
 
     @classmethod
-    def of(cls, view: FitView, names: tuple[list[str], list[str]], rows: Floats) -> "Combinations":
+    def of(
+        cls, view: FitView, names: tuple[list[str], list[str]], rows: Floats, parts: Composition
+    ) -> "Combinations":
         """``rows`` are the components of each first name, less those of its second."""
-        frames = {}
+        view, frames = view.on_printed_scale(), {}
         for model in view.models:
             table = view.estimate.coefficients[model].table(rows, view.level)
             about = {"treatment": names[0], "reference": names[1], "model": model}
             frames[model] = pd.DataFrame(about | view.reported(table))
-        return cls(view, frames)
+        return cls(view, frames, pd.DataFrame(rows, names[0], parts.names))
+
+    @property
+    def C_matrix(self) -> pd.DataFrame:
+        """The components of each treatment, less those of its reference."""
+        return self._rows.copy()
 
     def to_frame(self) -> pd.DataFrame:
         """One row for each comparison and model, with the columns of a fit's frame."""
@@ -133,4 +141,6 @@ def against_none(
     else:
         names = list(map(str, np.ravel(chosen)))
         rows = parts.rows(names, "complex")
-    return Combinations.of(view, (names, [parts.inactive or "no component"] * len(names)), rows)
+    return Combinations.of(
+        view, (names, [parts.inactive or "no component"] * len(names)), rows, parts
+    )

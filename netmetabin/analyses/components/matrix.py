@@ -60,6 +60,14 @@ class Composition(NamedTuple):
                 row[self.names.index(name)] = 1
         return rows
 
+    def spelled_out(self, combination: str, argument: str) -> str:
+        """With the full name of each component that is given by its first letters."""
+        known = [*self.names, *filter(None, [self.inactive])]
+        parts = clean(combination.split(self.separator))
+        if combination in self.treatments or set(parts) <= set(known):
+            return combination
+        return f" {self.separator} ".join(known[match(x, known, argument)] for x in parts)
+
     @property
     def doubts(self) -> list[str]:
         folded = pd.Series(self.names).str.casefold().str.replace(r"\s", "", regex=True)

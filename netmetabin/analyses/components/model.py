@@ -24,6 +24,7 @@ from netmetabin.fits.arguments import Treatment
 from netmetabin.fits.fit import Fit, view_of
 from netmetabin.fits.model import fit_model
 from netmetabin.fits.tables import effect_table
+from netmetabin.fits.view import FitView
 from netmetabin.public import analysis
 
 
@@ -45,7 +46,7 @@ def netcomplex(fit: "ComponentFit", complex: int | str | Sequence[str]) -> Combi
     >>> netcomplex(parts, "A + B").Comb_common.round(6).to_dict()
     {'A + B': -3.0}
     """
-    return against_none(view_of(fit), _composition_of(fit), complex)
+    return against_none(view_of(fit), composition_of(fit), complex)
 
 
 @analysis
@@ -62,16 +63,18 @@ def netcomparison(
     >>> netcomparison(parts, "A + B", "B").TE_common.round(6).tolist()
     [-1.0]
     """
-    composition = _composition_of(fit)
+    composition = composition_of(fit)
     first, second = (list(map(str, np.ravel(names))) for names in (treat1, treat2))
     if len(first) != len(second) and 1 not in (len(first), len(second)):
         raise DataError("treat1 and treat2 must be equally many, or one of them a single one.")
     first, second = (list(names) for names in np.broadcast_arrays(first, second))
     rows = composition.rows(first, "treat1") - composition.rows(second, "treat2")
-    return Combinations.of(view_of(fit), (list(map(str, first)), list(map(str, second))), rows)
+    return Combinations.of(
+        view_of(fit), (list(map(str, first)), list(map(str, second))), rows, composition
+    )
 
 
-def _composition_of(fit: object) -> Composition:
+def composition_of(fit: object) -> Composition:
     if not isinstance(fit, ComponentFit):
         raise DataError("This takes a model of components. Call netcomb() or discomb() first.")
     return fit._composition
@@ -99,11 +102,59 @@ class ComponentFit(Fit):
         return netcomplex(self, 1)
 
     def _of_components(self, quantity: str, model: str) -> "pd.Series[float]":
-        if model not in self._view.models:
-            return pd.Series(np.nan, self.comps)
-        coefficients = self._view.estimate.coefficients[model]
-        table = coefficients.table(np.eye(len(self.comps)), self.level_ma)
-        return pd.Series(table[quantity], self.comps)
+        return self._inference(self._each_alone, model)[quantity].rename(None)
+
+    @property
+    def _each_alone(self) -> pd.DataFrame:
+        return pd.DataFrame(np.eye(len(self.comps)), self.comps)
+
+    def _inference(self, rows: pd.DataFrame, model: str) -> pd.DataFrame:
+        """Of the combinations in these rows, against none; NaN if the fit lacks the model."""
+        estimate = self._view.estimate
+        known = model if model in estimate.models else self._view.models[0]
+        table = estimate.coefficients[known].table(rows.to_numpy(), self.level_ma)
+        frame = pd.DataFrame(table, rows.index).assign(p=table["pval"])
+        return frame if known == model else frame * np.nan
+
+    @property
+    def components_common(self) -> pd.DataFrame:
+        """Each component's ``TE``, ``seTE``, limits and ``p``, under common effects."""
+        return self._inference(self._each_alone, "common")
+
+    @property
+    def components_random(self) -> pd.DataFrame:
+        """The same under random effects."""
+        return self._inference(self._each_alone, "random")
+
+    @property
+    def combinations_common(self) -> pd.DataFrame:
+        """The same for each treatment, as the sum of its components, under common effects."""
+        return self._inference(self.C_matrix, "common")
+
+    @property
+    def combinations_random(self) -> pd.DataFrame:
+        """The same under random effects."""
+        return self._inference(self.C_matrix, "random")
+
+    @property
+    def Comb_common(self) -> "pd.Series[float]":
+        """Each treatment's sum of components, under common effects."""
+        return self.combinations_common["TE"].rename(None)
+
+    @property
+    def seComb_common(self) -> "pd.Series[float]":
+        """The standard errors of ``Comb_common``."""
+        return self.combinations_common["seTE"].rename(None)
+
+    @property
+    def Comb_random(self) -> "pd.Series[float]":
+        """Each treatment's sum of components, under random effects."""
+        return self.combinations_random["TE"].rename(None)
+
+    @property
+    def seComb_random(self) -> "pd.Series[float]":
+        """The standard errors of ``Comb_random``."""
+        return self.combinations_random["seTE"].rename(None)
 
     @property
     def _standard(self) -> Test:
@@ -212,6 +263,10 @@ class ComponentFit(Fit):
         """The p-value of ``Q_diff``."""
         return self._difference.pval
 
+    # R's older names.
+    Comp_fixed, seComp_fixed = Comp_common, seComp_common
+    Comb_fixed, seComb_fixed = Comb_common, seComb_common
+
     absolute_risks = absolute_risks
     forest = forest
     heatplot = heatplot
@@ -235,8 +290,20 @@ class ComponentFit(Fit):
             if bounds in sides
         ]
 
+    def _combinations(self, view: FitView) -> Document:
+        """The treatments that have several components."""
+        if not (names := self.C_matrix.index[(self.C_matrix != 0).sum(axis=1) > 1].tolist()):
+            return []
+        frame = netcomplex(self, names).to_frame().rename(columns={"treatment": "combination"})
+        return [
+            effect_table(own, ["combination"], view.sm, view.level, view.main.interval)._replace(
+                caption=f"What each combination adds ({model!s} effects):"
+            )
+            for model, own in frame.groupby("model")
+        ]
+
     def _document(self) -> Document:
-        view, frame = self._view, self.components().to_frame()
+        view, frame = self._view.as_shown(), self.components().to_frame()
         document: Document = [Heading(self.title)] if self.title else []
         document += [summary.counts(view), Text([f"Number of components: c = {len(self.comps)}"])]
         document += summary.estimates(view)
@@ -244,6 +311,7 @@ class ComponentFit(Fit):
             own = frame[frame["model"] == model].rename(columns={"treatment": "component"})
             table = effect_table(own, ["component"], view.sm, view.level, view.main.interval)
             document.append(table._replace(caption=f"What each component adds ({model} effects):"))
+        document += self._combinations(view)
         if frame["TE"].isna().any():
             remedy = "" if self._composition.inactive else " Name the inactive treatment, if any."
             document.append(Text([f"A dot: the studies do not identify that effect.{remedy}"]))

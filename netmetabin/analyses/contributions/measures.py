@@ -18,6 +18,29 @@ from netmetabin.public import analysis
 class FlowMeasures(MatrixByModel):
     """What `netmeasures` returns: a row a comparison, and a column a measure."""
 
+    @property
+    def proportion(self) -> "pd.Series[float]":
+        """The share of direct evidence, under the last model."""
+        return self._measure("proportion")
+
+    @property
+    def meanpath(self) -> "pd.Series[float]":
+        """The mean length of the paths of evidence, under the last model."""
+        return self._measure("meanpath")
+
+    @property
+    def minpar(self) -> "pd.Series[float]":
+        """The least number of parallel streams through designs, under the last model."""
+        return self._measure("minpar")
+
+    @property
+    def minpar_study(self) -> "pd.Series[float]":
+        """The least number of parallel streams through studies, under the last model."""
+        return self._measure("minpar_study")
+
+    def _measure(self, name: str) -> "pd.Series[float]":
+        return [*self._matrices.values()][-1][name].copy()
+
 
 @analysis
 def netmeasures(fit: Fit, **models: Unpack[ModelChoice]) -> FlowMeasures:

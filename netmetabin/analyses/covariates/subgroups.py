@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -12,14 +12,17 @@ from netmetabin.analyses.covariates.interactions import (
     unexplained_heterogeneity,
 )
 from netmetabin.analyses.covariates.values import covariates_of
-from netmetabin.arrays import Floats
 from netmetabin.data.labels import encode, sort_key
 from netmetabin.display.document import Document, Heading, Text
+from netmetabin.display.numbers import level_name, pvalues
+from netmetabin.display.plots.forest import ForestStyle, draw
+from netmetabin.display.plots.sheet import ForestSheet, effect_labels, effect_row, heading_row
+from netmetabin.effects.measures import capitalised_title
 from netmetabin.errors import DataError, NetmetabinError
 from netmetabin.estimators.core.effects import Test
-from netmetabin.estimators.engines.least_squares import Regression
 from netmetabin.estimators.methods.metaregression import regressed_arms
 from netmetabin.estimators.methods.terms import Terms
+from netmetabin.estimators.two_treatments.twoarm import between_groups
 from netmetabin.fits.cautions import moved_by_dropped_arms
 from netmetabin.fits.fit import Fit, view_of
 from netmetabin.fits.result import Tabulated
@@ -27,8 +30,11 @@ from netmetabin.fits.summary import q_table
 from netmetabin.fits.tables import effect_table
 from netmetabin.fits.view import FitView
 from netmetabin.network.registry import Registry
-from netmetabin.options import flag
+from netmetabin.options import ModelName, flag
 from netmetabin.public import analysis
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -37,6 +43,7 @@ class Subgroups(Tabulated):
 
     _tests: pd.DataFrame
     _overall: pd.DataFrame
+    _view: FitView
 
     @property
     def tests(self) -> pd.DataFrame:
@@ -48,14 +55,25 @@ class Subgroups(Tabulated):
         """For each model, the test that no treatment's effect differs between subgroups."""
         return self._overall.copy()
 
-
-def homogeneity(TE: Floats, seTE: Floats) -> Test:
-    """Whether independent estimates agree; those that are NaN take no part."""
-    known = np.isfinite(seTE)
-    if known.sum() < 2:
-        return Test()
-    regression = Regression(np.ones((known.sum(), 1)), TE[known], seTE[known] ** 2)
-    return Test(regression.solve().Q, regression.df)
+    @analysis
+    def forest(self, *, pooled: ModelName | None = None, **style: Unpack[ForestStyle]) -> "Axes":
+        """A forest plot of each treatment in each subgroup; see `netmetabin.forest`."""
+        view, model = self._view, self._view.plotted_model(pooled)
+        if model not in view.models:
+            raise DataError(f"The subgroups have no {model} effects. Leave pooled= out.")
+        frame = self._frame[self._frame["model"] == model]
+        rows = []
+        for test in self._tests[self._tests["model"] == model].to_dict("records"):
+            pair = test["treatment"], test["reference"]
+            rows.append(heading_row(" vs ".join(pair), pval=pvalues([test["pval"]])[0]))
+            own = frame[(frame["treatment"] == pair[0]) & (frame["reference"] == pair[1])]
+            values = own[["estimate", "lower", "upper"]].to_numpy()
+            rows += map(effect_row, ({"studlab": f"   {x}"} for x in own["subgroup"]), values)
+        labels = {"studlab": "Comparison and subgroup", "pval": "Between\nsubgroups (p)"}
+        labels |= effect_labels(view.sm, level_name(view.level, view.main.interval))
+        captions = view.model_heading(model).text, capitalised_title(view.sm)
+        columns = labels, ["studlab"], ["effect", "ci", "pval"]
+        return draw(ForestSheet(*columns, rows, view.is_ratio, *captions), style)
 
 
 @analysis
@@ -117,7 +135,7 @@ def subgroup(fit: Fit, subgroup: Hashable, *, drop_missing: bool = False) -> Sub
         ]
     frame = pd.concat(map(pd.DataFrame, frames), ignore_index=True)
     groups = frame.groupby(["treatment", "reference", "model"], sort=False)
-    tests = {key: homogeneity(x["TE"].to_numpy(), x["seTE"].to_numpy()) for key, x in groups}
+    tests = {key: between_groups(x["TE"].to_numpy(), x["seTE"].to_numpy()) for key, x in groups}
     records = [(*key, test.Q, test.df, test.pval) for key, test in tests.items()]
     table = pd.DataFrame(records, columns=["treatment", "reference", "model", "Q", "df", "pval"])
     overall, doubts = _overall(view, dict(zip(_studies(view, source), codes, strict=True)))
@@ -126,7 +144,7 @@ def subgroup(fit: Fit, subgroup: Hashable, *, drop_missing: bool = False) -> Sub
         [(name, *test, test.pval) for name, test in overall.items()],
         columns=["model", "Q", "df", "pval"],
     )
-    return Subgroups(frame, [*document, view.warned(notes + doubts)], table, at_once)
+    return Subgroups(frame, [*document, view.warned(notes + doubts)], table, at_once, view)
 
 
 def _studies(view: FitView, registry: Registry) -> list[int]:

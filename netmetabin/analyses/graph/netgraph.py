@@ -129,6 +129,8 @@ def netgraph(
     inside = source.treatments.searchsorted(view.registry.treatments)[view.order]
     members = np.concatenate([inside, np.setdiff1d(np.arange(source.size), inside)])
     studies = source.adjacency[np.ix_(members, members)]
+    if seq is None and view.printed_order:
+        seq = view.in_printed_order().trts
     order, place = _places(view, studies > 0, seq, given)
     nodes, node_words = _nodes(view, members, place, given)
     edges, texts, edge_words = _edges(view, studies, given)
@@ -152,7 +154,10 @@ def netgraph(
     }
     drawn.nodes = pd.DataFrame(table, index=names)
     ends = {"treat1": names[edges.first], "treat2": names[edges.second]}
-    drawn.edges = pd.DataFrame(ends | {"n_stud": studies[edges.first, edges.second]})
+    colours = [None if np.isnan(x).any() else tuple(x.tolist()) for x in edges.colour]
+    drawn.edges = pd.DataFrame(
+        ends | {"n_stud": studies[edges.first, edges.second], "col": colours}
+    )
     return drawn
 
 
@@ -239,7 +244,7 @@ def _edges(
     lwd = amount("lwd", style.get("lwd", 5))
     thin = amount("lwd_min", style.get("lwd_min", lwd / 5))
     thick = amount("lwd_max", style.get("lwd_max", lwd * 1.1 if np.ptp(values) else lwd))
-    widths = 0.75 * (thin + (thick - thin) * np.sqrt(values / (values.max() or 1)))
+    widths = 0.75 * (thin + (thick - thin) * values / (values.max() or 1))
     shade, colour = looks.shades(
         "col", looks.by_comparison(view, style.get("col")), quantities, names
     )

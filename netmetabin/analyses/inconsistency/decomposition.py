@@ -1,6 +1,6 @@
 """Cochran's Q by design."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -108,3 +108,13 @@ def decomp_design(fit: Fit) -> Decomposition:
 def _test_frame(tests: dict[str, Test]) -> pd.DataFrame:
     rows = [(test.Q, test.df, test.pval) for test in tests.values()]
     return pd.DataFrame(rows, pd.Index([*tests], name="design"), ["Q", "df", "pval"], dtype=float)
+
+
+def with_design_columns(result: Decomposition) -> Decomposition:
+    """R has the designs as a column; they stay in the index too."""
+    by_design = "Q_het_design", "Q_inc_design", "Q_inc_detach"
+    parts = {
+        name: part.assign(design=part.index).rename_axis(None) if name in by_design else part
+        for name, part in result._parts.items()
+    }
+    return replace(result, _parts=parts)

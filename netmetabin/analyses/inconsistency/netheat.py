@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MOST_NAMED, LISTED = 100, 25  # with more designs than the first, only the second are named
+STRIKING = 8.0  # a change of Q; the colours of Krahn et al. (2013) end there
 SIDE = 800  # points along such a plot
 
 
@@ -83,10 +84,10 @@ def _draw(names: list[str], change: Floats, weight: Floats, target: Canvas) -> "
         # Lines break at the colons between treatments.
         names = [canvas.wrap(name.replace(":", ": "), 44).replace(": ", ":") for name in names]
         cell = 14.0 * max(name.count("\n") + 1 for name in names)
-        panel, _ = grid.draw(target, change, names, cell, key, title)
+        panel, _ = grid.draw(target, change, names, cell, key, title, STRIKING)
     else:
         cell = SIDE / len(names)
-        panel, _ = grid.draw(target, change, [], cell, key, title)
+        panel, _ = grid.draw(target, change, [], cell, key, title, STRIKING)
         ticks = [1, *range(50, len(names) + 1, 50)]
         for axis in (panel.xaxis, panel.yaxis):
             axis.set_ticks([tick - 1 for tick in ticks], list(map(str, ticks)))

@@ -31,7 +31,7 @@ LABELS = {
     "k": "Studies",
     "prop": "Direct share",
     "I2": "I²",
-    "pval": "p-value",
+    "pval": "Direct against\nindirect (p)",
 }
 
 

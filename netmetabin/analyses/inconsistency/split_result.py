@@ -3,7 +3,9 @@
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Unpack
 
+import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from netmetabin.analyses.inconsistency.split_plot import draw_split
 from netmetabin.analyses.inconsistency.split_sources import (
@@ -13,12 +15,12 @@ from netmetabin.analyses.inconsistency.split_sources import (
     Sources,
     selection,
 )
-from netmetabin.arrays import Floats
+from netmetabin.arrays import Floats, Ints
 from netmetabin.display.document import Bullets, Column, Document, Heading, Table, Text
 from netmetabin.display.formats import decimals, limits, p_values
 from netmetabin.display.numbers import level_name
 from netmetabin.display.plots.forest import ForestStyle
-from netmetabin.display.plots.sheet import SortKey
+from netmetabin.display.plots.sheet import SortKey, sorted_by
 from netmetabin.effects.measures import natural
 from netmetabin.errors import DataError, listing
 from netmetabin.estimators.methods.method import SplitMethod
@@ -158,6 +160,7 @@ class NetSplit(Result):
                 f"The {name} effects model was not split. Set {name}=True in netsplit()."
             )
         sources = self._sources[name]
+        sources = replace(sources, view=sources.view.on_printed_scale())
         shown = sources.shown(selection(show))
         if not shown.any() and show == "both":
             raise DataError(
@@ -194,30 +197,47 @@ class NetSplit(Result):
     def _as_ratios(self) -> bool:
         return self._last.view.is_ratio and self._printing.backtransf
 
+    def _rows(self, sources: Sources) -> Ints:
+        printing, names = self._printing, sources.names
+        shown = sources.shown(printing.show)
+        shown = shown & sources.shown("reference_only" if printing.only_reference else "all")
+        if printing.subset is not None:
+            if np.shape(printing.subset) != shown.shape:
+                raise DataError(f"subset must be True or False for each of {listing(names)}.")
+            shown = shown & np.array(printing.subset, dtype=bool)
+        keys: dict[str, ArrayLike] = {"k": sources.k, "pval": sources.difference["p"]}
+        keys |= {f"prop_{name}": each.prop for name, each in self._sources.items()}
+        order, by = np.arange(len(names)), printing.sortvar
+        for key in by[::-1] if isinstance(by, list) and len(by) < len(names) else [by]:
+            own = {name: np.asarray(values)[order] for name, values in keys.items()}
+            order = order[sorted_by(key, [names[at] for at in order], own)]
+        return order[shown[order]]
+
     def _table(self, sources: Sources) -> Table:
-        view, rows, difference = (
-            sources.view,
-            sources.shown(self._printing.show),
-            sources.difference,
-        )
-        names = [name for name, wanted in zip(sources.names, rows, strict=True) if wanted]
-        columns: list[tuple[str, Column]] = [("comparison", names), ("k", sources.k[rows].tolist())]
+        view, rows, printing = sources.view, self._rows(sources), self._printing
+        names, difference = np.array(sources.names, dtype=object), sources.difference
+        columns: list[tuple[str, Column]] = [
+            ("comparison", names[rows]),
+            ("k", sources.k[rows].tolist()),
+        ]
         if self.method == "Back-calculation":
             columns.append(("prop", decimals(sources.prop[rows], 2)))
-        parts = {"nma": sources.inference("network")} if self._printing.overall else {}
-        parts |= {"direct": sources.inference("direct"), "indir.": sources.inference("indirect")}
-        parts["RoR" if self._as_ratios else "Diff"] = difference
+        parts = {"nma": sources.inference("network")} if printing.overall else {}
+        parts |= {"direct": sources.inference("direct")} if printing.direct else {}
+        parts |= {"indir.": sources.inference("indirect")} if printing.indirect else {}
+        parts |= {"RoR" if self._as_ratios else "Diff": difference} if printing.test else {}
 
         def shown(values: Floats) -> Floats:
             return natural(view.sm, values[rows]) if self._as_ratios else values[rows]
 
         for header, values in parts.items():
             columns.append((header, decimals(shown(values["TE"]))))
-            if self._printing.ci:
+            if printing.ci:
                 ends = shown(values["lower"]), shown(values["upper"])
                 columns.append((level_name(view.level, view.main.interval), limits(*ends)))
-        columns.append(("z", decimals(difference["statistic"][rows], 2)))
-        columns.append(("p-value", p_values(difference["p"][rows])))
+        if printing.test:
+            columns.append(("z", decimals(difference["statistic"][rows], 2)))
+            columns.append(("p-value", p_values(difference["p"][rows])))
         return Table([header for header, _ in columns], [cells for _, cells in columns])
 
     def _legend(self) -> dict[str, str]:

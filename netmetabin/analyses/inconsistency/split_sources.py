@@ -1,5 +1,6 @@
 """One model's direct, indirect and network estimates, side by side."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal, NamedTuple, get_args
@@ -9,6 +10,7 @@ import pandas as pd
 
 from netmetabin.analyses.inconsistency.indirect import direct_share
 from netmetabin.arrays import Floats, Ints, Mask
+from netmetabin.display.plots.sheet import SortKey
 from netmetabin.display.wording import span
 from netmetabin.effects.measures import natural
 from netmetabin.effects.tails import critical, two_sided
@@ -29,6 +31,12 @@ class Printing(NamedTuple):
     ci: bool
     overall: bool
     backtransf: bool
+    direct: bool = True
+    indirect: bool = True
+    test: bool = True
+    only_reference: bool = False
+    subset: Sequence[bool] | None = None  # one for each comparison
+    sortvar: "SortKey | None" = None
 
 
 def selection(show: object) -> Shown:

@@ -46,7 +46,22 @@ class Ranking(Tabulated):
         """Each treatment's score under random effects."""
         return of_model(self._scores, "random").copy()
 
-    ranking_fixed = ranking_common  # R's older name
+    @property
+    def Pscore_common(self) -> "pd.Series[float]":
+        """``ranking_common``, if those are P-scores."""
+        return self._pscores("common")
+
+    @property
+    def Pscore_random(self) -> "pd.Series[float]":
+        """``ranking_random``, if those are P-scores."""
+        return self._pscores("random")
+
+    ranking_fixed, Pscore_fixed = ranking_common, Pscore_common  # R's older names
+
+    def _pscores(self, model: str) -> "pd.Series[float]":
+        if self.method != "P-score":
+            raise AttributeError(f"This ranking has SUCRAs. They are in ranking_{model}.")
+        return of_model(self._scores, model).copy()
 
     @analysis
     def plot(

@@ -240,8 +240,8 @@ def printed_cumulatively(ranks: Rankogram, cumulative: bool) -> Rankogram:
     return replace(ranks, _cumulative=cumulative)
 
 
-def _ticks(ranks: int) -> list[float]:
-    return sorted({1, *np.linspace(1, ranks, min(ranks, 7 if ranks < 8 else 5)).round()})
+def _ticks(ranks: int) -> list[int]:
+    return list(range(1, ranks + 1, math.ceil(ranks / 7)))
 
 
 def _lines(matrix: pd.DataFrame, cumulative: bool, title: str, legend: bool, ax: Any) -> "Axes":

@@ -1,7 +1,7 @@
 """The direct comparisons of a network, each as a meta-analysis of its own."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
@@ -9,19 +9,18 @@ import pandas as pd
 
 from netmetabin.arrays import Floats, Ints
 from netmetabin.display.document import Column, Document, Heading, Table, Text
-from netmetabin.display.formats import percents
+from netmetabin.display.formats import decimals, percents
 from netmetabin.display.plots.forest import ForestStyle, draw
 from netmetabin.display.plots.sheet import (
-    Row,
     SortKey,
-    heading_row,
 )
 from netmetabin.estimators.methods import edges
 from netmetabin.estimators.two_treatments.twoarm import Tables
 from netmetabin.fits.exclusions import exclusion_table
 from netmetabin.fits.fit import Fit, view_of
-from netmetabin.fits.result import Result
-from netmetabin.fits.tables import by_model, effect_columns
+from netmetabin.fits.result import MODEL_NAMES, Result
+from netmetabin.fits.tables import effect_columns
+from netmetabin.fits.two_treatments.groups import ByGroup, rows_by_group
 from netmetabin.fits.two_treatments.meta import MetaFit, forest_sheet
 from netmetabin.fits.two_treatments.pooled import Setting
 from netmetabin.fits.view import FitView
@@ -50,17 +49,23 @@ def netpairwise(fit: Fit) -> "PairwiseFits":
     2
     """
     view = view_of(fit)
+    return direct_comparisons(
+        view, view.showing(baseline_reference=True).pairs_with_reference_last()
+    )
+
+
+def direct_comparisons(view: FitView, pairs: tuple[Ints, Ints]) -> "PairwiseFits":
+    """Those of the pairs that studies compared, the way round that they are given."""
     registry, fits, sides = view.registry, {}, {}
     y, v = edges.study_effects(view.method, registry)
     rows = dict(zip(zip(*registry.edges, strict=True), registry.pairs_by_edge(), strict=True))
     exclusions = exclusion_table(view.arms, ())
-    first, second = view.pairs(direct=True)
-    first, second = np.where(first == view.reference, [second, first], [first, second])
+    first, second = (side[registry.adjacency[pairs] > 0] for side in pairs)
     for name, a, b in zip(view.pair_names(first, second), first, second, strict=True):
         own = rows[min(a, b), max(a, b)]
         fits[name] = _comparison(view, (a, b), own, y[own], v[own], exclusions)
         sides[name] = view.labels[a], view.labels[b]
-    return PairwiseFits(view, fits, sides)
+    return PairwiseFits(view, fits, sides, view.method_title)
 
 
 def _comparison(
@@ -83,18 +88,21 @@ def _comparison(
         details.append("Intervals are normal approximations; netleague() has the method's own")
     sides = view.labels[cell[0]], view.labels[cell[1]]
     levels = shown.level, shown.level_ma, shown.level_predict
-    setting = Setting(view.sm, view.method.name, view.models, details, sides, *levels)
+    setting = Setting(
+        view.sm, view.method.name, view.models, details, sides, *levels, backtransf=view.backtransf
+    )
     counts = None if registry.reported else tables
     return MetaFit(synthesis, view.study_names(first), setting, counts, exclusions)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class PairwiseFits(Result, Mapping[str, MetaFit]):
+class PairwiseFits(ByGroup, Result, Mapping[str, MetaFit]):
     """What `netpairwise` returns."""
 
     _view: FitView
     _fits: dict[str, MetaFit]
     _sides: dict[str, tuple[str, str]]
+    _method: str
 
     def __getitem__(self, comparison: str) -> MetaFit:
         return self._fits[comparison]
@@ -104,6 +112,26 @@ class PairwiseFits(Result, Mapping[str, MetaFit]):
 
     def __len__(self) -> int:
         return len(self._fits)
+
+    @property
+    def TE(self) -> "pd.Series[float]":
+        """The studies' own effects, comparison by comparison."""
+        return pd.concat(each.TE for each in self._fits.values())
+
+    @property
+    def seTE(self) -> "pd.Series[float]":
+        """Their standard errors."""
+        return pd.concat(each.seTE for each in self._fits.values())
+
+    @property
+    def studlab(self) -> list[str]:
+        """Their studies."""
+        return self.TE.index.tolist()
+
+    @property
+    def subgroup(self) -> list[str]:
+        """Their comparisons."""
+        return [name for name, each in self._fits.items() for _ in each.studlab]
 
     def to_frame(self) -> pd.DataFrame:
         """One row for each comparison and model, treat1 versus treat2."""
@@ -117,24 +145,35 @@ class PairwiseFits(Result, Mapping[str, MetaFit]):
     @analysis
     def forest(self, *, sortvar: "SortKey | None" = None, **style: Unpack[ForestStyle]) -> "Axes":
         """A forest plot of the studies under each comparison; see `netmetabin.forest`."""
-        rows = []
-        for name, each in self._fits.items():
-            sheet = forest_sheet(each, sortvar)
-            rows += [heading_row(" vs ".join(self._sides[name])), *sheet.rows, Row({})]
+        named = {" vs ".join(self._sides[name]): each for name, each in self._fits.items()}
+        rows, sheet = rows_by_group(named, sortvar), forest_sheet([*named.values()][-1], sortvar)
         labels = dict(sheet.labels)
         if not self._view.registry.reported:
             labels |= {"counts_e": "First", "counts_c": "Second"}
-        heading = f"Direct comparisons ({self._view.method_title})"
+        heading = f"Direct comparisons ({self._method})"
         return draw(sheet._replace(labels=labels, rows=rows[:-1], title=heading), style)
 
     def _document(self) -> Document:
-        view, frame, tables = self._view, self.to_frame(), {}
+        view, frame, tables = self._view.on_printed_scale(), self.to_frame(), {}
+        if view.sm != self._view.sm:
+            frame[["estimate", "lower", "upper"]] = np.log(frame[["estimate", "lower", "upper"]])
         for name in view.models:
             own = frame[frame["model"] == name]
             columns: dict[str, Column] = {key: own[key] for key in ("treat1", "treat2", "k")}
             columns |= effect_columns(own, view.sm, view.level)
+            if name == "random":
+                columns["tau"] = decimals(own["tau2"].where(own["k"] > 1) ** 0.5)
+            columns["Q"] = decimals(own["Q"].where(own["k"] > 1), 2)
             tables[name] = Table.of(columns | {"I^2": percents(own["I2"])}, labels=2)
         key = Text(
             ["Each is treat1 versus treat2. A dot: too few studies or events, or not defined."]
         )
-        return [Heading("Direct comparisons"), *by_model(view, tables), key]
+        blocks: Document = [Heading("Direct comparisons")]
+        for name, table in tables.items():
+            blocks += [Heading(f"{MODEL_NAMES[name]} ({self._method})"), table]
+        return [*blocks, key]
+
+
+def repooled(result: PairwiseFits, pool: Callable[[MetaFit], MetaFit], title: str) -> PairwiseFits:
+    """By another method than the network's, which ``title`` names."""
+    return replace(result, _fits={name: pool(each) for name, each in result.items()}, _method=title)

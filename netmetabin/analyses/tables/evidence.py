@@ -1,10 +1,12 @@
 """The table of direct, indirect and network estimates."""
 
+from dataclasses import dataclass
+
 import pandas as pd
 
 from netmetabin.analyses.inconsistency.split import netsplit
 from netmetabin.analyses.inconsistency.split_result import sources_of
-from netmetabin.display.document import Column, Document, Heading, Table, Text
+from netmetabin.display.document import Column, Document, Heading, Table, Text, laid_out
 from netmetabin.display.formats import decimals, p_values, with_limits
 from netmetabin.display.numbers import level_name
 from netmetabin.effects.measures import capitalised_title
@@ -12,13 +14,31 @@ from netmetabin.estimators.methods.method import SplitMethod
 from netmetabin.fits.arguments import Treatment
 from netmetabin.fits.fit import Fit, view_of
 from netmetabin.fits.result import Tabulated
-from netmetabin.fits.tables import by_model
+from netmetabin.fits.tables import by_model, of_model
 from netmetabin.options import whole
 from netmetabin.public import analysis
 
 
+@dataclass(frozen=True, repr=False, eq=False)
 class EvidenceTable(Tabulated):
     """What `nettable` returns."""
+
+    _tables: dict[str, Table]
+
+    @property
+    def common(self) -> pd.DataFrame:
+        """The printed table under common effects, as text."""
+        return self._text("common")
+
+    @property
+    def random(self) -> pd.DataFrame:
+        """The printed table under random effects, as text."""
+        return self._text("random")
+
+    def _text(self, model: str) -> pd.DataFrame:
+        [table] = laid_out([of_model(self._tables, model)], self._layout)
+        assert isinstance(table, Table)
+        return pd.DataFrame(table.rows(), columns=list(table.header))
 
 
 @analysis
@@ -65,4 +85,4 @@ def nettable(
         f"Incoherence: p-value of direct against indirect ({split.method}).",
     ]
     document: Document = [Heading("Network table"), *by_model(view, tables), Text(key)]
-    return EvidenceTable(pd.concat(frames, ignore_index=True), document)
+    return EvidenceTable(pd.concat(frames, ignore_index=True), document, tables)

@@ -53,7 +53,8 @@ def heatplot(
     >>> from netmetabin import load_dataset, netmetabin
     >>> ax = netmetabin(load_dataset("Dong2013")).heatplot()
     """
-    view = view_of(fit) if seq is None else view_of(fit).reordered(seq)
+    view = view_of(fit).as_shown()
+    view = view if seq is None else view.reordered(seq)
     model, size, digits = view.plotted_model(pooled), view.size, whole("digits", digits)
     first, second = view.order.repeat(size), np.tile(view.order, size)
     table = view.effects(model).table(first, second, view.level)

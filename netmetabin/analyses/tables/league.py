@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple, Unpack
 
@@ -35,9 +35,10 @@ class Style(NamedTuple):
 class Triangle(NamedTuple):
     view: FitView
     direct: bool
+    turned: bool = False  # whether the later treatment is set against the earlier
 
     def values(self, model: str, reverse: bool = False) -> dict[str, Any]:
-        first, second = self.view.pairs()[::-1] if reverse else self.view.pairs()
+        first, second = self.view.pairs()[:: -1 if reverse != self.turned else 1]
         effects = self.view.direct(model) if self.direct else self.view.effects(model)
         about = {"treat1": self.view.labels[first], "treat2": self.view.labels[second]}
         return about | self.view.contrasts(effects, first, second)
@@ -86,14 +87,23 @@ def netleague(
     >>> netmetabin(load_dataset("Dong2013")).netleague().common.loc["Placebo", "LABA-ICS"]
     '0.79 [0.67; 0.94]'
     """
-    view = view_of(fit) if seq is None else view_of(fit).reordered(seq)
+    view = view_of(fit).as_shown()
+    view = view if seq is None else view.reordered(seq)
     style = Style(whole("digits", digits), choose("bracket", bracket, CLOSING), str(separator), ci)
     names = view.chosen_models(models)
     above = Triangle(view, True) if y is None else Triangle(_beside(view, y, names), direct)
     league = League(Triangle(view, direct), above, names, style)
     if path is not None:
-        _save(league, path, flag("overwrite", overwrite))
+        save(league, path, overwrite)
     return league
+
+
+def with_upper_turned(league: "League") -> "League":
+    return replace(league, _above=league._above._replace(turned=True))
+
+
+def with_upper_direct(league: "League") -> "League":
+    return replace(league, _above=league._above._replace(direct=True))
 
 
 def _beside(view: FitView, y: Fit, names: list[str]) -> FitView:
@@ -102,10 +112,10 @@ def _beside(view: FitView, y: Fit, names: list[str]) -> FitView:
         differ = listing(sorted(set(other.trts) ^ set(view.trts)))
         raise DataError(f"The two fits must have the same treatments, but only one has {differ}.")
     other.chosen_models({"common": "common" in names, "random": "random" in names})
-    return other.reordered(view.trts)
+    return replace(other, backtransf=view.backtransf).on_printed_scale().reordered(view.trts)
 
 
-def _save(league: "League", path: FilePath, overwrite: bool) -> None:
+def save(league: Result, path: FilePath, overwrite: bool) -> None:
     writers: dict[str, Callable[[FilePath], object]] = {
         ".xlsx": league.to_excel,
         ".csv": league.to_csv,
@@ -116,7 +126,7 @@ def _save(league: "League", path: FilePath, overwrite: bool) -> None:
     target = check_target(path)
     if target.suffix.lower() not in writers:
         raise DataError(f"path={os.fspath(path)!r} must end in one of {listing(writers)}.")
-    if target.exists() and not overwrite:
+    if not flag("overwrite", overwrite) and target.exists():
         raise DataError(f"{os.fspath(path)!r} exists. Choose another name, or set overwrite=True.")
     writers[target.suffix.lower()](path)
 
@@ -205,7 +215,7 @@ class League(Result):
         super().to_excel(path)
 
     def _key(self) -> list[str]:
-        def content(view: FitView, direct: bool) -> str:
+        def content(view: FitView, direct: bool, _: bool) -> str:
             kind, measure = "direct" if direct else "network", title(view.sm)
             if self._style.ci:
                 measure += f" with {level_name(view.level, view.main.interval)}"
@@ -213,7 +223,8 @@ class League(Result):
 
         return [
             f"Lower triangle: {content(*self._below)}, column versus row.",
-            f"Upper triangle: {content(*self._above)}, row versus column.",
+            f"Upper triangle: {content(*self._above)}, "
+            f"{'column versus row' if self._above.turned else 'row versus column'}.",
             "A dot: no direct evidence, or no finite estimate.",
             *self._below.view.one_sided_notes,
         ]

@@ -78,7 +78,7 @@ def label(ax: Any, x: str = "", y: str = "", title: str = "") -> None:
 
 def ratio_ticks(axis: Any, low: float, high: float, most: int = 7) -> None:
     """Round, plainly written ticks on a logarithmic axis."""
-    ladders = [(1, 1.1, 1.25, 1.5, 2, 3, 5, 7, 8, 9), (1, 1.5, 2, 3, 5, 7), (1, 2, 5), (1,)]
+    ladders = [(1, 1.1, 1.25, 1.5, 2, 3, 5, 7, 8, 9), (1, 1.5, 2, 3, 5, 7), (1, 2, 5), (1, 3), (1,)]
     for ladder in ladders:
         ticks = [m * 10.0**e for e in range(-12, 13) for m in ladder if low <= m * 10.0**e <= high]
         if len(ticks) <= most:

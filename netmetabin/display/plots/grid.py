@@ -15,14 +15,23 @@ if TYPE_CHECKING:
 
 
 def draw(
-    target: Canvas, values: Floats, names: Sequence[str], cell: float, key: str, title: str
+    target: Canvas,
+    values: Floats,
+    names: Sequence[str],
+    cell: float,
+    key: str,
+    title: str,
+    least: float = 0.0,
 ) -> tuple["Axes", "Colorbar"]:
-    """Blue below zero and red above, in cells of so many points. ``names`` may be empty."""
+    """Blue below zero and red above, in cells of so many points. ``names`` may be empty.
+
+    The scale reaches at ``least`` so far, so that values which do not matter stay pale.
+    """
     margin = canvas.width(names) if names else 40
     side = max(cell * len(values), 230) + margin
     width = max(side + 110, canvas.width([title], FONT + 1) + margin + 60)
     ax = canvas.axes(target, (width / 72, (side + 55) / 72))
-    reach = np.abs(values[np.isfinite(values)]).max(initial=0) or 1.0
+    reach = np.abs(values[np.isfinite(values)]).max(initial=least) or 1.0
     # The pale middle of the colour map keeps black text readable.
     limit = 1.6 * reach
     image = ax.imshow(

@@ -37,6 +37,9 @@ class Tables(NamedTuple):
         n = np.full(len(arm), np.nan) if self.rates else size
         return Registry(arm, arm // 2, arm % 2, event, n, np.arange(2), time)
 
+    def take(self, at: Ints) -> "Tables":
+        return Tables(self.a[at], self.n1[at], self.c[at], self.n2[at], self.rates)
+
     @property
     def zero(self) -> Mask:
         full = (self.a == self.n1) | (self.c == self.n2)
@@ -111,6 +114,15 @@ def inverse_variance(
     return Synthesis(y, v, pooled[0], pooled[1], tau2, Test(common.Q, regression.df), se_hk)
 
 
+def between_groups(TE: Floats, seTE: Floats) -> Test:
+    """Whether independent estimates agree; those that are NaN take no part."""
+    known = np.isfinite(seTE)
+    if known.sum() < 2:
+        return Test()
+    regression = Regression(np.ones((known.sum(), 1)), TE[known], seTE[known] ** 2)
+    return Test(regression.solve().Q, regression.df)
+
+
 def peto_effects(tables: Tables) -> tuple[Floats, Floats]:
     excess, variance = tables.score()
     variance = np.where(variance > 0, variance, np.nan)
@@ -178,9 +190,15 @@ def around(synthesis: Synthesis, common: Pooled) -> Synthesis:
     return replace(synthesis, common=common, heterogeneity=Test(float(Q), df) if known else Test())
 
 
-def cmh(tables: Tables) -> Test:
-    """The Cochran-Mantel-Haenszel test, without continuity correction."""
+def cmh(tables: Tables, by_cochran: bool = False) -> Test:
+    """The Cochran-Mantel-Haenszel test, without continuity correction.
+
+    Mantel and Haenszel's variance is hypergeometric. Cochran's, which R's meta has, is binomial,
+    and so smaller by the factor (N - 1) / N in a study of N patients.
+    """
     excess, variance = tables.score()
+    if by_cochran and not tables.rates:
+        variance = variance * (1 - 1 / (tables.n1 + tables.n2))
     return Test(float(excess.sum() ** 2 / variance.sum()), 1) if variance.sum() > 0 else Test()
 
 

@@ -3,11 +3,12 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, NamedTuple, Unpack
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar, Unpack
 
 import numpy as np
 import pandas as pd
 
+from netmetabin.arrays import Ints
 from netmetabin.display.document import Bullets, Column, Document, Heading, Table, Text
 from netmetabin.display.formats import decimals, limits, p_values
 from netmetabin.display.numbers import fixed, level_name, percentages
@@ -22,9 +23,9 @@ from netmetabin.display.plots.sheet import (
     sorted_by,
 )
 from netmetabin.effects.means import Means
-from netmetabin.effects.measures import RATIOS, capitalised_title, natural, risk_after
-from netmetabin.errors import DataError
-from netmetabin.estimators.two_treatments.twoarm import Tables
+from netmetabin.effects.measures import RATIOS, as_logarithm, capitalised_title, natural, risk_after
+from netmetabin.errors import DataError, EstimationError
+from netmetabin.estimators.two_treatments.twoarm import Pooled, Synthesis, Tables, inverse_variance
 from netmetabin.fits.arguments import MetaChanges
 from netmetabin.fits.result import MODEL_NAMES
 from netmetabin.fits.summary import heterogeneity_line, q_table
@@ -57,6 +58,7 @@ class MetaFit(PooledNumbers):
     _again: Callable[..., "MetaFit"] | None = None
     _means: Means | None = None
     _rows: pd.DataFrame | None = None  # of the data, one for each study
+    _pool: Callable[[Tables], Synthesis] | None = None  # for some of the studies' counts
 
     @property
     def exclusions(self) -> pd.DataFrame:
@@ -71,9 +73,7 @@ class MetaFit(PooledNumbers):
     @public
     def update(self, **changes: Unpack[MetaChanges]) -> "MetaFit":
         """The same analysis with other arguments. None puts an argument back to its default."""
-        if self._again is None:
-            raise DataError("This comparison is part of a network. Update the network's fit.")
-        return self._again(**changes)
+        return updated(self, dict(changes))
 
     @analysis
     def forest(
@@ -84,6 +84,7 @@ class MetaFit(PooledNumbers):
         random: bool | None = None,
         prediction: bool | None = None,
         allstudies: bool = True,
+        overall: bool = True,
         label_e: str | None = None,
         label_c: str | None = None,
         digits_mean: int = 2,
@@ -106,6 +107,8 @@ class MetaFit(PooledNumbers):
             for row in sheet.rows
             if allstudies or row.kind != "square" or math.isfinite(row.estimate)
         ]
+        while not overall and rows[-1].kind != "square" and rows[-1].cells:
+            rows.pop()  # those of subgroups end in a gap, and stay
         return draw(sheet._replace(rows=rows), style)
 
     def _parts(self) -> "MetaParts":
@@ -225,6 +228,9 @@ class MetaFit(PooledNumbers):
         }
 
     def _document(self) -> Document:
+        return as_shown(self)._blocks()
+
+    def _blocks(self) -> Document:
         setting, studies = self._setting, self.studies()
         columns: dict[str, Column] = {
             "": self._studlab,
@@ -289,7 +295,7 @@ def forest_sheet(
     fit: MetaFit, sortvar: "SortKey | None", digits: tuple[int, int] = (2, 2)
 ) -> ForestSheet:
     """The lines of a fit's forest plot, also for plots of several fits."""
-    return fit._forest_sheet(sortvar, digits)
+    return as_shown(fit)._forest_sheet(sortvar, digits)
 
 
 class MetaParts(NamedTuple):
@@ -301,3 +307,63 @@ class MetaParts(NamedTuple):
 def parts_of(fit: MetaFit) -> MetaParts:
     """What an analysis may know of it, beyond its public numbers."""
     return fit._parts()
+
+
+AnyMetaFit = TypeVar("AnyMetaFit", bound=MetaFit)
+
+
+def with_setting(fit: AnyMetaFit, **changes: Any) -> AnyMetaFit:
+    return replace(fit, _setting=fit._setting._replace(**changes))
+
+
+def updating_by(fit: MetaFit, again: Callable[..., MetaFit]) -> MetaFit:
+    return replace(fit, _again=again)
+
+
+def updated(fit: MetaFit, changes: dict[str, Any]) -> MetaFit:
+    if fit._again is None:
+        raise DataError(
+            "This is part of a network, or of another result. Update the fit that it is from."
+        )
+    return fit._again(**changes)
+
+
+def as_shown(fit: MetaFit) -> MetaFit:
+    """For a printout or a plot."""
+    if fit._setting.backtransf:
+        return fit
+    return with_setting(fit, sm=as_logarithm(fit.sm), backtransf=True)
+
+
+def pooling_counts_by(fit: MetaFit, pool: Callable[[Tables], Synthesis]) -> MetaFit:
+    return replace(fit, _pool=pool)
+
+
+def of_studies(fit: MetaFit, at: Ints, tau: float | None = None) -> MetaFit:
+    """Some of its studies, pooled in the same way; NaN if they give no estimate.
+
+    ``tau`` holds the random effects' heterogeneity at that value.
+    """
+    y, v, tables = fit._synthesis.y[at], fit._synthesis.v[at], fit._tables and fit._tables.take(at)
+    synthesis = inverse_variance(y, v, *fit._setting.tau_estimator)
+    if tables and fit._pool:
+        try:
+            synthesis = fit._pool(tables)
+        except EstimationError:
+            synthesis = replace(synthesis, common=Pooled(math.nan, math.nan, np.zeros(len(at))))
+    elif fit.method not in ("IV", "Peto"):
+        raise DataError("This comparison is part of a network. Pool its studies with metabin().")
+    if tau is not None:
+        held = inverse_variance(y, v, "DL", tau)
+        synthesis = replace(synthesis, random=held.random, tau2=held.tau2, se_hk=held.se_hk)
+    names = [fit._studlab[each] for each in at]
+    return MetaFit(
+        synthesis,
+        names,
+        fit._setting,
+        tables,
+        fit._exclusions[fit._exclusions["studlab"].isin(names)],
+        _means=fit._means and Means(*(column[at] for column in fit._means)),
+        _rows=None if fit._rows is None else fit._rows.iloc[at],
+        _pool=fit._pool,
+    )

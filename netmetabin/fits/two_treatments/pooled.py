@@ -30,6 +30,7 @@ class Setting(NamedTuple):
     prediction: bool = False
     title: str = ""
     tau_estimator: tuple[TauMethod, float | None] = ("DL", None)  # or a preset tau
+    backtransf: bool = True  # False prints and plots the logarithms of ratios
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -214,6 +215,11 @@ class PooledNumbers(Result):
     def upper_predict(self) -> float:
         """The upper limit for a new study's effect."""
         return self._prediction()[1]
+
+    @property
+    def studlab(self) -> list[str]:
+        """The studies' labels."""
+        return list(self._studlab)
 
     @property
     def TE(self) -> "pd.Series[float]":

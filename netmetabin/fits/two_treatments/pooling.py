@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -29,7 +30,7 @@ from netmetabin.fits.cautions import deciding_test, heterogeneity_warning
 from netmetabin.fits.exclusions import exclusion_table
 from netmetabin.fits.presentation import Presentation
 from netmetabin.fits.sparsity import has_few_zeros, random_effects_for, spelled
-from netmetabin.fits.two_treatments.meta import MetaFit
+from netmetabin.fits.two_treatments.meta import MetaFit, pooling_counts_by
 from netmetabin.fits.two_treatments.pooled import Setting
 from netmetabin.options import amount, choose, flag
 from netmetabin.reading.counts import subset_of
@@ -117,7 +118,7 @@ def from_counts(
     tables = Tables(cells[0, used], cells[1, used], cells[2, used], cells[3, used], rates)
     synthesis, records = _pool(tables, arguments)
     changes = [*checked.changes, *(both_arms(used[mask], *why) for mask, *why in records)]
-    return result(
+    fit = result(
         synthesis,
         arms._replace(notes=checked.notes),
         used,
@@ -128,6 +129,11 @@ def from_counts(
         again,
         rows,
     )
+    return pooling_counts_by(fit, partial(_synthesis, arguments))
+
+
+def _synthesis(arguments: dict[str, Any], tables: Tables) -> Synthesis:
+    return _pool(tables, arguments)[0]
 
 
 def _meta_rules(arguments: dict[str, Any], incr: float, allstudies: bool) -> MetaRules | None:
@@ -190,7 +196,7 @@ def _pool(
             'study. Use method="MH" or "IV" with incr=0.5 and allstudies=True, or netmetabin() '
             'with method="LRP".'
         )
-    synthesis = replace(synthesis, cmh=twoarm.cmh(tables))
+    synthesis = replace(synthesis, cmh=twoarm.cmh(tables, by_cochran=rules is not None))
     if sm == "OR":
         synthesis = replace(synthesis, tarone=twoarm.tarone(tables))
     empty = np.isnan(v) & tables.uninformative

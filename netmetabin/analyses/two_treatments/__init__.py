@@ -1,0 +1,1 @@
+"""Analyses of a meta-analysis of two treatments."""
