@@ -78,7 +78,7 @@ def _fitted(function: Callable[..., AnyFit], data: Any, arguments: Arguments) ->
     fit = as_in_r(_with_reference(function, data, arguments), seq, backtransf)
     view = view_of_any(fit)
     if hidden and not (view.method.predicts and "random" in view.estimate.models):
-        raise DataError("This method predicts only with random=True. Or leave prediction= out.")
+        raise DataError("This fit has no random effects to predict from.", 'Use method="Inverse".')
     return styled(with_view(fit, view.showing(**hidden)))
 
 

@@ -148,7 +148,7 @@ def remembered(function: Callable[Parameters, AnyResult]) -> Callable[Parameters
     def call(*values: Parameters.args, **named: Parameters.kwargs) -> AnyResult:
         result = function(*values, **named)
         result = copy(result) if layout_of(result) else styled(result)
-        object.__setattr__(result, "_call", partial(function, *values, **named))
+        object.__setattr__(result, "_call", partial(call, *values, **named))
         return result
 
     return call

@@ -50,7 +50,8 @@ def arm_estimates(data: Data, arguments: dict[str, Any]) -> ArmValues:
     table = table_of(data, places, counts=("n",) if centre == "mean" else ())
     table = selected(table, arguments, None)
     arms = tidy_treatments(stacked(table, arguments))
-    assert arms.time is not None
+    if arms.time is None:
+        raise DataError(f"{spread}= names the columns of the patients. Give each role its own.")
     values, spreads, key = arms.event, arms.time, arms.key()
     remedy = "Combine those arms, or give them different labels."
     refuse(np.bincount(key)[key] > 1, "A study has one treatment twice", arms.where, remedy)

@@ -155,12 +155,12 @@ def test_direct_comparisons_and_the_studies_in_them():
     fits, rows = FIT.update(random=False).netpairwise(), oracle.holding("Good", "Placebo")
     own, y, v = direct("Good", "Placebo"), oracle.Y[rows], oracle.V[rows]
     Q = ((y - own[0]) ** 2 / v).sum()
-    expected = [3, *ratio(*own, 0.9), *oracle.tested(*own), max(100 * (Q - 2) / Q, 0)]
+    expected = [3, *ratio(*own, 0.9), *oracle.tested(*own), Q, max(100 * (Q - 2) / Q, 0)]
     reads(lines(fits, "Good Placebo")[0], expected)
     one = fits["Good:Placebo"]
     assert lines(one, "Studies") == [" (Good vs Placebo):"]
     reads(lines(one, "s2")[0], [*ratio(y[1], v[1] ** 0.5, 0.8), 100 / v[1] / (1 / v).sum()])
-    reads(lines(one, "Common effects model")[0], expected[1:-1])
+    reads(lines(one, "Common effects model")[0], expected[1:-2])
 
 
 def test_two_treatments_with_random_effects():

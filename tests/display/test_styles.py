@@ -114,17 +114,18 @@ def test_graph_nodes():
 
 def test_graph_edges():
     close(widths(FIT.netgraph(thickness="equal", lwd=4)), 3)
-    close(widths(FIT.netgraph(lwd_min=0, lwd_max=8)), 6 * np.sqrt(np.array(STUDIES) / 4))
+    close(widths(FIT.netgraph(lwd_min=0, lwd_max=8)), 6 * np.array(STUDIES) / 4)
     for given in (
         [1, 4, 9, 16, 25, 36],
         pd.DataFrame(
             [[0, 1, 4, 9], [1, 0, 16, 25], [4, 16, 0, 36], [9, 25, 36, 0]], [*"ABCD"], [*"ABCD"]
         ),
     ):
-        close(widths(FIT.netgraph(thickness=given, lwd_min=0, lwd_max=8)), [1, 2, 3, 4, 5, 6])
+        close(widths(FIT.netgraph(thickness=given, lwd_min=0, lwd_max=8)), np.arange(1, 7) ** 2 / 6)
     errors = FIT.seTE_direct_random.to_numpy()[np.triu_indices(4, 1)]
     close(
-        widths(FIT.netgraph(thickness="w.random", lwd_min=0, lwd_max=8)), 6 * errors.min() / errors
+        widths(FIT.netgraph(thickness="w.random", lwd_min=0, lwd_max=8)),
+        6 * (errors.min() / errors) ** 2,
     )
     colours = dict.fromkeys(FIT.comparisons, "gray50") | {"B:C": "red"}
     lines = drawn(FIT.netgraph(col=colours), "edge")

@@ -1,5 +1,6 @@
 """The kinds of call that netmeta's help pages make, and what R's newer arguments do."""
 
+import pickle
 import re
 from functools import partial
 from pathlib import Path
@@ -231,3 +232,20 @@ def test_plots_tell_small_from_large():
     assert widths[-1] > 3 * widths[0]
     ratio_ticks(axis := plt.figure().add_subplot(xscale="log").xaxis, 0.04, 25)
     close(axis.get_ticklocs(), [0.1, 0.3, 1, 3, 10])
+
+
+def test_one_column_in_two_roles_is_refused():
+    wide = {"t1": ["A"], "t2": ["B"], "n1": [5], "n2": [6], "y1": [1], "y2": [2]}
+    with pytest.raises(DataError, match="Give each role its own"):
+        r.pairwise(["t1", "t2"], n=["n1", "n2"], mean=["y1", "y2"], sd=["n1", "n2"], data=wide)
+
+
+def test_results_can_be_saved_and_still_printed_otherwise():
+    table = pickle.loads(pickle.dumps(r.nettable(NET)))
+    assert text(table, common=False) == text(r.nettable(NET, common=False))
+
+
+def test_a_subgroup_without_an_estimate_is_named():
+    fit = r.metabin(data=TWO, subgroup=list("aaaabbbcb"), sm="OR")
+    assert fit.df_Q_b == 1
+    assert "A test leaves out what has no estimate: c." in str(fit)

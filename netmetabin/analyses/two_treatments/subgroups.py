@@ -15,7 +15,7 @@ from netmetabin.analyses.covariates.values import tidied
 from netmetabin.arrays import Ints
 from netmetabin.data.cells import column
 from netmetabin.data.labels import encode
-from netmetabin.display.document import Column, Document, Table
+from netmetabin.display.document import Column, Document, Table, Text
 from netmetabin.display.formats import decimals, percents
 from netmetabin.display.numbers import p_equals
 from netmetabin.display.plots.sheet import ForestSheet, Row, heading_row, sorted_by
@@ -114,7 +114,10 @@ class SubgroupedFit(ByGroup, MetaFit):
             caption = f"Subgroups ({MODEL_NAMES[model].lower()}):"
             above.append(Table.of(columns, caption))
         tests = {MODEL_NAMES[model]: self._between(model) for model in self._setting.models}
-        return [*above, q_table(tests, "Tests for differences between subgroups:"), method, notes]
+        above.append(q_table(tests, "Tests for differences between subgroups:"))
+        if lacking := frame.loc[frame["seTE"].isna(), "subgroup"].unique().tolist():
+            above.append(Text([f"A test leaves out what has no estimate: {listing(lacking)}."]))
+        return [*above, method, notes]
 
     def _forest_sheet(
         self, sortvar: "SortKey | None", digits: tuple[int, int] = (2, 2)

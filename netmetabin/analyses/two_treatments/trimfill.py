@@ -60,7 +60,7 @@ def trimfill(
     >>> from netmetabin import metagen
     >>> trials = {"TE": [0.1, 0.0, 0.2, 0.9, 1.1, 1.4], "seTE": [0.1, 0.1, 0.1, 0.4, 0.5, 0.6]}
     >>> trimfill(metagen(trials)).k0
-    3
+    2
     """
     if not isinstance(fit, MetaFit):
         raise DataError("Trim and fill is for two treatments. Use metabin() or metagen() first.")

@@ -18,7 +18,7 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-import pandas as pd
+import scipy
 
 from netmetabin.arrays import Floats, Ints
 from netmetabin.errors import EstimationError
@@ -34,7 +34,7 @@ def trimmed(
     for _ in range(MOST_ROUNDS):
         kept = order[: n - missing]
         centre = pool(y[kept], v[kept])
-        ranks, right = pd.Series(np.abs(y - centre)).rank().to_numpy(), y > centre
+        ranks, right = scipy.stats.rankdata(np.abs(y - centre)), y > centre
         if estimator == "L":
             estimate = (4 * ranks[right].sum() - n * (n + 1)) / (2 * n - 1)
         else:
