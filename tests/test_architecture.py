@@ -67,5 +67,14 @@ def test_a_plain_fit_loads_no_heavy_package():
     loaded = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     )
-    heavy = {"statsmodels", "formulaic", "scipy.stats", "matplotlib", "arviz", "joblib", "tabulate"}
+    heavy = {
+        "statsmodels",
+        "formulaic",
+        "scipy.stats",
+        "scipy.special",
+        "matplotlib",
+        "arviz",
+        "joblib",
+        "tabulate",
+    }
     assert not heavy & set(loaded.stdout.split())

@@ -33,7 +33,7 @@ TITLES = {
     "methods": "Methods",
     "references": "References",
     "prisma": "PRISMA-NMA",
-    "league": "League tables",
+    "league-table": "League tables",
     "repetition": "How to repeat the analysis",
 }
 CROWDED = 12  # treatments, beyond which a chapter has room for fewer sentences
@@ -121,7 +121,7 @@ def _supplement(contents: Contents) -> Document:
         "methods": [*appendices.methods(chapters), *appendices.shared_methods(contents)],
         "references": [],
         "prisma": [],
-        "league": [block for chapter in chapters for block in estimates.league(chapter)],
+        "league-table": [block for chapter in chapters for block in estimates.league(chapter)],
         "repetition": appendices.repetition(contents),
     }
     keys = [key for key, blocks in parts.items() if blocks or key in ("references", "prisma")]
@@ -137,7 +137,7 @@ def _supplement(contents: Contents) -> Document:
         block
         for key in keys
         for block in (
-            Section(f"{places[key]}. {TITLES[key]}", key, places[key], key == "league"),
+            Section(f"{places[key]}. {TITLES[key]}", key, places[key], key == "league-table"),
             *parts[key],
         )
     ]

@@ -51,7 +51,7 @@ def test_the_page_is_quiet_and_fits(page, browser, width):
     asked = {each["request"]["url"] for each in sent if each["documentURL"] == page.as_uri()}
     assert {url for url in asked if not url.startswith("data:")} == {page.as_uri()}
     assert browser.execute_script("return document.scripts.length") == 0
-    assert NAME in browser.find_element("id", "league").text
+    assert NAME in browser.find_element("id", "league-table").text
     assert browser.execute_script("return [...document.images].every(x => x.naturalWidth > 0)")
     assert browser.execute_script("return document.documentElement.scrollWidth") <= width
     resize(browser.execute_script("return document.documentElement.scrollHeight"))

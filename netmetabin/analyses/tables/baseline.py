@@ -26,10 +26,14 @@ OF_RISKS = ("OR", "RR", "RD", "ASD", "HR", "IRR")
 QUANTILES = (np.arange(400) + 0.5) / 400
 
 
+def _from_log_odds(log_odds: Floats) -> Floats:
+    return scipy.special.expit(log_odds)  # to name it earlier would load it with the package
+
+
 class ReferenceRisk(NamedTuple):
     risk: float
     pooled: Baseline | None = None  # None if the risk is taken as known
-    inverse: Callable[[Floats], Floats] = scipy.special.expit  # from the pooled scale to risks
+    inverse: Callable[[Floats], Floats] = _from_log_odds  # from the pooled scale to risks
     horizon: Horizon | None = None
     ceiling: float = 1.0  # under a rate, a "risk" is the events that a patient can expect
 
