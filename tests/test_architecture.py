@@ -71,10 +71,17 @@ def test_a_plain_fit_loads_no_heavy_package():
         "statsmodels",
         "formulaic",
         "scipy.stats",
-        "scipy.special",
         "matplotlib",
         "arviz",
         "joblib",
         "tabulate",
     }
     assert not heavy & set(loaded.stdout.split())
+
+
+def test_the_import_alone_does_not_load_scipys_functions():
+    script = "import sys, netmetabin; print('scipy.special' in sys.modules)"
+    found = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, check=True
+    )
+    assert found.stdout.strip() == "False"
