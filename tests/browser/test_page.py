@@ -27,6 +27,8 @@ def page(tmp_path_factory):
 
 @pytest.fixture
 def browser():
+    # Without them, selenium would try to download its own.
+    assert shutil.which("chromium") and shutil.which("chromedriver"), "Put both on the PATH."
     options = webdriver.ChromeOptions()
     options.binary_location = shutil.which("chromium")
     root = hasattr(os, "geteuid") and os.geteuid() == 0
