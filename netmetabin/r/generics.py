@@ -83,6 +83,8 @@ def _printout(
     if not isinstance(x, Result):
         raise DataError(f"{name}() takes a fit or another result, not a {type(x).__name__}.")
     if isinstance(x, Details):
+        if not (values or named):
+            return x
         x, in_full = x.x, True
     known = keywords(x.summary) | (SHOWN if call_of(x) else {})
     for kind, names in (

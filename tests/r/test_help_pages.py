@@ -249,3 +249,7 @@ def test_a_subgroup_without_an_estimate_is_named():
     fit = r.metabin(data=TWO, subgroup=list("aaaabbbcb"), sm="OR")
     assert fit.df_Q_b == 1
     assert "A test leaves out what has no estimate: c." in str(fit)
+
+
+def test_a_summary_keeps_its_digits_when_it_is_printed():
+    assert text(r.summary(NET, digits=2)) == text(r.summary(NET), digits=2)
