@@ -17,6 +17,7 @@ each is something that could change a conclusion.
 
 from netmetabin.analyses.bias.funnel import funnel
 from netmetabin.analyses.bias.metabias import funnel_test, metabias
+from netmetabin.analyses.borrowing.classes import netclass
 from netmetabin.analyses.certainty.cinema import cinema
 from netmetabin.analyses.certainty.thresholds import thresholds
 from netmetabin.analyses.certainty.transitivity import transitivity
@@ -36,6 +37,9 @@ from netmetabin.analyses.graph.netgraph import netgraph
 from netmetabin.analyses.inconsistency.decomposition import decomp_design
 from netmetabin.analyses.inconsistency.netheat import netheat
 from netmetabin.analyses.inconsistency.split import netsplit
+from netmetabin.analyses.living.cumulative import netcum
+from netmetabin.analyses.living.fragility import fragility
+from netmetabin.analyses.living.planning import plan_trial
 from netmetabin.analyses.missing import missing_sensitivity
 from netmetabin.analyses.one_sided import one_sided
 from netmetabin.analyses.posterior import (
@@ -58,6 +62,7 @@ from netmetabin.analyses.two_treatments.trimfill import trimfill
 from netmetabin.api.binary import netmetabin
 from netmetabin.api.continuous import metacont
 from netmetabin.api.disconnected import discomb
+from netmetabin.api.doses import netdose
 from netmetabin.api.files import list_outcomes, read_data
 from netmetabin.api.inspection import inspect_data
 from netmetabin.api.multinomial import CompetingRisks, OrderedFit, netmetacomp, netmetaord
@@ -128,6 +133,7 @@ __all__ = [
     "effect_from_rates",
     "effect_from_survival",
     "forest",
+    "fragility",
     "funnel",
     "funnel_test",
     "hasse",
@@ -154,11 +160,14 @@ __all__ = [
     "missing_sensitivity",
     "model_fit",
     "netbind",
+    "netclass",
     "netcomb",
     "netcomparison",
     "netcomplex",
     "netconnection",
     "netcontrib",
+    "netcum",
+    "netdose",
     "netgraph",
     "netheat",
     "netimpact",
@@ -177,6 +186,7 @@ __all__ = [
     "nettable",
     "one_sided",
     "pairwise",
+    "plan_trial",
     "posterior",
     "prior_sensitivity",
     "rankogram",

@@ -5,6 +5,7 @@ from typing import Self, Unpack
 from netmetabin.advice.recommend import recommend
 from netmetabin.analyses.bias.funnel import funnel
 from netmetabin.analyses.bias.metabias import funnel_test, metabias
+from netmetabin.analyses.borrowing.classes import netclass
 from netmetabin.analyses.certainty.cinema import cinema
 from netmetabin.analyses.certainty.findings import summary_of_findings
 from netmetabin.analyses.certainty.thresholds import thresholds
@@ -26,6 +27,9 @@ from netmetabin.analyses.graph.netgraph import netgraph
 from netmetabin.analyses.inconsistency.decomposition import decomp_design
 from netmetabin.analyses.inconsistency.netheat import netheat
 from netmetabin.analyses.inconsistency.split import netsplit
+from netmetabin.analyses.living.cumulative import netcum
+from netmetabin.analyses.living.fragility import fragility
+from netmetabin.analyses.living.planning import plan_trial
 from netmetabin.analyses.missing import missing_sensitivity
 from netmetabin.analyses.one_sided import one_sided
 from netmetabin.analyses.posterior import (
@@ -80,6 +84,7 @@ class NetworkFit(Fit):
     diagnostics = diagnostics
     distribution = distribution
     forest = forest
+    fragility = fragility
     funnel = funnel
     funnel_test = funnel_test
     heatplot = heatplot
@@ -89,9 +94,11 @@ class NetworkFit(Fit):
     missing_sensitivity = missing_sensitivity
     model_fit = model_fit
     netbind = netbind
+    netclass = netclass
     netcomb = netcomb
     netconnection = netconnection
     netcontrib = netcontrib
+    netcum = netcum
     netgraph = netgraph
     netheat = netheat
     netimpact = netimpact
@@ -103,6 +110,7 @@ class NetworkFit(Fit):
     netsplit = netsplit
     nettable = nettable
     one_sided = one_sided
+    plan_trial = plan_trial
     posterior = posterior
     prior_sensitivity = prior_sensitivity
     rankogram = rankogram

@@ -12,6 +12,7 @@ from netmetabin.io.account import WITHOUT_OUTCOME, Entry, Use
 # The arguments that name further columns.
 OTHER_ROLES = {
     "missing": "the participants without an outcome",
+    "dose": "the dose",
     "followup": "the follow-up",
     "cluster_size": "the size of the clusters",
     "icc": "the intracluster correlation",

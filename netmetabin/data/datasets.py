@@ -20,6 +20,10 @@ SOURCES = {
         "New diabetes, with the years of follow-up; drugs for high blood pressure",
         "Elliott and Meyer 2007, Lancet 369:201-207",
     ),
+    "Furukawa2019": (
+        "Dropout for side effects, by daily dose in mg; antidepressants (classes model-labelled)",
+        "Furukawa et al. 2019, Lancet Psychiatry 6:601-609; from Cipriani et al. 2018",
+    ),
     "Gurusamy2011": (
         "Death at 60 days; liver transplantation",
         "Gurusamy et al. 2011, Cochrane Database Syst Rev CD009052",
@@ -31,6 +35,10 @@ SOURCES = {
     "Pagliaro1992": (
         "First bleeding; cirrhosis",
         "Pagliaro et al. 1992, Ann Intern Med 117:59-70",
+    ),
+    "Sbidian2021": (
+        "Serious adverse events, with each drug's class; psoriasis",
+        "Sbidian et al. 2021, Cochrane Database Syst Rev CD011535",
     ),
     "Schmid2014": (
         "Cardiovascular and other deaths, as competing risks; statins",

@@ -23,7 +23,7 @@ _HEADER = re.compile(r"(?i)(old|new|from|to|label|name|treatment|node|class|grou
 _DOSE = re.compile(r"(?i)[\s_(]*\d[\d.,/-]*\s?(mg|g|µg|μg|mcg|iu|ml)\b.*")
 
 
-def mapping_of(treatments: Any) -> dict[str, str]:
+def mapping_of(treatments: Any, argument: str = "treatments") -> dict[str, str]:
     """From label to node. It is given so, as nodes with their lists of labels, or in a file."""
     if isinstance(treatments, str | os.PathLike):
         pairs = _from_file(treatments)
@@ -37,15 +37,15 @@ def mapping_of(treatments: Any) -> dict[str, str]:
         ]
     else:
         raise DataError(
-            "treatments= takes a mapping from each label to its node, or a file of them."
+            f"{argument}= takes a mapping from each label to its node, or a file of them."
         )
     mapping: dict[str, str] = {}
     for label, node in pairs:
         if pd.isna(node) or not str(node).strip():
-            raise DataError(f"treatments= gives {label!r} no name.", "To drop it, use subset=.")
+            raise DataError(f"{argument}= gives {label!r} no name.", "To drop it, use subset=.")
         label, node = clean([label, node])
         if mapping.setdefault(label, node) != node:
-            raise DataError(f"treatments= puts {label!r} into two nodes. Keep one.")
+            raise DataError(f"{argument}= puts {label!r} into two nodes. Keep one.")
     return mapping
 
 

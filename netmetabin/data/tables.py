@@ -28,6 +28,16 @@ Form = Literal["arms", "sides", "review", "patients"]
 _NOTE = re.compile(r"#|\*|(notes?|sources?|legend|abbreviations?|key)\b", re.IGNORECASE)
 
 
+class Regimen(NamedTuple):
+    agent: str
+    dose: float  # NaN if none is given
+    unit: str
+
+    @property
+    def label(self) -> str:
+        return f"{self.agent} {self.dose:.12g} {self.unit}".strip() if self.dose > 0 else self.agent
+
+
 class TrialTable(NamedTuple):
     """A table of trials with its columns, and how it was come by."""
 
@@ -46,6 +56,7 @@ class TrialTable(NamedTuple):
     parts: tuple["TrialTable", ...] = ()  # if it was joined of several
     amendments: Amendments = UNAMENDED  # still to be made
     made: tuple[MadeCorrection, ...] = ()
+    regimens: Mapping[str, Regimen] = {}  # by folded label, if columns gave the doses
     excluded: Set[tuple[Hashable, str]] = frozenset()  # arms, by their row and treatment
 
     def entering(self, *new: Entry) -> "TrialTable":

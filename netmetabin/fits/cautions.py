@@ -73,7 +73,7 @@ def approximates_zeros(registry: Registry) -> bool:
 
 
 def hidden_heterogeneity(model: Model) -> str | None:
-    if model.method.random:
+    if model.method.random or model.method.has_covariates:
         return None
     if model.registry.reported:
         remedy = "random=True"

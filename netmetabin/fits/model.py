@@ -48,6 +48,15 @@ class Model:
         return source.keep(np.isin(source.treatments, self.registry.treatments)[source.treat])
 
     @cached_property
+    def usual(self) -> "Model":
+        """Of the same arms, with nothing borrowed: itself, unless it has classes or the like."""
+        if (base := self.method.borrows_from) is None:
+            return self
+        if self.estimate.usual is None:  # a method in two stages fits each part by itself
+            return max(fit_parts(base, self.source), key=lambda part: part.registry.k)
+        return Model(base, self.source, self.registry, self.estimate.usual)
+
+    @cached_property
     def expected(self) -> Expected | None:
         return expected_events(self.available.with_counts(), self.method.sm)
 

@@ -10,6 +10,7 @@ import pandas as pd
 from netmetabin.display.document import Column, Document, Heading, Table, Text
 from netmetabin.display.formats import decimals, limits, p_values
 from netmetabin.display.numbers import level_name
+from netmetabin.estimators.core.effects import Test
 from netmetabin.fits.result import Tabulated
 from netmetabin.fits.view import FitView
 
@@ -35,6 +36,11 @@ def effect_table(
     """Those, after the frame's columns of labels."""
     columns: dict[str, Column] = {name: frame[name].tolist() for name in labels}
     return Table.of(columns | effect_columns(frame, sm, level, interval), labels=len(labels))
+
+
+def tests_frame(tests: Mapping[str, Test]) -> pd.DataFrame:
+    rows = [(*test, test.pval) for test in tests.values()]
+    return pd.DataFrame(rows, list(tests), ["Q", "df", "pval"])
 
 
 def by_model(view: FitView, tables: Mapping[str, Table]) -> Document:

@@ -62,6 +62,8 @@ class FitView:
     origin: Origin
     order: Ints
     chosen_reference: int | None = None
+    doubts: tuple[str, ...] = ()  # about what a model of classes or doses has borrowed
+    conflicts: tuple[int, ...] = ()  # the treatments whose own evidence says otherwise
     # In R, seq= and backtransf= change printouts and plots, and nothing else; see `as_shown`.
     printed_order: tuple[str, ...] = ()
     backtransf: bool = True
@@ -427,7 +429,7 @@ class FitView:
     @cached_property
     def cautions(self) -> list[str]:
         """The notes that could change a conclusion."""
-        return cautions(self.model, self.arms)
+        return [*cautions(self.model, self.arms), *self.doubts]
 
     def described_changes(self) -> list[str]:
         return describe_changes(self.arms, self._changes)

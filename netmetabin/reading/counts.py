@@ -17,6 +17,7 @@ from netmetabin.data.cells import as_frame, column, select_rows
 from netmetabin.data.cochrane.record import recorded
 from netmetabin.data.columns import Columns, as_names, parse_formula
 from netmetabin.data.corrections import corrected
+from netmetabin.data.doses import by_dose
 from netmetabin.data.file import FILE_OPTIONS, File
 from netmetabin.data.labels import clean
 from netmetabin.data.layouts import stack
@@ -260,6 +261,9 @@ def _load(data: Data, arguments: dict[str, Any]) -> Loaded:
         table = table._replace(
             columns=participants.with_missing_column(table.columns, arguments["missing"])
         )
+    if "dose" in arguments:
+        table = by_dose(table, arguments["dose"], nodes.mapping_of(arguments.get("treatments", {})))
+        arguments = {name: x for name, x in arguments.items() if name != "treatments"}
     rows, columns, arms = table.rows, table.columns, stacked(table, arguments)
     if "missing" in arguments:
         arms = participants.observed(arms, assumed)

@@ -21,6 +21,7 @@ from netmetabin.data.cells import Table
 from netmetabin.display.wording import span
 from netmetabin.effects.measures import natural, risk_after
 from netmetabin.errors import DataError, NetmetabinError
+from netmetabin.fits.cautions import ALPHA
 from netmetabin.fits.fit import Fit, view_of
 from netmetabin.fits.view import FitView
 from netmetabin.io.writing import FilePath
@@ -95,7 +96,9 @@ def cinema(
     ranges = _unimportant(view, name, importance, risk)
     rule, count = choose("rule", rule, ("average", "majority", "highest")), len(view.pairs()[0])
     shares = Shares(view, name)
-    split = netsplit(fit, common=name == "common", random=name == "random")
+    split = None
+    if not view.method.borrows_from:
+        split = netsplit(fit, common=name == "common", random=name == "random")
     levels = {
         "within_study_bias": given.study_levels(view, rob, "rob"),
         "indirectness": given.study_levels(view, indirectness, "indirectness"),
@@ -109,7 +112,7 @@ def cinema(
     found = {
         "within_study_bias": _of_studies(shares, levels["within_study_bias"], rule, "risk of bias"),
         "reporting_bias": [reporting] * count,
-        "indirectness": _of_studies(shares, levels["indirectness"], rule, "indirectness"),
+        "indirectness": _indirectness(shares, levels["indirectness"], rule),
         **_of_intervals(view, name, ranges, notes),
         "incoherence": _incoherence(view, name, ranges, split),
     }
@@ -184,6 +187,19 @@ def _of_studies(shares: Shares, levels: Ints | None, rule: Rule, what: str) -> l
     return [rules.of_studies(each, rule, what) for each in by_level]
 
 
+def _indirectness(shares: Shares, levels: Ints | None, rule: Rule) -> list[Judgement]:
+    view, found = shares.view, _of_studies(shares, levels, rule, "indirectness")
+    if not view.method.borrows_from:
+        return found
+    cell, own = view.pairs(), view.model.aligned([view.model.usual], shares.model)
+    share = 1 - np.nan_to_num(view.effects(shares.model).seTE[cell] / own.seTE[cell]) ** 2
+    # Exchangeable effects allow for differences within a class, and so a test cannot refute them.
+    test = view.estimate.tests[shares.model]
+    misfit = test.pval < ALPHA and not view.method.shrinks
+    refuted = (misfit & (share > 0.1)) | np.isin(cell, view.conflicts).any(axis=0)
+    return list(map(rules.borrowing, found, share, refuted))
+
+
 def shown_as(view: FitView) -> Callable[[rules.Interval], str]:
     def text(interval: rules.Interval) -> str:
         lower, upper = natural(view.sm, np.array(interval))
@@ -250,12 +266,14 @@ def _counting_events(view: FitView, imprecision: list[Judgement]) -> list[Judgem
 
 
 def _incoherence(
-    view: FitView, name: str, ranges: list[rules.Interval] | None, split: NetSplit
+    view: FitView, name: str, ranges: list[rules.Interval] | None, split: NetSplit | None
 ) -> list[Judgement]:
     if view.size == 2:
         return [Judgement(NOT_RATED, "It does not arise with two treatments.", applies=False)]
+    overall = rules.incoherence_of_network(random_effects.design_by_treatment(view.model.usual))
+    if split is None:
+        return [overall] * len(view.pairs()[0])
     sources = sources_of(split, name)
-    overall = rules.incoherence_of_network(random_effects.design_by_treatment(view.model))
     direct, indirect = (
         zip(each["lower"], each["upper"], strict=True)
         for each in (sources.inference("direct"), sources.inference("indirect"))

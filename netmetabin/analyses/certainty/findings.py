@@ -134,7 +134,8 @@ def summary_of_findings(
     baselines = [_baseline(view, each, horizon) for each in given]
     absolute, sources = zip(*(_at_risk(certainty, view, every, x) for x in baselines), strict=True)
     whole = pd.concat([frame.join(each) for each in absolute], ignore_index=True)[COLUMNS]
-    notes = [*_about_limits(view, every), *sources, *ranked]
+    whole["harm_ruled_out"] &= ~whole["treatment"].isin(view.labels[list(view.conflicts)])
+    notes = [*_about_borrowing(view), *_about_limits(view, every), *sources, *ranked]
     if len(given) > 1 and importance_of(certainty)[0].difference is not None:
         notes.append("The certainty is rated at the first of these risks.")
     return Findings(
@@ -181,6 +182,11 @@ def _rated(view: FitView, certainty: Cinema, every: EveryTreatment) -> list[Rate
             judged = rules.counting_events(judged, TE, se, view.sm)
             rated[at] = Rated(unknown | {"imprecision": judged}, True, rated[at].confidence)
     return rated
+
+
+def _about_borrowing(view: FitView) -> list[str]:
+    said = f"{view.method_title}: the treatments borrow from each other, if that model is right."
+    return [said] if view.method.borrows_from else []
 
 
 def _about_limits(view: FitView, every: EveryTreatment) -> list[str]:

@@ -33,6 +33,7 @@ CONCERNS = {
     "heterogeneity": "the effect in a new setting could lead to another conclusion",
     "incoherence": "direct and indirect evidence disagree, or cannot be compared",
 }
+BORROWED = "the estimate leans on other treatments, which may differ from this one"
 FEW_EVENTS = 100  # our figure
 FEW = f"The trials of this treatment had fewer than {FEW_EVENTS} events."
 GRADE = (
@@ -176,7 +177,7 @@ def _footnotes(rated: Sequence[Rated], sparse: Iterable[bool]) -> tuple[list[str
     for each, few in zip(rated, sparse, strict=True):
         own = [
             f"{RATINGS[judged.level].capitalize()} about {DOMAINS[domain].lower()}: "
-            f"{CONCERNS[domain]}."
+            f"{BORROWED if judged.borrowed else CONCERNS[domain]}."
             for domain, judged in each.domains.items()
             if judged.level > NO
         ]

@@ -8,7 +8,7 @@ import numpy as np
 
 from netmetabin.analyses.certainty.rules import Interval
 from netmetabin.analyses.tables.amounts import share_of
-from netmetabin.analyses.tables.baseline import OF_RISKS
+from netmetabin.analyses.tables.baseline import OF_RISKS, ReferenceRisk
 from netmetabin.display import wording
 from netmetabin.effects.measures import arm_effects, natural, title
 from netmetabin.errors import DataError, Message
@@ -83,3 +83,21 @@ class Importance(NamedTuple):
                 'If a difference in risk is meant, write it as important="5 per 1000".',
             )
         ]
+
+
+def harm_threshold(view: FitView, important: object, baseline_risk: object = "pooled") -> float:
+    """The effect against the reference at which harm becomes important, on the scale of analysis.
+
+    It is negative if the event is good.
+    """
+    importance, risk = Importance.of(view, important), math.nan
+    if importance.difference is not None:
+        risk = ReferenceRisk.of(view, baseline_risk).risk
+    small = importance.unimportant(risk)
+    if small is None or not small[1]:
+        raise DataError(
+            "An important harm must be stated, and differ from no effect.",
+            'Give important= as a ratio such as 1.5, or a difference such as "5 per 1000".',
+        )
+    view.warned(importance.doubts(view.is_ratio))
+    return small[1] if view.shown.small_values == "desirable" else small[0]

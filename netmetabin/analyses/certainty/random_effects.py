@@ -7,7 +7,7 @@ import numpy as np
 from netmetabin.analyses.contributions.weights import has_study_weights
 from netmetabin.arrays import Floats
 from netmetabin.data.validate import fractional
-from netmetabin.estimators.core.effects import Test
+from netmetabin.estimators.core.effects import Effects, Test
 from netmetabin.estimators.engines.homogeneity import consistency_test
 from netmetabin.estimators.methods.catalogue import method_named
 from netmetabin.estimators.methods.iv import InverseVariance
@@ -44,7 +44,7 @@ def _for_predictions(model: Model) -> Arguments:
 
 def prediction(view: FitView) -> Prediction:
     """For every two treatments; NaN where too few studies show how they vary."""
-    model, size = view.model, view.size
+    model, size = view.model.usual, view.size
     parts, source = [model], ""
     if not (model.method.predicts and "random" in model.estimate.models):
         parts = _refitted(model, _for_predictions(model))
@@ -58,6 +58,11 @@ def prediction(view: FitView) -> Prediction:
             part.estimate.tau2, part.registry.residual_df, view.shown.level_predict
         )
         limits[:, mine[:, None], mine] = np.array(own)[:, theirs[:, None], theirs]
+    if view.method.borrows_from:  # the same spread between trials, about the borrowed estimates
+        part = max(parts, key=lambda each: each.registry.k, default=model)
+        spread = part.estimate.tau2, part.registry.residual_df, view.shown.level_predict
+        effects = view.effects(view.models[-1])
+        limits = np.array(Effects(effects.theta, effects.cov, effects.part).prediction(*spread))
     return Prediction(limits[0], limits[1], source)
 
 

@@ -123,7 +123,7 @@ class Cinema(Result):
     rated: list[Rated]
     _shares: Shares
     _levels: dict[str, Ints | None]
-    split: NetSplit  #: The split behind the ratings of incoherence.
+    split: NetSplit | None  #: Behind the ratings of incoherence; None if treatments borrow.
     notes: list[str]
     _importance: Importance
     _unimportant: rules.Interval | None  # against the reference

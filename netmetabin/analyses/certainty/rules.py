@@ -39,6 +39,7 @@ class Judgement(NamedTuple):
     few_events: int = 0  # the steps down that GRADE's rule asks for
     applies: bool = True
     overridden: bool = False  # by the user's table, and not by an argument
+    borrowed: bool = False  # the concern is about a model of classes, doses or components
 
     @property
     def steps(self) -> int:
@@ -68,6 +69,20 @@ def of_studies(shares: Floats, rule: Rule, what: str) -> Judgement:
     if best == worst:
         return Judgement(best, f"{reason}, which cannot change the result ({rule} rule).")
     return Judgement(NOT_RATED, f"{reason}, which could change the result.")
+
+
+def borrowing(own: Judgement, share: float, refuted: bool) -> Judgement:
+    """Indirectness, where a share of the precision comes from other treatments. The rule is ours.
+
+    An estimate is ``refuted`` if the treatment's own evidence, or a test, speaks against the model.
+    """
+    if refuted:
+        found = Judgement(MAJOR, "The trials speak against borrowing from other treatments.")
+    elif share > 0.5:
+        found = Judgement(SOME, f"{share:.0%} of its precision is borrowed from other treatments.")
+    else:
+        return own
+    return found._replace(borrowed=True) if found.level > own.level else own
 
 
 def _limits(TE: float, ci: Interval, small: Interval) -> Interval:

@@ -6,15 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from netmetabin.analyses.borrowing.fit import BorrowingFit, with_doubts
 from netmetabin.analyses.components.combinations import Combinations, against_none
 from netmetabin.analyses.components.matrix import Composition
 from netmetabin.analyses.forest import forest
-from netmetabin.analyses.graph.netgraph import netgraph
-from netmetabin.analyses.ranking.ranking import netrank
-from netmetabin.analyses.ranking.rankogram import rankogram
-from netmetabin.analyses.tables.heatplot import heatplot
-from netmetabin.analyses.tables.league import netleague
-from netmetabin.analyses.tables.risks import absolute_risks
 from netmetabin.display.document import Bullets, Document, Heading, Text
 from netmetabin.errors import DataError
 from netmetabin.estimators.core.effects import Test
@@ -81,7 +76,7 @@ def composition_of(fit: object) -> Composition:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class ComponentFit(Fit):
+class ComponentFit(BorrowingFit):
     """What `netcomb` and `discomb` return. Its matrices are those of the additive model."""
 
     _composition: Composition
@@ -267,15 +262,9 @@ class ComponentFit(Fit):
     Comp_fixed, seComp_fixed = Comp_common, seComp_common
     Comb_fixed, seComb_fixed = Comb_common, seComb_common
 
-    absolute_risks = absolute_risks
     forest = forest
-    heatplot = heatplot
     netcomparison = netcomparison
     netcomplex = netcomplex
-    netgraph = netgraph
-    netleague = netleague
-    netrank = netrank
-    rankogram = rankogram
 
     def _one_sided(self) -> list[str]:
         """Of the components whose estimate is infinite, the direction."""
@@ -370,11 +359,12 @@ def netcomb(
     """
     view = view_of(fit)
     composition = Composition.of(view.arms.treatments, inactive, sep_comps, C_matrix)
-    base = view.method.base if isinstance(view.method, Additive) else view.method
+    base = view.method.borrows_from or view.method
     method, subnetwork = Additive.of(base, composition.C), view.origin.arguments.get("subnetwork")
     arms = view.arms._replace(notes=(*view.arms.notes, *composition.doubts))
     model = fit_model(arms, view.model.source, method, subnetwork)
     view = replace(view.of_model(model), arms=arms).showing(prediction=False)
+    view = with_doubts(view, [], [])
     result, known = ComponentFit(view, composition), set(fit.notes)
     view.warned([note for note in result.notes if note not in known])
     return result

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from netmetabin.analyses.covariates.values import Covariates
+from netmetabin.arrays import Floats
 from netmetabin.errors import DataError, ignoring
 
 _CATEGORY = re.compile(r"\bC\(\s*(\w+)")
@@ -19,6 +20,7 @@ class Design(NamedTuple):
     matrix: pd.DataFrame  # without the intercept
     covariates: Covariates
     centres: list[str]  # in words, what was subtracted
+    row_for: Callable[[pd.DataFrame], Floats]  # the matrix for other values of the covariates
 
 
 def design_of(
@@ -47,13 +49,19 @@ def design_of(
     def named(term: str) -> str:
         return re.sub(r"_column\d+_", lambda alias: aliases[alias[0]], term)
 
-    centres = [
-        _centre(named(term), state) for term, state in matrix.model_spec.transform_state.items()
-    ]
+    spec = matrix.model_spec
+
+    def row_for(values: pd.DataFrame) -> Floats:
+        values = values.rename(columns={name: x for x, name in aliases.items()})
+        with np.errstate(all="ignore"), ignoring("formulaic"):
+            found = pd.DataFrame(spec.get_model_matrix(values, na_action="ignore"))
+        return found.drop(columns="Intercept").to_numpy(dtype=float)
+
+    centres = [_centre(named(term), state) for term, state in spec.transform_state.items()]
     matrix = pd.DataFrame(matrix).drop(columns="Intercept").astype(float).rename(columns=named)
     if matrix.empty or not np.isfinite(matrix.to_numpy()).all():
         raise DataError(f"{problem} They must vary, and be finite.")
-    return Design(matrix, covariates, list(filter(None, centres)))
+    return Design(matrix, covariates, list(filter(None, centres)), row_for)
 
 
 def _with_aliases(formula: object, data: pd.DataFrame) -> tuple[object, dict[str, str]]:

@@ -1,10 +1,11 @@
 """Network meta-regression."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 from numbers import Real
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import pandas as pd
@@ -15,13 +16,14 @@ from netmetabin.analyses.covariates.interactions import (
     interactions,
     unexplained_heterogeneity,
 )
+from netmetabin.analyses.covariates.surface import FitAt, Surface
 from netmetabin.analyses.covariates.values import covariates_of
 from netmetabin.display.document import Bullets, Document, Heading, Text
 from netmetabin.display.numbers import (
     number,
 )
+from netmetabin.display.plots.canvas import Canvas
 from netmetabin.errors import DataError, listing
-from netmetabin.estimators.core.effects import Test
 from netmetabin.estimators.engines.least_squares import TauMethod
 from netmetabin.estimators.methods.bayes.slopes import OnBaselineRisk
 from netmetabin.estimators.methods.estimate import Estimate
@@ -31,10 +33,13 @@ from netmetabin.fits.fit import Fit, view_of
 from netmetabin.fits.model import labels
 from netmetabin.fits.result import MODEL_NAMES, Tabulated
 from netmetabin.fits.summary import q_table
-from netmetabin.fits.tables import effect_table
+from netmetabin.fits.tables import effect_table, tests_frame
 from netmetabin.fits.view import FitView
-from netmetabin.options import choose, flag
+from netmetabin.options import ModelName, choose, flag
 from netmetabin.public import analysis
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -44,6 +49,7 @@ class MetaRegression(Tabulated):
     tau2: float  #: The heterogeneity that the covariates leave.
     _tests: pd.DataFrame
     _model_fit: ModelFit | None = None
+    _surface: Surface | None = None  # of a network
 
     @property
     def tests(self) -> pd.DataFrame:
@@ -56,6 +62,36 @@ class MetaRegression(Tabulated):
         if self._model_fit is None:
             raise DataError('Only a regression of a fit by method="Bayes" has a deviance and DIC.')
         return self._model_fit
+
+    @analysis
+    def at(self, covariates: Mapping[str, object] | None = None, /, **values: object) -> FitAt:
+        """The network in a study with these covariates, as in ``at(age=70)``.
+
+        The result is a fit, with league tables, ranks and a forest plot. Give every covariate, by
+        keyword or in a mapping; for a regression on the baseline, give ``baseline_risk``. You are
+        warned of values beyond those in a treatment's own trials.
+        """
+        return self._of_network().fit_at({**(covariates or {}), **values})
+
+    @analysis
+    def plot(
+        self,
+        covariate: str | None = None,
+        *,
+        at: Mapping[str, object] | None = None,
+        pooled: ModelName | None = None,
+        figure: Canvas = None,
+    ) -> "Figure":
+        """Each treatment's effect along a numeric covariate, with its direct trials as circles.
+
+        Other covariates are held at the values in ``at``, or else at their median or commonest.
+        """
+        return self._of_network().plot(covariate, dict(at or {}), pooled, figure)
+
+    def _of_network(self) -> Surface:
+        if self._surface is None:
+            raise DataError("This is for a network's regression.", "Use netmetabin().netmetareg().")
+        return self._surface
 
 
 @analysis
@@ -105,6 +141,7 @@ def netmetareg(
         ``to_frame()`` has a row for each ``treatment``, ``term`` and ``model``, on the log scale
         for ratios; the term "(effect)" is the effect where all covariates are 0. ``tau2`` is the
         residual heterogeneity, and ``tests`` holds the tests of the slopes and of the residuals.
+        ``at()`` gives the network at chosen covariates, and ``plot()`` draws it.
 
     Examples
     --------
@@ -120,12 +157,14 @@ def netmetareg(
     registry = regressed_arms(view.method, view.registry, view.model.available)
     baseline = _baseline_term(view, baseline_risk, centre, exchangeable_baselines)
     covariates, centres, remarks = pd.DataFrame(index=range(registry.k)), list[str](), list[str]()
+    design = None
     if formula is not None or not baseline:
         average, drop_missing = flag("average", average), flag("drop_missing", drop_missing)
         by_study = partial(
             covariates_of, view, registry, average=average, drop_missing=drop_missing
         )
-        covariates, (_, complete, remarks), centres = design_of(formula, view.origin.rows, by_study)
+        design = design_of(formula, view.origin.rows, by_study)
+        covariates, (_, complete, remarks), centres, _ = design
         registry = registry.keep(complete[registry.study])
     names = labels(view.arms, registry)
     if view.reference_name not in names:
@@ -136,7 +175,8 @@ def netmetareg(
     terms = Terms(covariates.to_numpy(dtype=float), names.index(view.reference_name), shared)
     if baseline:
         _check_baselines(view, terms)
-    fitted, of_slopes, description = interactions(view, registry, terms, method_tau, baseline)
+    regressed = interactions(view, registry, terms, method_tau, baseline)
+    fitted, of_slopes, description, _ = regressed
     if not of_slopes[view.models[0]].df:
         raise DataError(
             f"No slope in {formula!r} is estimable: it does not vary within comparisons."
@@ -175,7 +215,8 @@ def netmetareg(
     ]
     frame = pd.concat(frames.values(), ignore_index=True)
     model_fit = ModelFit(view, checked) if checked else None
-    return MetaRegression(frame, document, fitted.tau2, tests_frame(tests), model_fit)
+    surface = Surface(view, registry, terms, design, regressed)
+    return MetaRegression(frame, document, fitted.tau2, tests_frame(tests), model_fit, surface)
 
 
 def _baseline_term(
@@ -212,11 +253,6 @@ def _check_baselines(view: FitView, terms: Terms) -> None:
             f"{once} met the reference in fewer than two studies, which gives no slope on its "
             f"risk. {remedy}"
         )
-
-
-def tests_frame(tests: dict[str, Test]) -> pd.DataFrame:
-    rows = [(*test, test.pval) for test in tests.values()]
-    return pd.DataFrame(rows, list(tests), ["Q", "df", "pval"])
 
 
 def _frame(view: FitView, rows: list[tuple[str, str]], name: str, fitted: Estimate) -> pd.DataFrame:

@@ -8,7 +8,6 @@ import pandas as pd
 from netmetabin.analyses.covariates.formulas import design_of
 from netmetabin.analyses.covariates.regression import (
     MetaRegression,
-    tests_frame,
 )
 from netmetabin.analyses.covariates.values import Covariates, complete_rows, tidied
 from netmetabin.data.cells import column
@@ -20,7 +19,7 @@ from netmetabin.estimators.engines.least_squares import TAU_METHODS, LinearModel
 from netmetabin.fits.cautions import heterogeneity_warning
 from netmetabin.fits.result import MODEL_NAMES
 from netmetabin.fits.summary import q_table
-from netmetabin.fits.tables import effect_table
+from netmetabin.fits.tables import effect_table, tests_frame
 from netmetabin.fits.two_treatments.meta import MetaFit, parts_of
 from netmetabin.options import choose, flag
 from netmetabin.public import analysis
@@ -65,7 +64,8 @@ def metareg(
         raise DataError("This fit has no random effects. Leave out method_tau, or set random=True.")
     studies = fit.TE.index[known].tolist()
     by_study = partial(_covariates, rows[known], studies, flag("drop_missing", drop_missing))
-    covariates, (_, complete, remarks), centres = design_of(formula, rows, by_study)
+    design = design_of(formula, rows, by_study)
+    covariates, (_, complete, remarks), centres, _ = design
     y, v = fit.TE.to_numpy()[known][complete], fit.seTE.to_numpy()[known][complete] ** 2
     X = np.column_stack([np.ones(len(y)), covariates])
     wide, narrow = LinearModel.of(X, y, v), LinearModel.of(X[:, :1], y, v)

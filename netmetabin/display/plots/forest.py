@@ -188,9 +188,10 @@ def _header_lines(left: list[TextColumn], right: list[TextColumn], captions: Cap
 
 def _width(column: TextColumn, rows: Sequence[Row]) -> float:
     cells = list(zip(column.cells, rows, strict=True))
-    plain = width(cell for cell, row in cells if row.kind == "square")
+    plain = width(cell for cell, row in cells if row.kind in ("square", "circle"))
     bold = width(
-        [*column.header, *(cell for cell, row in cells if row.kind != "square")], bold=True
+        [*column.header, *(cell for cell, row in cells if row.kind not in ("square", "circle"))],
+        bold=True,
     )
     return max(plain, bold)
 
@@ -240,6 +241,7 @@ def _interval(
     low, high = np.clip([row.lower, row.upper], *limits)
     colours = palette(ax)
     usual = {"diamond": ("col_diamond", colours.accent), "bar": ("col_predict", colours.warm)}
+    usual["circle"] = ("col_study", colours.faint)
     line = _colour(style, *usual.get(row.kind, ("col_study", colours.ink)))
     inside = limits[0] <= row.estimate <= limits[1]
     if row.kind == "diamond" and inside and low < high:
@@ -253,8 +255,10 @@ def _interval(
             )
         if inside:
             size = 5.0 if math.isnan(row.weight) else 2.5 + 7.5 * math.sqrt(row.weight)
-            face = _colour(style, "col_square", colours.ink)
-            ax.plot([row.estimate], [y], "s", color=face, ms=size * scale, gid="estimate")
+            look = {"marker": "s", "color": _colour(style, "col_square", colours.ink)}
+            if row.kind == "circle":
+                look = {"marker": "o", "color": line, "markerfacecolor": colours.paper}
+            ax.plot([row.estimate], [y], linestyle="", **look, ms=size * scale, gid="estimate")
     beyond = (
         np.fmin(row.lower, row.estimate) < limits[0],
         np.fmax(row.upper, row.estimate) > limits[1],

@@ -13,7 +13,7 @@ from netmetabin.display.numbers import CLOSING, intervals, number, one_side
 from netmetabin.errors import DataError, listing
 from netmetabin.options import choose, whole
 
-Mark = Literal["square", "diamond", "bar", "heading"]
+Mark = Literal["square", "circle", "diamond", "bar", "heading"]
 SortKey: TypeAlias = (
     "str | Sequence[str] | Sequence[float] | Mapping[str, float] | pd.Series[float]"
 )

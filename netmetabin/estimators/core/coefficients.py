@@ -4,12 +4,15 @@ Whatever a user reads is a set of rows of a matrix L, applied to beta: the treat
 league table, the identity for components and slopes, a sum of components for a combination.
 """
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from itertools import permutations, product
+from typing import Self
 
 import numpy as np
 
 from netmetabin.arrays import Floats, Ints
-from netmetabin.estimators.core.effects import Effects, Separate, Test
+from netmetabin.estimators.core.effects import Effects, Limit, Pair, Separate, Test
 from netmetabin.estimators.core.separation import Separation
 from netmetabin.estimators.core.star import by_comparison
 
@@ -21,6 +24,11 @@ class Coefficients:
     b: Floats  # in the separation's basis
     cov: Floats
     separation: Separation
+    # From c, the lower limit of a c' beta that zero cells bound from below only.
+    lower_limit: Callable[[Floats], Limit] | None = field(default=None, kw_only=True)
+
+    def moved(self, shift: Floats) -> Self:
+        return replace(self, b=self.b + shift)
 
     def _levels(self, M: Floats, part: Ints | None) -> Effects:
         """The distribution of M b."""
@@ -28,7 +36,16 @@ class Coefficients:
 
     def combine(self, L: Floats) -> Effects:
         """Every row of L against every other; NaN where the data leave that undetermined."""
-        return self._levels(L @ self.separation.basis, self.separation.parts(L))
+        part = self.separation.parts(L)
+        effects = self._levels(L @ self.separation.basis, part)
+        if part is None or self.lower_limit is None:
+            return effects
+        limits: dict[Pair, Limit] = {}
+        for a, b in permutations(np.unique(part), 2):  # each part has the code of its first row
+            if self.separation.bounded(L[a] - L[b])[0]:
+                pairs = product(np.flatnonzero(part == a), np.flatnonzero(part == b))
+                limits |= {(j, k): self.lower_limit(L[j] - L[k]) for j, k in pairs}
+        return replace(effects, one_sided=limits)
 
     def _from_zero(self, L: Floats) -> Effects:
         """A row by itself is its comparison with the empty row, which comes first here."""

@@ -1,8 +1,8 @@
-"""Effects that follow a mixture of normal distributions, one for each value of tau."""
+"""Effects that follow a mixture of normal distributions, one for each value of a spread."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 import scipy
@@ -13,29 +13,6 @@ from netmetabin.estimators.core.effects import Effects
 from netmetabin.estimators.core.separation import Separation
 from netmetabin.network.graph import square_root
 
-# The mixture has a component at each of these normal scores of tau's posterior.
-SCORES = np.arange(-3.5, 4.51, 0.25)
-WEIGHTS = np.exp(-(SCORES**2) / 2) / np.exp(-(SCORES**2) / 2).sum()
-
-
-@dataclass(frozen=True)
-class TauPosterior:
-    fitted: Floats  # the values of tau at which the model was fitted
-    tau: Floats  # a fine grid
-    below: Floats  # the probability up to each
-
-    def quantile(self, p: Floats | float) -> Floats:
-        return np.asarray(np.interp(p, self.below, self.tau))
-
-    def tau2_limits(self, level: float) -> tuple[float, float]:
-        lower, upper = (self.quantile(np.array([1 - level, 1 + level]) / 2) ** 2).tolist()
-        return lower, upper
-
-    @cached_property
-    def components(self) -> Floats:
-        """The tau of each of a mixture's components."""
-        return self.quantile(scipy.special.ndtr(SCORES))
-
 
 @dataclass(frozen=True, kw_only=True)
 class Mixture(Effects):
@@ -43,7 +20,8 @@ class Mixture(Effects):
 
     wald = False
 
-    tau_posterior: TauPosterior
+    weights: Floats  # (components,)
+    tau: Floats  # (components,)
     means: Floats  # (components, treatments)
     covs: Floats  # (components, treatments, treatments)
 
@@ -56,7 +34,7 @@ class Mixture(Effects):
 
     def below_zero(self, first: Ints, second: Ints) -> Floats:
         mean, sd = self._components(first, second)
-        return scipy.special.ndtr(-mean / sd) @ WEIGHTS
+        return scipy.special.ndtr(-mean / sd) @ self.weights
 
     def _pvalue(self, first: Ints, second: Ints) -> Floats:
         """Twice the probability of the less likely sign."""
@@ -69,18 +47,19 @@ class Mixture(Effects):
 
     def _limits(self, first: Ints, second: Ints, level: float) -> tuple[Floats, Floats]:
         mean, sd = self._components(first, second)
-        lower, upper = (_quantile(mean, sd, p) for p in ((1 - level) / 2, (1 + level) / 2))
+        tails = (1 - level) / 2, (1 + level) / 2
+        lower, upper = (_quantile(self.weights, mean, sd, p) for p in tails)
         return np.where(first == second, 0, lower), np.where(first == second, 0, upper)
 
     def prediction(self, tau2: float, df: int, level: float) -> tuple[Floats, Floats]:
         """Each component with its own tau^2 added to the variance of a contrast."""
         size = len(self.theta)
-        between = self.tau_posterior.components[:, None, None] ** 2 * np.eye(size) / 2
+        between = self.tau[:, None, None] ** 2 * np.eye(size) / 2
         first, second = np.indices((size, size))
         return replace(self, covs=self.covs + between)._limits(first, second, level)
 
     def sample(self, rng: np.random.Generator, size: int) -> Floats:
-        counts = rng.multinomial(size, WEIGHTS)
+        counts = rng.multinomial(size, self.weights)
         draws = [
             mean + rng.standard_normal((count, len(mean))) @ square_root(cov)
             for count, mean, cov in zip(counts, self.means, self.covs, strict=True)
@@ -88,33 +67,60 @@ class Mixture(Effects):
         return rng.permutation(np.concatenate(draws))
 
 
-def _quantile(mean: Floats, sd: Floats, p: float) -> Floats:
-    """By bisection; it lies between the components' own quantiles."""
+@dataclass(frozen=True, kw_only=True)
+class SkewedMixture(Mixture):
+    """Its estimates are medians. Shrinkage gives a treatment a long tail towards its own data."""
+
+    @cached_property
+    def TE(self) -> Floats:  # type: ignore[override]
+        first, second = np.indices(self.seTE.shape)
+        medians = _quantile(self.weights, *self._components(first, second), 0.5)
+        return np.where(self.seTE == 0, 0, medians)
+
+
+def _quantile(weights: Floats, mean: Floats, sd: Floats, p: float) -> Floats:
+    """By Newton's method, within a bracket that starts from the components' own quantiles."""
     own = mean + scipy.special.ndtri(p) * sd
-    low, high = own.min(axis=-1), own.max(axis=-1)
-    for _ in range(40):
-        middle = (low + high) / 2
-        short = scipy.special.ndtr((middle[..., None] - mean) / sd) @ WEIGHTS < p
-        low, high = np.where(short, middle, low), np.where(short, high, middle)
-    return (low + high) / 2
+    low, high, x = own.min(axis=-1), own.max(axis=-1), own @ weights
+    for _ in range(60):
+        z = (x[..., None] - mean) / sd
+        excess = scipy.special.ndtr(z) @ weights - p
+        if not (np.abs(excess) > 1e-13).any():
+            break
+        low, high = np.where(excess < 0, x, low), np.where(excess < 0, high, x)
+        density = (np.exp(-(z**2) / 2) / sd) @ weights / np.sqrt(2 * np.pi)
+        newton = x - excess / np.maximum(density, 1e-300)
+        x = np.where((low <= newton) & (newton <= high), newton, (low + high) / 2)
+    return x
 
 
 @dataclass(frozen=True)
 class MixedCoefficients(Coefficients):
-    tau: TauPosterior
+    kind: ClassVar[type[Mixture]] = Mixture
+
+    weights: Floats  # (components,)
+    tau: Floats  # (components,)
     means: Floats  # (components, coefficients)
     covs: Floats  # (components, coefficients, coefficients)
 
     @classmethod
-    def of(cls, tau: TauPosterior, means: Floats, covs: Floats, separation: Separation) -> Self:
-        b = WEIGHTS @ means
-        cov = np.tensordot(WEIGHTS, covs, 1) + (WEIGHTS * (means - b).T) @ (means - b)
-        return cls(b, cov, separation, tau, means, covs)
+    def of(
+        cls, weights: Floats, tau: Floats, means: Floats, covs: Floats, separation: Separation
+    ) -> Self:
+        b = weights @ means
+        cov = np.tensordot(weights, covs, 1) + (weights * (means - b).T) @ (means - b)
+        return cls(b, cov, separation, weights, tau, means, covs)
+
+    def moved(self, shift: Floats) -> Self:
+        return replace(self, b=self.b + shift, means=self.means + shift)
 
     def _levels(self, M: Floats, part: Ints | None) -> Mixture:
-        moments, means, covs = (
-            (M @ self.b, M @ self.cov @ M.T),
-            self.means @ M.T,
-            M @ self.covs @ M.T,
+        theta, cov = M @ self.b, M @ self.cov @ M.T
+        means, covs = self.means @ M.T, M @ self.covs @ M.T
+        return self.kind(
+            theta, cov, part, weights=self.weights, tau=self.tau, means=means, covs=covs
         )
-        return Mixture(*moments, part, tau_posterior=self.tau, means=means, covs=covs)
+
+
+class SkewedCoefficients(MixedCoefficients):
+    kind = SkewedMixture

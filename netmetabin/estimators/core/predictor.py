@@ -32,6 +32,11 @@ class Predictor:
         return cls(np.eye(registry.size))
 
     @classmethod
+    def of_groups(cls, labels: Ints) -> "Predictor":
+        """Treatments that have the same label share a level."""
+        return cls(1.0 * (labels[:, None] == np.unique(labels)))
+
+    @classmethod
     def of_arms(cls, registry: Registry, Z: Floats) -> "Predictor":
         """One in which the treatments have no levels of their own."""
         return cls(np.empty((registry.size, 0)), Z)
@@ -39,6 +44,15 @@ class Predictor:
     @cached_property
     def is_usual(self) -> bool:
         return self.Z is None and np.array_equal(self.C, np.eye(len(self.C)))
+
+    @cached_property
+    def groups(self) -> Ints | None:
+        """Each treatment's coefficient, if it has just one, as in a model of classes."""
+        if self.Z is not None or not self.C.size:
+            return None
+        group = self.C.argmax(axis=1)
+        marks = np.array_equal(self.C, group[:, None] == np.arange(self.C.shape[1]))
+        return group if marks and self.C.any(axis=0).all() else None
 
     @property
     def rows(self) -> Floats:

@@ -17,6 +17,7 @@ SCALE = {
     "uniform": "uniform(low, high)",
 }
 FAMILIES = {"prior_effect": LOCATION, "prior_baseline": LOCATION, "prior_tau": SCALE}
+FAMILIES["prior_sigma"] = SCALE
 
 
 class Prior(NamedTuple):

@@ -16,8 +16,8 @@ likelihood, the other pairs are infinitely far apart, so that each study falls i
 arms. The pieces are then fitted as studies of their own.
 
 In the usual network, a row of D is an arrow from one treatment to another, and equation 1 asks for
-a path of arrows. The pieces follow from the strongly connected parts of that graph. Any other
-predictor takes a linear program.
+a path of arrows. The pieces follow from the strongly connected parts of that graph. The same holds
+of groups of treatments that share a level. Any other predictor takes a linear program.
 
 References
 ----------
@@ -78,6 +78,12 @@ class Separation:
     def rank(self) -> int:
         return self.basis.shape[1]
 
+    def with_further(self, count: int) -> "Separation":
+        """With further coefficients, which priors determine."""
+        basis = scipy.linalg.block_diag(self.basis, np.eye(count))
+        free, scale = np.pad(self.free, [(0, count), (0, 0)]), np.append(self.scale, np.ones(count))
+        return Separation(basis, free, scale)
+
     def _loose(self, L: Floats) -> Floats:
         """What of each row the data leave undetermined."""
         return L / self.scale @ self.free
@@ -115,17 +121,19 @@ class Pieces(NamedTuple):
 def separate(registry: Registry, predictor: Predictor, capped: Mask | None = None) -> Pieces:
     """``capped`` marks the arms that are bounded from above: by default those with non-events."""
     high, low = _bounding_pairs(registry, capped)
-    if predictor.is_usual:
-        part = bounded_parts(registry, capped)
-        pieces, arms = _in_pieces(registry, part[registry.treat], capped)
-        separation = Separation.of_parts(part, np.bincount(registry.treat, registry.event))
-        ends = np.array([registry.treat[high], registry.treat[low]])
-        higher, lower = np.unique(ends[:, part[ends[0]] != part[ends[1]]], axis=1)
-        one_way = predictor.C[higher] - predictor.C[lower]
+    if predictor.groups is not None:
+        group, each = predictor.groups[registry.treat], np.eye(predictor.C.shape[1])
+        arrow = np.zeros(each.shape, dtype=bool)
+        arrow[group[high], group[low]] = True
+        part = components(arrow, directed=True)
+        pieces, arms = _in_pieces(registry, part[group], capped)
+        separation = Separation.of_parts(part, np.bincount(group, registry.event))
+        higher, lower = np.nonzero(arrow & (part[:, None] != part))
+        one_way = each[higher] - each[lower]
     else:
         X = predictor.X(registry)
-        both_ways = len(high) == 2 * len(registry.pairs[0])
-        tied = np.ones(len(high), dtype=bool) if both_ways else _tied(X[high] - X[low])
+        both_ways = np.isin(high * len(X) + low, low * len(X) + high)
+        tied = _tied(X[high] - X[low], both_ways)
         links = np.ones(tied.sum()), (high[tied], low[tied])
         graph = scipy.sparse.coo_array(links, (len(X), len(X)))
         _, piece = scipy.sparse.csgraph.connected_components(graph, directed=False)
@@ -167,12 +175,13 @@ def _bounding_pairs(registry: Registry, capped: Mask | None) -> tuple[Ints, Ints
     return j[bounds], k[bounds]
 
 
-def _tied(D: Floats) -> Mask:
+def _tied(D: Floats, both_ways: Mask) -> Mask:
     """The rows that are bounded both ways: those that no direction d with D d >= 0 makes positive.
 
-    The program finds the largest sum of s, where 0 <= s <= 1 and s <= D d.
+    Mostly, the pairs of arms that bound each other ``both_ways`` determine all rows. If not, the
+    program finds the largest sum of s, where 0 <= s <= 1 and s <= D d.
     """
-    if not D.any():
+    if both_ways.all() or Separation.of_rows(D[both_ways]).estimable(D).all():
         return np.ones(len(D), dtype=bool)
     rows, place = np.unique(D @ Separation.of_rows(D).basis, axis=0, return_inverse=True)
     count, columns = rows.shape

@@ -14,6 +14,8 @@ import scipy
 from netmetabin.arrays import Floats, Ints, Matrix
 from netmetabin.errors import EstimationError
 from netmetabin.estimators.core.effects import Information, Test
+from netmetabin.estimators.core.levels import Concave
+from netmetabin.estimators.core.newton import Derivatives
 from netmetabin.estimators.core.predictor import Predictor
 from netmetabin.estimators.core.separation import Separation
 from netmetabin.estimators.engines.least_squares import LinearModel, Regression
@@ -111,6 +113,18 @@ class Evidence:
     def regression(self) -> Regression:
         """In the usual network."""
         return self.model(Predictor.of_treatments(self.registry)).regression
+
+    def likelihood(self, tau: float) -> Concave:
+        """The normal one, of the treatments' levels."""
+        X, y, w = self.contrasts, self.rows("y"), 1 / (self.rows("v") + tau**2)
+        information = Regression(X, y, self.rows("v")).normal(w)
+
+        def of_levels(theta: Floats) -> Derivatives:
+            residuals = y - X @ theta
+            value = (np.log(w).sum() - w @ residuals**2) / 2
+            return Derivatives(value, X.T @ (w * residuals), information)
+
+        return of_levels
 
     def information(self, design: Ints, tau2: float = 0.0) -> list[Information]:
         return [

@@ -12,9 +12,9 @@ from netmetabin.arrays import Floats
 from netmetabin.data.arms import Change
 from netmetabin.estimators.core.coefficients import Coefficients
 from netmetabin.estimators.core.effects import Effects, Information, Note, Test
-from netmetabin.estimators.core.mixture import WEIGHTS, MixedCoefficients
 from netmetabin.estimators.core.predictor import Predictor
-from netmetabin.estimators.engines.conditional.averaged import Averaged, between
+from netmetabin.estimators.core.spread import CLOSE
+from netmetabin.estimators.engines.conditional.averaged import Averaged
 from netmetabin.estimators.engines.glmm.convergence import Run
 from netmetabin.estimators.engines.glmm.fitted import ArmsFit
 from netmetabin.estimators.engines.summaries import Evidence
@@ -44,6 +44,7 @@ class Estimate:
     phi: float = math.nan
     evidence: Evidence | None = None  # the normal summaries that the method pooled
     averaged: Averaged | None = None  # from which refits start
+    usual: "Estimate | None" = None  # with a level for each treatment, if this model has fewer
     arm_covariance: ArmCovariance | None = None
     runs: Mapping[str, Run] = field(default_factory=dict)  # by model, if the method samples
     joint: Mapping[str, ArmsFit] = field(default_factory=dict)  # likewise, of a model of arms
@@ -96,11 +97,11 @@ def nested_test(narrow: Estimate, wide: Estimate, model: str) -> Test:
         assert narrow.misfit and wide.misfit
         return narrow.misfit(tau).less(wide.misfit(tau))
 
-    if not isinstance(mixture := wide.coefficients[model], MixedCoefficients):
+    if model != "random" or wide.averaged is None:
         return at(np.nan_to_num(wide.tau2) ** 0.5 if model == "random" else 0.0)
     if not (df := at(0.0).df):
         return Test(0.0, 0)
-    fitted = mixture.tau.fitted
-    Q = between(fitted, np.array([at(each).Q for each in fitted]), mixture.tau.components)
-    pval = WEIGHTS @ scipy.special.chdtrc(df, Q.clip(0))
+    posterior = wide.averaged.posterior
+    Q = posterior.between([at(each).Q for each in posterior.fitted], CLOSE)
+    pval = CLOSE.weights @ scipy.special.chdtrc(df, Q.clip(0))
     return Test(float(scipy.special.chdtri(df, min(pval, 1.0)) if pval else Q.min()), df)

@@ -22,7 +22,9 @@ from netmetabin.effects.tails import critical
 from netmetabin.errors import DataError, Message
 from netmetabin.estimators.core.coefficients import Coefficients
 from netmetabin.estimators.core.effects import Note, Separate, Test
+from netmetabin.estimators.core.levels import OfLevels
 from netmetabin.estimators.core.predictor import Predictor
+from netmetabin.estimators.core.separation import Separation
 from netmetabin.estimators.core.student import StudentCoefficients
 from netmetabin.estimators.engines.least_squares import TAU_METHODS, TauMethod
 from netmetabin.estimators.engines.summaries import Evidence, Summaries
@@ -75,6 +77,9 @@ class LeastSquares(OfAnyPredictor, WithTauPreset, WithTauEstimator):
         designs = fit.evidence.by_design(registry.design).regression
         between = Test(designs.solve().Q, designs.df)
         return replace(fit, within=fit.total.less(between), between=between)
+
+    def of_levels(self, registry: Registry, within: Predictor) -> OfLevels:
+        return OfLevels(self.evidence(registry).likelihood, Separation.of_design(registry, within))
 
     def direct(self, registry: Registry, fit: Estimate) -> dict[str, Separate]:
         """Two-treatment analyses; random effects take the network's tau2."""

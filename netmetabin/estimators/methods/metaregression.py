@@ -6,11 +6,13 @@ each study's events given their total, and test the slopes by their likelihood r
 see `bayes.slopes`.
 """
 
-from dataclasses import replace
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from netmetabin.errors import DataError
+from netmetabin.estimators.core.effects import Separate
 from netmetabin.estimators.core.predictor import Predictor
 from netmetabin.estimators.core.zeros import drop_uninformative, drop_without_events
 from netmetabin.estimators.engines.least_squares import TAU_METHODS
@@ -23,6 +25,32 @@ from netmetabin.estimators.methods.nch import NoncentralHypergeometric
 from netmetabin.estimators.methods.terms import Interactions, Terms
 from netmetabin.network.registry import Registry
 from netmetabin.options import choose
+
+
+@dataclass(frozen=True, kw_only=True)
+class AtCovariates(Method):
+    """A fitted regression, read at one value of its covariates. It is never fitted again."""
+
+    name = "regression"
+    sources = ("Dias et al. 2013b",)
+    splits = ()
+    links_parts = True
+    has_covariates = True
+
+    description: Description
+
+    def estimate(self, registry: Registry) -> Estimate:
+        raise DataError("A regression at chosen covariates cannot be refitted. Regress anew.")
+
+    def direct(self, registry: Registry, fit: Estimate) -> Mapping[str, Separate]:
+        """The trials of a comparison have other covariates, and so are of another effect."""
+        return {}
+
+    def describe(self, fit: Estimate) -> Description:
+        return self.description
+
+    def why_not_estimable(self) -> str:
+        return "Their trials do not determine a slope, or zero cells leave no finite estimate."
 
 
 def regressed_arms(method: Method, fitted: Registry, available: Registry) -> Registry:

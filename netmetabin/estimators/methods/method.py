@@ -65,6 +65,7 @@ class Method(ABC):
     tests_inconsistency_by_expected_events: ClassVar[bool] = False
     shows_one_sided_limits: ClassVar[bool] = False  # where zero cells leave it no estimate
     links_parts: ClassVar[bool] = False  # it can fit a disconnected network
+    has_covariates: ClassVar[bool] = False  # which explain a part of the heterogeneity
     for_other_measures: ClassVar["type[Method] | None"] = None  # which its name then stands for
 
     sm: str = option("OR", "OR, RR, RD or IRR; for IV also ASD or HR", check=_measure)
@@ -131,6 +132,16 @@ class Method(ABC):
     @property
     def assumes_consistency(self) -> bool:
         return True
+
+    @property
+    def borrows_from(self) -> "Method | None":
+        """The method that fits it, if treatments borrow from each other in this model."""
+        return None
+
+    @property
+    def shrinks(self) -> bool:
+        """Whether those treatments are only drawn together, and may still differ."""
+        return False
 
     @property
     def in_two_stages(self) -> bool:

@@ -20,7 +20,7 @@ from netmetabin.effects.measures import named_measure
 from netmetabin.errors import DataError, EstimationError, Message, ignoring, warn
 from netmetabin.estimators.core.coefficients import Coefficients
 from netmetabin.estimators.core.effects import Note, Separate, Test
-from netmetabin.estimators.core.mixture import Mixture
+from netmetabin.estimators.core.levels import OfLevels
 from netmetabin.estimators.core.predictor import Predictor
 from netmetabin.estimators.core.separation import Separation
 from netmetabin.estimators.core.star import Star
@@ -33,6 +33,7 @@ from netmetabin.estimators.engines.conditional.likelihood import (
     multinomial,
 )
 from netmetabin.estimators.engines.conditional.marginal import Marginal, random_effects
+from netmetabin.estimators.engines.conditional.refits import reusing_integrals
 from netmetabin.estimators.engines.homogeneity import residual_test
 from netmetabin.estimators.methods.by_design import ByDesign
 from netmetabin.estimators.methods.estimate import Description, Estimate
@@ -118,7 +119,7 @@ class NoncentralHypergeometric(
         registry = self.corrected(registry)
         likelihood = Conditional.of(registry, predictor, self.study_likelihood)
         if not likelihood.separation.rank:
-            if not predictor.is_usual:
+            if predictor.groups is None:
                 raise EstimationError(NO_COMPARISON if predictor.Z is None else NO_COEFFICIENT)
             return Estimate.of(
                 predictor, dict.fromkeys({"common", *self.models}, likelihood.maximum())
@@ -142,8 +143,8 @@ class NoncentralHypergeometric(
         random = common = fit.coefficients["common"]
         if self.method_ci == "averaged":
             found = averaged(likelihood, common, self.prior_tau, self.whole)
-            random, tau = found.coefficients, found.coefficients.tau
-            fit = replace(fit, tau2=float(tau.quantile(0.5)) ** 2, tau2_limits=tau.tau2_limits)
+            random, tau = found.coefficients, found.posterior
+            fit = replace(fit, tau2=float(tau.quantile(0.5)) ** 2, tau2_limits=tau.variance_limits)
             fit = replace(fit, averaged=found).noting(*_inaccurate(found.error))
             fit = fit if likelihood.residual_df else fit.noting(PRIOR_ALONE)
         elif self.tau_preset is not None or likelihood.residual_df:  # else nothing tells of tau
@@ -153,6 +154,11 @@ class NoncentralHypergeometric(
         effects = fit.models["common"] if random is common else random.combine(predictor.rows)
         models = {**fit.models, "random": effects}
         return replace(fit, models=models, coefficients={"common": common, "random": random})
+
+    def of_levels(self, registry: Registry, within: Predictor) -> OfLevels:
+        pieces = Conditional.of(self.corrected(registry), within, self.study_likelihood)
+        usual = replace(pieces, predictor=Predictor.of_treatments(registry))
+        return OfLevels(partial(reusing_integrals, usual), pieces.separation)
 
     def _maximum(self, likelihood: Conditional) -> Coefficients:
         best = likelihood.maximum()
@@ -174,8 +180,8 @@ class NoncentralHypergeometric(
         try:
             common = self._maximum(likelihood)
             result.setdefault("common", star.read(common.combine(predictor.C)))
-            if isinstance(network := fit.models.get("random"), Mixture):
-                mixture = mixed(Marginal(likelihood, common), network.tau_posterior)
+            if fit.averaged:
+                mixture = mixed(Marginal(likelihood, common), fit.averaged.posterior)
                 result["random"] = star.read(mixture.combine(predictor.C))
             elif self.random:
                 random = random_effects(likelihood, common, float(np.nan_to_num(fit.tau2)) ** 0.5)

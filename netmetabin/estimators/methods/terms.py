@@ -35,6 +35,11 @@ class Terms(NamedTuple):
         Z = self.covariates[registry.study, :, None] * self.takes(registry)[registry.treat, None]
         return Predictor(C, Z.reshape(len(Z), -1))
 
+    def levels_at(self, registry: Registry, z: Floats) -> Floats:
+        """(treatments, coefficients): each treatment's level in a study with the covariates z."""
+        C = np.delete(np.eye(registry.size), self.reference, axis=1)
+        return np.hstack([C, np.kron(z, self.takes(registry))])
+
 
 class Interactions(NamedTuple):
     """A fitted regression."""
@@ -42,3 +47,4 @@ class Interactions(NamedTuple):
     fit: Estimate  # its coefficients are the effects, and then the slopes
     slopes: dict[str, Test]  # by model: that all are 0
     description: Description
+    centre: float | None = None  # of the baseline, if the last slopes are on that

@@ -13,17 +13,17 @@ from netmetabin.errors import EstimationError
 from netmetabin.estimators.core.coefficients import Coefficients
 from netmetabin.estimators.core.effects import Effects
 from netmetabin.estimators.core.newton import Derivatives, maximise
+from netmetabin.estimators.core.spread import SMALLEST
 from netmetabin.estimators.engines.conditional.likelihood import Conditional
 from netmetabin.estimators.engines.conditional.quadrature import (
     FINE,
-    SMALLEST_TAU,
     USUAL,
     Integrals,
     integrate,
 )
 from netmetabin.network.graph import inverse
 
-GRID = (SMALLEST_TAU, 0.1, 0.3, 0.6, 1.0, 2.0, 4.0, 8.0)  # on which the peaks are looked for
+GRID = (SMALLEST, 0.1, 0.3, 0.6, 1.0, 2.0, 4.0, 8.0)  # on which the peaks are looked for
 
 
 class Best(NamedTuple):
@@ -54,14 +54,14 @@ class Marginal:
         integrals, every = Integrals.blank(registry, 1), np.ones((1, registry.k), dtype=bool)
 
         def likelihood(b: Floats) -> Derivatives:
-            if tau < SMALLEST_TAU:
+            if tau < SMALLEST:
                 return conditional(b)
             level = conditional.predictor.levels(registry, b)
             integrate(conditional, np.array([tau]), level[None], every, self.rule, integrals)
             return conditional.summed(integrals.value.sum(), integrals.u[0], integrals.w[0])
 
         nearest = min(self.found, key=lambda other: abs(other - tau), default=None)
-        start = self.common if nearest is None or tau < SMALLEST_TAU else self.found[nearest]
+        start = self.common if nearest is None or tau < SMALLEST else self.found[nearest]
         b, top = maximise(likelihood, start.b, None, self.tolerance)
         return Best(b, float(top.value), top.information, integrals)
 
@@ -130,7 +130,7 @@ def random_effects(
     """By the usual rule, or by the finer one if the two differ."""
     usual, finer = Marginal(conditional, common), Marginal(conditional, common, FINE)
     tau = usual.best_tau() if preset is None else preset
-    if tau < SMALLEST_TAU:
+    if tau < SMALLEST:
         return RandomEffects(usual, tau, common, 0.0)
     fitted, check = (each.coefficients(tau, preset is None) for each in (usual, finer))
     if (error := distance(fitted, check)) < 2e-4:

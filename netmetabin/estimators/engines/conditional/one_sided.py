@@ -12,7 +12,8 @@ cut-off of 3.84 does not hold at the boundary: it would call 3 events against no
 
 Holding d ties together the treatments that lie on a path of arrows from the first to the second
 (see `separation`). All others stay infinitely far away, add as much to l as to l_sup, and can be
-left out. The profile is concave, and its slope is the Lagrange multiplier of the held contrast.
+left out. Under any other predictor, a faint prior keeps them finite (see `levels`). The profile is
+concave, and its slope is the Lagrange multiplier of the held contrast.
 
 All studies are taken to share one ratio. Trials that all point one way hold nothing on its spread.
 """
@@ -26,6 +27,7 @@ import numpy as np
 from netmetabin.arrays import Floats, Mask
 from netmetabin.errors import EstimationError
 from netmetabin.estimators.core.effects import Limit, Pair
+from netmetabin.estimators.core.levels import Concave, summit, through
 from netmetabin.estimators.core.newton import Derivatives, along, maximise
 from netmetabin.estimators.core.predictor import Predictor
 from netmetabin.estimators.core.separation import Separation, arrows, informative
@@ -59,30 +61,52 @@ class Between:
         pieces = Conditional.of(registry, Predictor.of_treatments(registry), self.study)
         return float(pieces(pieces.maximum().b).value) if pieces.separation.rank else 0.0
 
+    def contrast(self, c: Floats) -> Floats:
+        return c[self.inside] @ self.likelihood.predictor.C
+
+
+@dataclass(frozen=True)
+class UnderPredictor:
+    """All the informative studies, with the levels C beta."""
+
+    of_levels: Concave
+    C: Floats
+    basis: Floats  # of what the studies would determine but for their zero cells
+
+    @cached_property
+    def likelihood(self) -> Concave:
+        return through(self.of_levels, self.C @ self.basis)
+
+    @cached_property
+    def supremum(self) -> float:
+        return summit(self.of_levels, self.C @ self.basis)[1]
+
+    def contrast(self, c: Floats) -> Floats:
+        return c @ self.basis
+
 
 @dataclass(frozen=True)
 class LowerLimit:
-    """Of the log ratio of one treatment over another. It is worked out when it is first asked."""
+    """Of the contrast c. It is worked out when it is first asked."""
 
-    between: Between
-    pair: Pair
+    studies: Between | UnderPredictor
+    c: Floats
     found: dict[float, float] = field(default_factory=dict)
 
     @cached_property
     def _c(self) -> Floats:
-        C, place = self.between.likelihood.predictor.C, self.between.inside.cumsum() - 1
-        return C[place[self.pair[0]]] - C[place[self.pair[1]]]
+        return self.studies.contrast(self.c)
 
     @cached_property
     def _at_no_effect(self) -> tuple[Floats, Derivatives]:
-        return maximise(self.between.likelihood, np.zeros(len(self._c)), self._c, 1e-5)
+        return maximise(self.studies.likelihood, np.zeros(len(self._c)), self._c, 1e-5)
 
     def pvalue(self) -> float:
-        return min(1.0, math.exp(self._at_no_effect[1].value - self.between.supremum))
+        return min(1.0, math.exp(self._at_no_effect[1].value - self.studies.supremum))
 
     def lower(self, level: float) -> float:
         if level not in self.found:
-            self.found[level] = self._solve(self.between.supremum + math.log(1 - level))
+            self.found[level] = self._solve(self.studies.supremum + math.log(1 - level))
         return self.found[level]
 
     def _solve(self, height: float) -> float:
@@ -94,7 +118,7 @@ class LowerLimit:
             if abs(step) < 1e-4:
                 return float(c @ b + step)
             start = b + direction * np.clip(step, -LONGEST_STEP, LONGEST_STEP)
-            b, here = maximise(self.between.likelihood, start, c, 1e-5)
+            b, here = maximise(self.studies.likelihood, start, c, 1e-5)
         raise EstimationError("A one-sided limit did not converge. Check the counts.")
 
 
@@ -108,4 +132,5 @@ def lower_limits(registry: Registry, study: StudyLikelihood) -> dict[Pair, Limit
         return Between(registry, reaches[high] & reaches[:, low], study)
 
     pairs = np.argwhere(reaches & ~reaches.T).tolist()
-    return {(a, b): LowerLimit(between(part[a], part[b]), (a, b)) for a, b in pairs}
+    each = np.eye(registry.size, dtype=np.int8)
+    return {(a, b): LowerLimit(between(part[a], part[b]), each[a] - each[b]) for a, b in pairs}

@@ -63,7 +63,6 @@ NODES = {  # of each rule in each dimension, by the number of arms
 }
 SCATTERED = (1024, 1024, 4096)  # in all, for more arms
 LAST_STEP = (0.1, 0.001, 0.001)  # towards the mode, in units of the nodes' spread
-SMALLEST_TAU = 0.005  # a smaller one counts as 0
 CELLS_PER_NODE = 400  # roughly, in all the arrays in which a study's likelihood is evaluated
 
 
@@ -152,7 +151,7 @@ def _integrate(
 class Integrals(NamedTuple):
     """Every study's log L and its derivatives, with a leading axis for several values of tau."""
 
-    level: Floats  # (taus, arms): where each study was integrated
+    level: Floats  # (taus, arms): where each study was integrated; NaN if it was not yet
     value: Floats  # (taus, studies)
     u: Floats  # (taus, arms): the score for the levels
     w: Floats  # (taus, pairs): the information on each pair's contrast
@@ -163,11 +162,11 @@ class Integrals(NamedTuple):
     @classmethod
     def blank(cls, registry: Registry, taus: int) -> Self:
         arms, studies, pairs = len(registry.arm), registry.k, len(registry.pairs[0])
-        sizes = arms, studies, arms, pairs, studies, arms, studies
-        return cls(*(np.zeros((taus, size)) for size in sizes))
+        sizes = studies, arms, pairs, studies, arms, studies
+        return cls(np.full((taus, arms), np.nan), *(np.zeros((taus, size)) for size in sizes))
 
     def of_tau(self, at: int) -> "Integrals":
-        return Integrals(*(each[[at]] for each in self))
+        return Integrals(*(each[at : at + 1] for each in self))
 
 
 def integrate(

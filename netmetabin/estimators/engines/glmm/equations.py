@@ -6,7 +6,8 @@ The linear predictors of study i's arms are
 
 beta holds what all studies share, such as the effects. x_i is the study's own: its baselines, then
 the standard normal variables behind its random effects. The offsets o_i and the loadings G_i may
-depend on a few hyperparameters phi, such as tau.
+depend on a few hyperparameters phi, such as tau. So may a factor s on each element of beta, as the
+spread within classes does.
 
 Every prior of beta and x is written as a function of a standard normal variable, called v and u.
 Arrays have a leading axis for the chains, and studies of one size are computed together.
@@ -39,6 +40,7 @@ class StudyBlock(NamedTuple):
 class Loadings(NamedTuple):
     o: Floats  # (chains, S, R)
     G: Floats  # (chains, S, R, columns)
+    s: Floats | None = None  # (chains, parameters); the same for all blocks
 
 
 class Variation(Protocol):
@@ -128,10 +130,10 @@ class Glmm:
 
     def eta(self, loadings: Sequence[Loadings], point: Unknowns) -> list[Floats]:
         """For each block, (chains, S, R)."""
-        beta = self.beta(point.v)
+        beta = scaled(self.beta(point.v), loadings)
         return [
             o + (beta @ stacked(block.A).T).reshape(-1, *o.shape[1:]) + times(G, self.x(block, u))
-            for block, (o, G), u in zip(self.blocks, loadings, point.u, strict=True)
+            for block, (o, G, _), u in zip(self.blocks, loadings, point.u, strict=True)
         ]
 
     def log_density(self, eta: Sequence[Floats], point: Unknowns) -> Floats:
@@ -147,11 +149,16 @@ class Glmm:
     ) -> Unknowns:
         """Of that, in v and u."""
         in_beta, in_u = np.zeros_like(point.v), []
-        for block, (_, G), own, u in zip(self.blocks, loadings, eta, point.u, strict=True):
+        for block, (_, G, _), own, u in zip(self.blocks, loadings, eta, point.u, strict=True):
             score = block.likelihood.score(block.by_arm(own)).reshape(own.shape)
             in_beta += score.reshape(len(score), -1) @ stacked(block.A)
             in_u.append(self.through_x(block, times(transposed(G), score), u) - u)
-        return Unknowns(self.through_beta(in_beta, point.v) - point.v, in_u)
+        return Unknowns(self.through_beta(scaled(in_beta, loadings), point.v) - point.v, in_u)
+
+
+def scaled(values: Floats, loadings: Sequence[Loadings]) -> Floats:
+    """(chains, parameters), times s."""
+    return values if loadings[0].s is None else values * loadings[0].s
 
 
 def times(matrices: Floats, vectors: Floats) -> Floats:

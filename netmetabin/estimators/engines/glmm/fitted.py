@@ -27,6 +27,14 @@ class ArmsFit(NamedTuple):
     deviances: Deviances
     sample: Sample | None = None
 
+    @classmethod
+    def of_sample(
+        cls, studies: Observations, predictor: Predictor, separation: Separation, sample: Sample
+    ) -> "ArmsFit":
+        beta = np.concatenate(sample.beta)
+        fitted = np.median(beta, axis=0), np.atleast_2d(np.cov(beta.T))
+        return cls(studies, predictor, separation, *fitted, sample.deviances, sample)
+
     @property
     def levels(self) -> Floats:
         """(treatments, an arm's levels, parameters): each from beta."""

@@ -86,6 +86,7 @@ class Whitening(NamedTuple):
 
     def arrays(self) -> list[Floats]:
         of_blocks = [array for each in (*self.loadings, *self.local) for array in each]
+        of_blocks = [array for array in of_blocks if array is not None]
         return [*of_blocks, self.mean, self.R_v, self.log_jacobian]
 
 
@@ -117,7 +118,7 @@ class Laplace:
     def scale(self, phi: Floats) -> Whitening:
         loadings = [self.model.variation.loadings(block, phi) for block in self.model.blocks]
         Q, pull, log_jacobian, local = self.Q, np.zeros(len(self.Q)), np.zeros(1), []
-        for (W, t, A, slope, intercept), (o, G) in zip(self.blocks, loadings, strict=True):
+        for (W, t, A, slope, intercept), (o, G, _) in zip(self.blocks, loadings, strict=True):
             t, G = t - times(W, o + times(G, intercept)), G * slope
             GW = transposed(G) @ W
             R = _inverse_root(np.eye(G.shape[-1]) + GW @ G)
@@ -128,6 +129,9 @@ class Laplace:
             pull = pull - times(transposed(C), b.reshape(len(b), -1))
             log_jacobian = log_jacobian + _log_determinant(R).sum(axis=1)
             local.append(Local(R, b, C))
+        if (s := loadings[0].s) is not None:  # A s stands in place of A
+            Q = np.eye(len(self.Q)) + (Q - np.eye(len(self.Q))) * s[:, None] * s[..., None]
+            pull, local = pull * s, [each._replace(C=each.C * s[:, None]) for each in local]
         R_v = _inverse_root(Q)
         mean = times(R_v, times(transposed(R_v), pull))
         return Whitening(loadings, local, mean, R_v, log_jacobian + _log_determinant(R_v))
@@ -145,7 +149,7 @@ def _log_determinant(triangular: Floats) -> Floats:
 def mode(model: Glmm, phi: Floats, tolerance: float) -> tuple[Unknowns, Laplace]:
     """The most probable v and u at one phi, by Fisher's scoring, and the approximation there."""
     loadings = [model.variation.loadings(block, phi) for block in model.blocks]
-    u = [np.zeros((*G.shape[:2], G.shape[3])) for _, G in loadings]
+    u = [np.zeros((*G.shape[:2], G.shape[3])) for _, G, _ in loadings]
     here = Unknowns(np.zeros((1, model.blocks[0].A.shape[-1])), u)
     eta = model.eta(loadings, here)
     for _ in range(MAX_STEPS):

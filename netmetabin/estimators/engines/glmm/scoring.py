@@ -56,7 +56,7 @@ def _leverages(laplace: Laplace) -> list[Floats]:
     """Each arm's share of the trace of W Var(eta). They add up to the number of parameters."""
     scale, found = laplace.scale(NO_PHI), []
     every = zip(laplace.model.blocks, laplace.blocks, scale.loadings, scale.local, strict=True)
-    for block, (W, _, A, slope, _), (_, G), (R, b, C) in every:
+    for block, (W, _, A, slope, _), (_, G, _), (R, b, C) in every:
         own = G[0] * slope @ R[0]
         shared = (A - own @ C.reshape(*b.shape[1:], A.shape[-1])) @ scale.R_v[0]
         root = np.dstack([own, shared])  # of Var(eta)

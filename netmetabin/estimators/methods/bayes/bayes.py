@@ -125,11 +125,7 @@ class Bayes(WithSampler, WithTauPrior, OfArms, OfAnyPredictor):
     def joint(
         self, studies: Observations, predictor: Predictor, separation: Separation, model: Glmm
     ) -> ArmsFit:
-        sample = self.sample(model, studies.row)
-        beta = np.concatenate(sample.beta)
-        cov = np.atleast_2d(np.cov(beta.T))
-        fitted = np.median(beta, axis=0), cov, sample.deviances, sample
-        return ArmsFit(studies, predictor, separation, *fitted)
+        return ArmsFit.of_sample(studies, predictor, separation, self.sample(model, studies.row))
 
     def effects_of(self, registry: Registry, joint: Mapping[str, ArmsFit]) -> Estimate:
         first = next(iter(joint.values()))
@@ -140,7 +136,10 @@ class Bayes(WithSampler, WithTauPrior, OfArms, OfAnyPredictor):
             {name: self._effects(coefficients[name], first.predictor, runs[name]) for name in runs},
             coefficients,
             runs=runs,
-            notes=(*doubts_of_convergence(runs), *_bounded_by_the_prior(studies, first)),
+            notes=(
+                *doubts_of_convergence(runs),
+                *bounded_by_the_prior(studies, first.predictor, first.separation),
+            ),
             converged=all(run.converged for run in runs.values()),
         )
         if self.textbook:
@@ -173,7 +172,7 @@ class Bayes(WithSampler, WithTauPrior, OfArms, OfAnyPredictor):
             kept["tau"] = sample.named["tau"][..., rank[rank > 0] - 1]
         if studies.gaps.size:
             kept["cutpoint"] = sample.beta @ joint.cutpoints[1:].T
-        further = {name: kept[name] for name in ("tau", "cutpoint") if name in kept}
+        further = {name: kept[name] for name in ("tau", "sigma", "cutpoint") if name in kept}
         return sample.run(kept, compared, {"effect": monitored} | further)
 
     def _effects(self, coefficients: Coefficients, predictor: Predictor, run: Run) -> Effects:
@@ -331,10 +330,12 @@ def doubts_of_convergence(runs: Mapping[str, Run]) -> list[Note]:
     ]
 
 
-def _bounded_by_the_prior(studies: Observations, joint: ArmsFit) -> list[Note]:
-    predictor, first = joint.predictor, studies.rank.argmin()
+def bounded_by_the_prior(
+    studies: Observations, predictor: Predictor, separation: Separation
+) -> list[Note]:
+    first = studies.rank.argmin()
     part = studies.bounded_parts(predictor if predictor.Z is None else None)
-    linked = joint.separation.estimable(predictor.rows - predictor.rows[first])
+    linked = separation.estimable(predictor.rows - predictor.rows[first])
     loose: Ints = np.flatnonzero((part != part[first]) & linked)
     text = Message(
         "Zero cells leave the effects of {} bounded by the prior alone.", "See prior_sensitivity()."

@@ -23,7 +23,7 @@ class _AtCutpoints(Random):
     cutpoints: Floats = field(kw_only=True)
 
     def loadings(self, block: StudyBlock, phi: Floats) -> Loadings:
-        o, G = super().loadings(block, phi)
+        o, G, _ = super().loadings(block, phi)
         return Loadings(o - self.cutpoints, G)
 
 

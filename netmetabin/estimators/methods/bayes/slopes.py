@@ -97,7 +97,7 @@ def by_sampling(
     inference.append("The joint test of the slopes takes their posterior as normal")
     description = own._replace(model=baseline.details() if baseline else [], inference=inference)
     slopes = {name: each.wald_test(tested) for name, each in coefficients.items()}
-    return Interactions(fit, slopes, description)
+    return Interactions(fit, slopes, description, baseline.centre if baseline else None)
 
 
 def _standardising(studies: Observations, terms: Terms) -> Floats:

@@ -1,0 +1,1 @@
+"""Models in which treatments borrow from each other: classes and doses."""
