@@ -44,6 +44,10 @@ MARKS = {
 }
 LIMITS = ("TE", "lower", "upper")
 ACROSS = 4  # treatments that fit side by side
+KEY = (
+    'A dot: no trials make a link yet, or they have no events. "More than" and "less than" are '
+    "limits from the conditional likelihood of all arms."
+)
 LOOKS = (
     "These are ordinary intervals. Looked at after every update, they exclude the truth at some "
     "time far more often than their level says; sequential=True allows for that."
@@ -141,7 +145,9 @@ class Cumulative(Result):
             marks = self.marks.map(lambda step: "." if step is None else str(step))
             columns: dict[str, Column] = {"": names, **{MARKS[x]: marks[x] for x in MARKS}}
             document.append(Table.of(columns, "When the limits first said so; a dot is not yet:"))
-        for model, course in self._courses.items():
+        # Sequential limits are nearly the same under both models.
+        for model in view.models if self._threshold is None else view.models[-1:]:
+            course = self._courses[model]
             document.append(view.model_heading(model))
             for start in range(0, len(names), ACROSS):
                 columns = {"": steps.labels, "Studies": np.bincount(steps.of_study).cumsum()}
@@ -234,11 +240,7 @@ def netcum(
         name: {key: np.array([each[key] for each in own]) for key in own[0]}
         for name, own in tables.items()
     }
-    key = [
-        steps.reading,
-        'A dot: no trials make a link yet, or they have no events. "More than" '
-        'and "less than" are limits from the conditional likelihood of all arms.',
-    ]
+    key = [steps.reading, KEY]
     key += [LOOKS] if threshold is None else _about_the_sequence(view, guard, important)
     result = Cumulative(view, steps, codes, courses, threshold, list(filter(None, key)), notes)
     if threshold is not None:

@@ -138,7 +138,7 @@ class Search:
         """The least changes known, and the size up to which all have been tried."""
         best, size = list(best), 0
         sizes = np.array([size_of(each) if each else np.inf for each in best])
-        while (sizes > size + 1).any() and 0 < (needed := self.count(size + 1)):
+        while (sizes > size + 1).any() and (needed := self.count(size + 1)):
             # The changes of one patient have been tried already.
             if (refits := refits - needed * bool(size)) < 0:
                 break

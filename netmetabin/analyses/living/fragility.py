@@ -24,8 +24,9 @@ from netmetabin.public import analysis
 
 REFITS, OF_RANDOM_EFFECTS = 4000, 400
 KEY = [
-    "Index: the fewest patients whose outcome would have to differ, in any arms, to change what the "
-    'interval shows. "At most": the search found such a change, but could not try all smaller ones.',
+    "Index: the fewest patients whose outcome would have to differ, in any arms, to change what "
+    "the interval shows.",
+    '"At most": the search found such a change, but could not try all smaller ones.',
     "A small index restates a p-value near the threshold. A large one does not rule out bias.",
 ]
 
@@ -76,9 +77,9 @@ def fragility(
     -------
     Fragility
         ``to_frame()`` has ``treat1`` versus ``treat2``, the ``conclusion``, the ``fragility``, what
-        the conclusion ``becomes``, and the ``trials``. Unless it is ``exact``, the index is an upper
-        bound, and the truth is ``at_least`` so many. ``lost`` counts the missing participants of
-        the two treatments. ``changes`` has each arm's part.
+        the conclusion ``becomes``, and the ``trials``. Unless it is ``exact``, the index is an
+        upper bound, and the truth is ``at_least`` so many. ``lost`` counts the missing participants
+        of the two treatments. ``changes`` has each arm's part.
 
     Examples
     --------

@@ -293,9 +293,10 @@ class _Assumptions:
             why = "it informs the comparison only through other trials"
         else:
             why = "under heterogeneity, one trial is only one of the settings that are averaged"
+        several = " Several trials would do better." * (self.repeat.model == "random")
         lead = f"No single trial of {' against '.join(view.names_of(trial.arms[::-1]))} is enough"
         return [
             *notes,
             f"{lead} for a power of {wanted:.0%}: {why}. However large, it reaches about "
-            f"{ceiling:.0%}.{' Several trials would do better.' * bool(self.repeat.model == 'random')}",
+            f"{ceiling:.0%}.{several}",
         ]

@@ -14,7 +14,7 @@ References
 Sutton et al. (2007). Statistics in Medicine 26:2479-2500.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -60,10 +60,13 @@ class Trial:
     tau: float
     goal: Goal
     scores: Floats
+    found: dict[int, float] = field(default_factory=dict)
 
     def power(self, n: int) -> float:
         """Equation 1."""
-        return self._chance(self.repeat, n, self.tau)
+        if n not in self.found:
+            self.found[n] = self._chance(self.repeat, n, self.tau)
+        return self.found[n]
 
     def power_alone(self, n: int) -> float:
         """Of the trial by itself, whose own effect is the assumed one; 0 if it is of others."""
@@ -79,13 +82,18 @@ class Trial:
 
     def size_for(self, power: float) -> int | None:
         """The patients an arm, to within 2%; None if no trial has that power."""
-        low, high = 0, max(2, round(5 / self.risk))
+        low, high = 0, max(2, round(20 / self.risk))
         while self.power(high) < power:
             if high >= self.largest:
                 return None
-            low, high = high, min(4 * high, self.largest)
+            low, high = high, min(5 * high, self.largest)
         while high - low > max(1, 0.02 * high):
-            middle = (low + high) // 2
+            # The power's normal score is nearly straight in the root of n.
+            ends = self.power(low) if low else 0.025, self.power(high)
+            scores = scipy.special.ndtri(np.clip([*ends, power], 0.001, 0.999))
+            share = np.clip((scores[2] - scores[0]) / max(scores[1] - scores[0], 1e-9), 0.15, 0.85)
+            middle = round((low**0.5 + share * (high**0.5 - low**0.5)) ** 2)
+            middle = min(max(middle, low + 1), high - 1)
             low, high = (middle, high) if self.power(middle) < power else (low, middle)
         return high
 

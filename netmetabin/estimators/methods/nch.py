@@ -25,7 +25,7 @@ from netmetabin.estimators.core.predictor import Predictor
 from netmetabin.estimators.core.separation import Separation
 from netmetabin.estimators.core.star import Star
 from netmetabin.estimators.core.zeros import drop_uninformative, drop_without_events
-from netmetabin.estimators.engines.conditional.averaged import Averaged, averaged, mixed
+from netmetabin.estimators.engines.conditional.averaged import TOLERANCE, Averaged, averaged, mixed
 from netmetabin.estimators.engines.conditional.hypergeometric import hypergeometric
 from netmetabin.estimators.engines.conditional.likelihood import (
     Conditional,
@@ -181,7 +181,8 @@ class NoncentralHypergeometric(
             common = self._maximum(likelihood)
             result.setdefault("common", star.read(common.combine(predictor.C)))
             if fit.averaged:
-                mixture = mixed(Marginal(likelihood, common), fit.averaged.posterior)
+                marginal = Marginal(likelihood, common, fit.averaged.rule_for_refits, TOLERANCE)
+                mixture = mixed(marginal, fit.averaged.posterior)
                 result["random"] = star.read(mixture.combine(predictor.C))
             elif self.random:
                 random = random_effects(likelihood, common, float(np.nan_to_num(fit.tau2)) ** 0.5)

@@ -28,7 +28,7 @@ from netmetabin.estimators.core.priors import Prior
 from netmetabin.estimators.core.spread import CLOSE, SpreadPosterior, posterior_of
 from netmetabin.estimators.engines.conditional.likelihood import Conditional
 from netmetabin.estimators.engines.conditional.marginal import Marginal, distance
-from netmetabin.estimators.engines.conditional.quadrature import FINE, ROUGH
+from netmetabin.estimators.engines.conditional.quadrature import FINE, LIGHT, ROUGH, USUAL
 from netmetabin.estimators.engines.conditional.refits import start_from
 
 TOLERANCE = 2e-4  # of the levels; Laplace's method is less exact than that
@@ -39,7 +39,8 @@ class Averaged(NamedTuple):
     marginal: Marginal
     posterior: SpreadPosterior
     coefficients: MixedCoefficients
-    error: float  # how far a finer quadrature moves the effects, in standard errors
+    error: float  # how far another quadrature moves the effects, in standard errors
+    rule_for_refits: int
 
 
 def averaged(
@@ -47,25 +48,35 @@ def averaged(
 ) -> Averaged:
     """A refit to some of the studies of a ``whole`` fit starts from that.
 
-    The finer rule is tried at a high tau, where the integrals are hardest, and is used if it
-    matters. If it changed next to nothing, refits can do with a rougher rule.
+    A light rule of quadrature mostly does. It is checked at a high tau, where the integrals are
+    hardest: if a rougher rule agrees with it, refits take that one. If not, finer ones are tried.
     """
     if whole is not None:
-        rule = ROUGH if whole.error < SETTLED else whole.marginal.rule
-        marginal = Marginal(conditional, common, rule, TOLERANCE)
+        marginal = Marginal(conditional, common, whole.rule_for_refits, TOLERANCE)
         with suppress(EstimationError):  # the usual search is slower, but has more safeguards
             start_from(whole.marginal, marginal)
         posterior = _posterior(marginal, prior)
-        return Averaged(marginal, posterior, mixed(marginal, posterior), whole.error)
-    usual = Marginal(conditional, common, tolerance=TOLERANCE)
-    posterior = _posterior(usual, prior)
+        return whole._replace(
+            marginal=marginal, posterior=posterior, coefficients=mixed(marginal, posterior)
+        )
+    marginal = Marginal(conditional, common, LIGHT, TOLERANCE)
+    posterior = _posterior(marginal, prior)
     high = posterior.fitted[np.abs(posterior.fitted - posterior.quantile(0.9)).argmin()]
-    there = usual.coefficients(high)
-    finer = Marginal(conditional, there, FINE, TOLERANCE)
-    if (error := distance(there, finer.coefficients(high))) < 0.005:
-        return Averaged(usual, posterior, mixed(usual, posterior), error)
-    posterior = _posterior(finer, prior)
-    return Averaged(finer, posterior, mixed(finer, posterior), error)
+    there = marginal.coefficients(high)
+
+    def by(rule: int) -> Coefficients:
+        return Marginal(conditional, there, rule, TOLERANCE).coefficients(high)
+
+    # The two rules have the same nodes for studies of many arms, and then cannot check each other.
+    few_arms = conditional.registry.groups[-1].shape[1] <= 5
+    if few_arms and (error := distance(there, by(ROUGH))) < SETTLED:
+        return Averaged(marginal, posterior, mixed(marginal, posterior), error, ROUGH)
+    usual = by(USUAL)
+    rule = USUAL if (error := distance(usual, by(FINE))) < 5 * SETTLED else FINE
+    for_refits = LIGHT if max(error, distance(usual, there)) < SETTLED else rule
+    marginal = Marginal(conditional, common, rule, TOLERANCE)
+    posterior = _posterior(marginal, prior)
+    return Averaged(marginal, posterior, mixed(marginal, posterior), error, for_refits)
 
 
 def _posterior(marginal: Marginal, prior: Prior) -> SpreadPosterior:

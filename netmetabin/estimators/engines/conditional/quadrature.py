@@ -51,18 +51,18 @@ from netmetabin.estimators.engines.conditional.likelihood import (
 from netmetabin.network.graph import helmert, square_root
 from netmetabin.network.registry import Registry, upper
 
-ROUGH, USUAL, FINE = range(3)  # the rules: for refits, for a fit, and to check that
+ROUGH, LIGHT, USUAL, FINE = range(4)  # the rules; each is checked against its neighbour
 NODES = {  # of each rule in each dimension, by the number of arms
-    2: (13, 25, 100),
-    3: (7, 11, 30),
-    4: (5, 7, 13),
-    5: (4, 5, 8),
-    6: (3, 4, 6),
-    7: (3, 3, 5),
-    8: (3, 3, 4),
+    2: (7, 13, 25, 100),
+    3: (5, 7, 11, 30),
+    4: (4, 5, 7, 13),
+    5: (3, 4, 5, 8),
+    6: (3, 3, 4, 6),
+    7: (3, 3, 3, 5),
+    8: (3, 3, 3, 4),
 }
-SCATTERED = (1024, 1024, 4096)  # in all, for more arms
-LAST_STEP = (0.1, 0.001, 0.001)  # towards the mode, in units of the nodes' spread
+SCATTERED = (512, 1024, 1024, 4096)  # in all, for more arms
+LAST_STEP = (0.1, 0.1, 0.001, 0.001)  # towards the mode, in units of the nodes' spread
 CELLS_PER_NODE = 400  # roughly, in all the arrays in which a study's likelihood is evaluated
 
 
@@ -102,14 +102,14 @@ def _modes(
         curvature = tau[..., None] ** 2 * (B @ here.information @ B.T) + np.eye(len(B))
         slope = tau * (here.score @ B.T) - z
         step = np.linalg.solve(curvature, slope[..., None])[..., 0]
-        if (step * slope).sum(axis=1).max() < LAST_STEP[rule] ** 2:
+        if not len(far := np.flatnonzero((step * slope).sum(axis=1) >= LAST_STEP[rule] ** 2)):
             return z + step, curvature
-        new = z + damping * step
-        there = f.derivatives(theta + tau * (new @ B), a, n)
-        better = there.value - here.value - (new**2 - z**2).sum(axis=1) / 2 > -1e-7
+        new = z[far] + damping[far] * step[far]
+        there = f.derivatives(theta[far] + tau[far] * (new @ B), a[far], n[far])
+        better = there.value - here.value[far] - (new**2 - z[far] ** 2).sum(axis=1) / 2 > -1e-7
         for old, found in zip((z, *here), (new, *there), strict=True):
-            old[better] = found[better]
-        damping = np.where(better[:, None], np.minimum(1, 2 * damping), damping / 4)
+            old[far[better]] = found[better]
+        damping[far] = np.where(better[:, None], np.minimum(1, 2 * damping[far]), damping[far] / 4)
     raise EstimationError("The random effects did not converge.", 'Try method="Bayes".')
 
 

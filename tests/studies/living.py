@@ -1,0 +1,73 @@
+"""Reviews that are updated, through the public functions, from the data to the limits shown."""
+
+import warnings
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+
+from netmetabin import NetmetabinError, netmetabin
+
+AVERAGED = {"method": "NCH", "exact": True, "random": True, "method_ci": "averaged"}
+PAIRS = np.array([list("AB"), list("AC"), list("BC")])
+
+
+def in_parallel(job, runs):
+    def quietly(run):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            return job(np.random.default_rng([1, run]))
+
+    found = Parallel(-1)(delayed(quietly)(run) for run in range(runs))
+    return np.array([each for each in found if each is not None], dtype=float)
+
+
+def equal_treatments(rng, risks, tau, trials=40):
+    """Two-arm trials of 150 to 500 an arm, among three treatments that do not differ."""
+    risk = rng.uniform(*risks, trials).repeat(2)
+    log_odds = np.log(risk / (1 - risk)) + rng.normal(0, tau / 2**0.5, 2 * trials)
+    n = rng.integers(150, 501, trials).repeat(2)
+    about = {"study": np.arange(trials).repeat(2), "treatment": rng.choice(PAIRS, trials).ravel()}
+    return pd.DataFrame(about | {"event": rng.binomial(n, 1 / (1 + np.exp(-log_odds))), "n": n})
+
+
+def one_review(risks, tau, options, rng):
+    try:
+        fit = netmetabin(equal_treatments(rng, risks, tau), ref="A", warn=False, **options)
+    except NetmetabinError:
+        return None
+    none, important = (1, 1.2) if fit.sm == "OR" else (0, 0.01)
+    course = fit.netcum("study", sequential=True, important=important, progress=False).to_frame()
+    scale = np.log if none else np.asarray
+    random = course[course["model"] == "random"]
+
+    def ever(rows, prefix):
+        wrong = (rows[f"{prefix}lower"] > none) | (rows[f"{prefix}upper"] < none)
+        return wrong.groupby(rows["treatment"]).any().mean()
+
+    last = random.tail(2)
+    with np.errstate(all="ignore"):
+        wide, usual = (
+            scale(last[f"{x}upper"]) - scale(last[f"{x}lower"]) for x in ("", "ordinary_")
+        )
+    common = course[course["model"] == "common"]
+    return (
+        ever(common, "ordinary_"),
+        ever(random, "ordinary_"),
+        ever(random, ""),
+        (wide / usual).mean(),
+    )
+
+
+def sequences():
+    """How often a comparison's limits ever exclude the truth, and their length at the end."""
+    settings = [((0.002, 0.01), tau, AVERAGED, 1000) for tau in (0, 0.3, 0.5)]
+    settings += [((0.02, 0.05), 0.5, AVERAGED, 250)]
+    settings += [((0.1, 0.3), 0.5, {"method": "IV", "method_ci": "KR"}, 250)]
+    settings += [((0.02, 0.05), 0.5, {"method": "MH-balanced", "sm": "RD", "random": True}, 250)]
+    for risks, tau, options, runs in settings:
+        found = in_parallel(partial(one_review, risks, tau, options), runs)
+        shares = (f"{100 * x:.1f}" for x in found[:, :3].mean(axis=0))
+        about = f"{risks[0]:.1%} to {risks[1]:.0%}", tau, options["method"], len(found)
+        yield *about, *shares, f"{np.nanmedian(found[:, 3]):.2f}"
