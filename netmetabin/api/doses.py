@@ -78,8 +78,14 @@ def netdose(
 
 
 def dose_fit(
-    data: Data, arguments: Mapping[str, Any], dose: object, curve: object, ed50: object
+    data: Data,
+    arguments: Mapping[str, Any],
+    dose: object,
+    curve: object,
+    ed50: object,
+    control: str = "",
 ) -> DoseFit:
+    """``control`` is taken as inactive if no treatment has the dose 0, as a reference is."""
     kind = choose("curve", curve, TITLES)
     if ed50 is not None and kind != "emax":
         raise DataError('ed50= is for curve="emax". Give both or neither.')
@@ -92,8 +98,9 @@ def dose_fit(
         reading |= choose_method(data, reading).arguments
     arms, registry, base, origin = prepare_counts(data, reading)
     assert origin.table is not None
-    wish = reading.get("reference_group")
-    reference = wish and arms.treatments[match(wish, arms.treatments, "reference_group")]
+    reference = control if control in arms.treatments else None
+    if wish := reading.get("reference_group"):
+        reference = arms.treatments[match(wish, arms.treatments, "reference_group")]
     dosing = Dosing.of(arms.treatments, origin.table.regimens, reference)
     method = OfDoses.of(base, kind, shared, dosing.agent, dosing.dose, registry)
     arms = arms._replace(notes=(*arms.notes, *dosing.notes))

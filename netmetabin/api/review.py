@@ -16,6 +16,7 @@ from netmetabin.analyses.certainty.rules import Rule
 from netmetabin.analyses.tables.baseline import ReferenceRisk
 from netmetabin.api.automatic import choose_method, is_automatic, of_method
 from netmetabin.api.binary import prepare_counts
+from netmetabin.api.borrowing import borrowing_fit, lumping_doses, models_asked
 from netmetabin.api.build import fitted_view
 from netmetabin.api.network import NetworkFit
 from netmetabin.data.arms import Arms
@@ -25,6 +26,8 @@ from netmetabin.data.labels import CONTROL, match, sort_key
 from netmetabin.errors import DataError, NetmetabinError, listing, warn
 from netmetabin.estimators.methods.catalogue import MethodName
 from netmetabin.fits.arguments import AmendingArguments, EstimationArguments, Source, Treatment
+from netmetabin.fits.fit import view_of
+from netmetabin.fits.result import Result
 from netmetabin.io.writing import FilePath, check_target, write
 from netmetabin.network.registry import Registry
 from netmetabin.options import SmallValues, flag, given
@@ -34,18 +37,28 @@ from netmetabin.reading.counts import Frame, load, measure, private
 from netmetabin.report.prose import bundled_name
 from netmetabin.report.writing import report
 from netmetabin.review import settings
-from netmetabin.review.choices import JUDGEMENTS, OVERLOOKED, OutcomeChoice, checked, choices
+from netmetabin.review.choices import (
+    JUDGEMENTS,
+    OF_MODELS,
+    OVERLOOKED,
+    OutcomeChoice,
+    checked,
+    choices,
+)
 from netmetabin.review.kilim import kilim
-from netmetabin.review.outcome import Outcome
-from netmetabin.review.outcomes import ByOutcome, Outcomes, settings_of
+from netmetabin.review.outcome import ModelSettings, Outcome
+from netmetabin.review.outcomes import ByOutcome, Outcomes, earlier_of, settings_of
 from netmetabin.review.poset import netposet
 from netmetabin.review.sensitivity import Sensitivity, check_own_analyses, sensitivity_of
+from netmetabin.review.update import SAME_FILE, Update, update_of
 
+OF_THE_WHOLE = ("outcomes", "earlier")  # the settings that no single outcome has
 Value = TypeVar("Value")
 PerOutcome: TypeAlias = Value | Mapping[str, Value] | None
 
 
-class ReviewArguments(EstimationArguments, AmendingArguments, total=False):
+class ReviewArguments(EstimationArguments, AmendingArguments, ModelSettings, total=False):
+    earlier: Result | FilePath | None  # a review, or its settings
     formula: str | None
     reference_group: PerOutcome[Treatment]
     ref: Treatment | None
@@ -73,6 +86,22 @@ class Review(Outcomes[NetworkFit]):
     def sensitivity(self) -> ByOutcome[Sensitivity]:
         """For each outcome, which conclusions change under the usual checks and under your own."""
         return ByOutcome({each.name: sensitivity_of(each) for each in self._outcomes})
+
+    @analysis
+    def changes(self, earlier: "Review | FilePath | None" = None) -> Update:
+        """What is new since an earlier review or its settings; by default those of ``earlier=``.
+
+        It has the trials that were added, removed or corrected; and the estimates, certainty and
+        conclusions that changed, with the trials responsible. The earlier settings must name a copy
+        of the data as they then were.
+        """
+        before = earlier_of(self) if earlier is None else _earlier(earlier)
+        if before is None:
+            raise DataError("There is nothing to compare with.", "Give the earlier review.")
+        update = update_of(self, before)
+        if SAME_FILE in update.notes and settings_of(self).get("warn", True):
+            warn(SAME_FILE)
+        return update
 
     @analysis
     def to_toml(self, path: FilePath | None = None, *, data: FilePath | None = None) -> str:
@@ -126,6 +155,15 @@ def netreview(
         As in `summary_of_findings` and `cinema`.
     studies, corrections : optional
         As in `read_data`. A correction of counts names its ``outcome``, if there are several.
+    classes, class_model, prior_sigma : optional
+        Add the model of `netclass`, whose ``model`` is ``class_model`` here.
+    dose, curve, ed50 : optional
+        Add the curves of `netdose`. With a column of doses, the main analysis adds up the doses of
+        an agent; with True, they are in the treatments' names.
+    components, inactive, sep_comps : optional
+        With ``components=True``, add the model of `netcomb`. A placebo is inactive by default.
+    earlier : Review or path, optional
+        The last version, or its settings file. The report then says what is new.
     covariates : list of str, optional
         For the report's table of `transitivity`.
     **options
@@ -148,11 +186,27 @@ def netreview(
 def from_settings(stored: dict[str, Any], changes: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
     """The data and the arguments. As in the command, the method is "auto" unless it is given."""
     rest = {
-        key: x for key, x in stored.items() if key not in ("data", "outcomes", *settings.OUTPUTS)
+        key: x for key, x in stored.items() if key not in ("data", *OF_THE_WHOLE, *settings.OUTPUTS)
     }
-    arguments = given({"outcomes": stored.get("outcomes")}) | checked(rest, "The settings file")
+    arguments = given({x: stored.get(x) for x in OF_THE_WHOLE}) | checked(rest, "The settings file")
     name = stored["data"]
     return load_dataset(name) if name in SOURCES else name, with_usual_method(arguments | changes)
+
+
+def _earlier(given: object) -> Review:
+    if isinstance(given, Review):
+        return given
+    if not settings.is_settings(given):
+        raise DataError(
+            "The earlier version must be a review, or a settings file that ends in .toml.",
+            "For an earlier table of trials, give netreview() of that.",
+        )
+    stored = settings.read(given)  # type: ignore[arg-type]
+    stored.pop("earlier", None)
+    try:
+        return review_of(*from_settings(stored, {"warn": False}))
+    except NetmetabinError as error:
+        raise DataError(error.message.after("The earlier version cannot be analysed.")) from error
 
 
 def with_usual_method(arguments: dict[str, Any]) -> dict[str, Any]:
@@ -160,7 +214,9 @@ def with_usual_method(arguments: dict[str, Any]) -> dict[str, Any]:
 
 
 def review_of(source: Any, arguments: dict[str, Any]) -> Review:
-    shared = checked({key: x for key, x in arguments.items() if key != "outcomes"}, "netreview()")
+    shared = checked(
+        {key: x for key, x in arguments.items() if key not in OF_THE_WHOLE}, "netreview()"
+    )
     data: Any = private(source)
     chosen, skipped = choices(data, arguments.get("outcomes"), shared)
     if "reported" in shared and len(chosen) > 1:
@@ -177,7 +233,7 @@ def review_of(source: Any, arguments: dict[str, Any]) -> Review:
     for name, choice in chosen.items():
         if not isinstance(choice.data, DataError):
             try:
-                arms[name] = load(choice.data, measure(choice.arguments)).arms
+                arms[name] = load(choice.data, measure(_of_the_fit(choice))).arms
             except NetmetabinError as error:
                 failures[name] = error
     references, fitted = _references(arms, chosen), []
@@ -197,8 +253,10 @@ def review_of(source: Any, arguments: dict[str, Any]) -> Review:
             "No outcome could be fitted.\n" + "\n".join(f"{x}: {why}" for x, why in reasons.items())
         )
     check_own_analyses(fitted)
+    fitted = _with_models(fitted, chosen)
+    earlier = _earlier(arguments["earlier"]) if "earlier" in arguments else None
     call = {"data": _name_of(data), "method": "MH"} | arguments
-    review = Review(fitted, reasons, skipped, call, str(shared.get("title", "")))
+    review = Review(fitted, reasons, skipped, call, str(shared.get("title", "")), earlier)
     if flag("warn", shared.get("warn", True)):
         _warn(fitted, reasons | {name: why for name, why in skipped.items() if why == OVERLOOKED})
     return review
@@ -208,9 +266,11 @@ def _warn(outcomes: list[Outcome[NetworkFit]], failures: dict[str, str]) -> None
     """The routine exclusions get one warning, so that they do not bury the others."""
     changed = []
     for each in outcomes:
-        routine = each.view.described_changes()
+        routine = [
+            x for fit in (each.fit, *each.models.values()) for x in view_of(fit).described_changes()
+        ]
         changed += [each.name] if routine else []
-        for note in (x for x in (*each.doubts, *each.fit.notes) if x not in routine):
+        for note in (x for x in each.notes if x not in routine):
             warn(f"{each.name!r}: {note}")
     for name, why in failures.items():
         warn(f"No result from {name!r}: {why}")
@@ -249,10 +309,34 @@ def _references(arms: dict[str, Arms], chosen: dict[str, OutcomeChoice]) -> dict
     return dict.fromkeys(arms, "") | references
 
 
+def _of_the_fit(choice: OutcomeChoice) -> dict[str, Any]:
+    others = {*JUDGEMENTS, *OF_MODELS, "reference_group"}
+    arguments = {key: x for key, x in choice.arguments.items() if key not in others}
+    return lumping_doses(arguments, choice.arguments)
+
+
+def _with_models(
+    outcomes: list[Outcome[NetworkFit]], chosen: dict[str, OutcomeChoice]
+) -> list[Outcome[NetworkFit]]:
+    """A model that fails for every outcome is a slip, and is to show now."""
+    result, failures = [], dict[str, NetmetabinError]()
+    for outcome in outcomes:
+        own, models, remarks = chosen[outcome.name].arguments, {}, list(outcome.remarks)
+        for kind in models_asked(own):
+            try:
+                models[kind] = borrowing_fit(kind, outcome.fit, own)
+            except NetmetabinError as error:
+                failures.setdefault(kind, error)
+                remarks.append(error.message.after(f"There is no model of {kind}."))
+        result.append(replace(outcome, models=models, remarks=remarks))
+    for kind, failure in failures.items():
+        if not any(kind in each.models for each in result):
+            raise failure
+    return result
+
+
 def _fitted(name: str, choice: OutcomeChoice, arms: Arms, reference: str) -> Outcome[NetworkFit]:
-    arguments = {
-        key: x for key, x in choice.arguments.items() if key not in {*JUDGEMENTS, "reference_group"}
-    }
+    arguments = _of_the_fit(choice)
     reason = ""
     assert not isinstance(choice.data, DataError)
     if is_automatic(arguments):

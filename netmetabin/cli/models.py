@@ -1,11 +1,14 @@
-"""The command for ordered categories and competing risks, and the checks of a model."""
+"""The command for ordered categories and competing risks, further models, and their checks."""
 
 import inspect
 from argparse import Namespace
 from typing import Any
 
+from netmetabin.analyses.borrowing.fit import BorrowingFit
+from netmetabin.api.borrowing import borrowing_fit, models_asked
 from netmetabin.api.multinomial import netmetacomp, netmetaord
 from netmetabin.errors import DataError
+from netmetabin.fits.fit import Fit, view_of
 from netmetabin.fits.result import Result
 
 MULTINOMIAL = ("categories", "causes", "cumulative", "link")
@@ -23,6 +26,13 @@ def multinomial_fit(data: Any, arguments: dict[str, Any], command: Namespace) ->
         raise DataError(f"{min(unknown)}= has no use beside {role}=. Leave it out.")
     method: dict[str, Any] = {"method": command.method[0]} if command.method_given else {}
     return function(data, **arguments, **method)
+
+
+def borrowing(fit: Fit, settings: dict[str, Any]) -> dict[str, BorrowingFit]:
+    found = {kind: borrowing_fit(kind, fit, settings) for kind in models_asked(settings)}
+    for each in found.values():
+        view_of(fit).warned([note for note in each.notes if note not in fit.notes])
+    return found
 
 
 def checks(fit: Any, judged: dict[str, Any], command: Namespace) -> dict[str, Result]:

@@ -116,9 +116,23 @@ JUDGED = {
     "--overrides": ({"metavar": "FILE"}, "the table of --certainty, as you have edited it"),
     "--covariates": (SEVERAL, "columns for the report's table of transitivity"),
 }
+MODELS = {
+    "--classes": (WORD, "each treatment's class: a column, a file of two columns, or JSON"),
+    "--class-model": (WORD, "common (default) or exchangeable effects within a class"),
+    "--prior-sigma": (WORD, "the prior for the spread within classes (default halfnormal(0.5))"),
+    "--dose": (
+        {"nargs": "?", "const": True, "metavar": "NAME"},
+        "the column of doses; without one, they are in the treatments' names",
+    ),
+    "--curve": (WORD, "linear (default), log, spline or emax"),
+    "--ed50": (WORD, "for emax: shared (default), or each agent's own"),
+    "--components": (SWITCH, "take each treatment as the sum of its components"),
+    "--inactive": (WORD, "the treatment that has none (default: a placebo)"),
+    "--sep-comps": (WORD, "what stands between them in a name (default +)"),
+}
 # These take a number or a word; or JSON, with a value for each outcome or treatment.
-VALUES = ("important", "baseline_risk", "imor", "icc")
-MAPPINGS = ("treatments", "small_values", "important", "baseline_risk", "imor")
+VALUES = ("prior_sigma", "important", "baseline_risk", "imor", "icc")
+MAPPINGS = ("classes", "treatments", "small_values", "important", "baseline_risk", "imor")
 OUTPUT = {
     "--template": (
         {"metavar": "FILE"},
@@ -147,6 +161,7 @@ OUTPUT = {
     "--report": ({"metavar": "FILE"}, "write the report: .docx for Word, or .html"),
     "--folder": ({"metavar": "FOLDER"}, "also save the report's figures and tables there"),
     "--figures": ({"choices": ["svg", "png"]}, "the format of those figures (svg)"),
+    "--earlier": ({"metavar": "FILE"}, "the last version's settings, to say what is new"),
     "--save-settings": ({"metavar": "FILE"}, "a .toml file that repeats the review"),
 }
 EXAMPLES = f"""examples:
@@ -184,7 +199,8 @@ def parser() -> argparse.ArgumentParser:
     )
     result.add_argument("data", nargs="?", metavar="DATA", help=about)
     result.add_argument("--version", action="version", version=f"netmetabin {__version__}")
-    for title, options in {**FIT, "certainty and report": JUDGED, "output": OUTPUT}.items():
+    further = {"classes, doses and components": MODELS, "certainty and report": JUDGED}
+    for title, options in {**FIT, **further, "output": OUTPUT}.items():
         group = result.add_argument_group(title)
         for flags, (kind, text) in options.items():
             group.add_argument(*flags.split(), help=text, **kind)
@@ -200,7 +216,7 @@ def parse(argv: list[str] | None) -> tuple[dict[str, Any], argparse.Namespace]:
     command = parser().parse_args(argv)
     names = [
         flags.split()[0][2:].replace("-", "_")
-        for options in (*FIT.values(), JUDGED)
+        for options in (*FIT.values(), MODELS, JUDGED)
         for flags in options
     ]
     fit = {name: value for name in names if (value := getattr(command, name)) is not None}

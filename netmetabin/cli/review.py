@@ -4,6 +4,7 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
+from netmetabin.api.borrowing import MODELS
 from netmetabin.api.review import Review, from_settings, review_of, with_usual_method
 from netmetabin.cli.models import CHECKS, MULTINOMIAL
 from netmetabin.errors import DataError
@@ -11,7 +12,7 @@ from netmetabin.fits.result import Result
 from netmetabin.io.writing import write
 from netmetabin.options import given
 from netmetabin.review import settings
-from netmetabin.review.outcomes import ByOutcome, settings_of
+from netmetabin.review.outcomes import ByOutcome, earlier_of, outcomes_of, settings_of
 
 
 def with_stored_outputs(command: Namespace) -> None:
@@ -38,13 +39,21 @@ def review(
         raise DataError("--outcome picks one outcome, and a review has all. Leave it out.")
     if command.method_given:
         arguments = arguments | {"method": command.method[0]}
+    arguments = arguments | given({"earlier": command.earlier})
     if command.stored:
         result = review_of(*from_settings(command.stored, arguments))
     else:
         result = review_of(data, with_usual_method(arguments))
     results: dict[str, Result] = {"fit": result}
+    if earlier_of(result):
+        results["changes"] = result.changes()
     if command.findings:
         results["findings"] = result.summary_of_findings()
+    for kind in MODELS:
+        own = {x.name: x.borrowing[kind] for x in outcomes_of(result) if kind in x.models}
+        results |= {kind: ByOutcome({name: x.fit for name, x in own.items()})} if own else {}
+        if own and command.findings:
+            results[f"findings of {kind}"] = ByOutcome({x: y.findings for x, y in own.items()})
     if command.certainty:
         results["certainty"] = result.cinema()
     analyses = {

@@ -13,6 +13,7 @@ from typing import Any, TextIO
 
 from netmetabin.analyses.tables.league import check_league_fits_excel
 from netmetabin.api.binary import netmetabin
+from netmetabin.api.borrowing import lumping_doses
 from netmetabin.api.files import AmendedReading, list_outcomes
 from netmetabin.api.inspection import inspect_data
 from netmetabin.api.reported import netmeta
@@ -36,7 +37,7 @@ from netmetabin.progress import WANTED
 from netmetabin.reading.amending import AMENDING, amended
 from netmetabin.reading.counts import private, selected, table_of
 from netmetabin.review import settings
-from netmetabin.review.choices import JUDGEMENTS
+from netmetabin.review.choices import JUDGEMENTS, OF_MODELS
 from netmetabin.review.outcome import Outcome
 from netmetabin.review.outcomes import ByOutcome
 from netmetabin.review.settings import is_settings
@@ -132,12 +133,18 @@ def _analyse_and_save(
         )
     else:
         judged = {name: arguments.pop(name) for name in JUDGEMENTS & arguments.keys()}
+        further = {name: arguments.pop(name) for name in OF_MODELS & arguments.keys()}
         source: Any = private(data)
         data = amended(source, arguments)
         arguments = {name: x for name, x in arguments.items() if name not in AMENDING}
-        results, fit = _analyse(data, arguments, command)
+        results, fit = _analyse(data, lumping_doses(arguments, further), command)
         results |= models.checks(fit, judged, command) | _judged(fit, judged, command)
+        borrowing = models.borrowing(fit, further)
+        results |= borrowing
+        for kind, own in Outcome("", fit, judged, models=borrowing).borrowing.items():
+            results |= {f"findings of {kind}": own.findings} if command.findings else {}
         options |= judged | {"simulation": results.get("simulation")}
+        options |= {"models": list(borrowing.values())} if borrowing else {}
         one = next(iter(fit.fits.values())) if command.causes else fit
         reading = view_of_any(one).origin.reading
     if command.output:
@@ -190,6 +197,8 @@ def _check_files(command: Namespace) -> None:
         raise DataError(
             "--save-settings takes a name that ends in .toml, and needs --all-outcomes."
         )
+    if command.earlier and not (command.all_outcomes or command.stored):
+        raise DataError("--earlier is for a review. Add --all-outcomes, or give a settings file.")
     if command.jobs is not None and command.simulate is None:
         raise DataError("--jobs is for --simulate. Give both or neither.")
 

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
+from numbers import Real
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -69,14 +70,14 @@ def in_label(label: str) -> Regimen:
 
 
 def _in_cell(cell: object, where: str) -> tuple[float, str]:
-    if not isinstance(cell, str):
-        dose, unit = math.nan if pd.isna(cell) else float(cell), ""  # type: ignore[call-overload, arg-type]
-    elif not cell.strip() or is_missing(cell.strip()):
+    if isinstance(cell, Real) or cell is None or cell is pd.NA:
+        dose, unit = float(cell) if isinstance(cell, Real) else math.nan, ""
+    elif not (text := str(cell).strip()) or is_missing(text):
         dose, unit = math.nan, ""
-    elif found := re.fullmatch(rf"(?i){NUMBER}\s*((?:{UNIT}).*)?", cell.strip()):
+    elif found := re.fullmatch(rf"(?i){NUMBER}\s*((?:{UNIT}).*)?", text):
         if WITH_UNIT.search(rest := found[2] or ""):
             raise DataError(f"{where} has several doses ({cell!r}).", "Give each arm one.")
-        dose, unit = _number(found[1], cell), _unit(rest)
+        dose, unit = _number(found[1], text), _unit(rest)
     else:
         raise DataError(
             f"{where} has {cell!r}, which is not one dose.",

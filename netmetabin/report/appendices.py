@@ -79,7 +79,7 @@ def methods(chapters: list[Chapter]) -> Document:
     alike: dict[str, list[Chapter]] = {}
     for chapter in chapters:
         ranked = bool(chapter.findings.frames[0]["pscore"].notna().any())
-        split = chapter.certainty.split.method if len(chapter.tested_splits) else None
+        split = chapter.split.method if len(chapter.tested_splits) else None
         text = prose.methods_paragraph(chapter.fit, split, ranked)
         if chapter.outcome.reason:
             text += (
@@ -175,9 +175,7 @@ def repetition(contents: Contents) -> Document:
     origins = [each.view.origin for each in contents.chapters]
     accounts = [account_of(x.table, x.arguments) for x in origins if x.table is not None]
     lines = dict.fromkeys(line for origin in origins for line in origin.reading)
-    notes = [
-        f"{x.lead}{note}" for x in contents.chapters for note in (*x.outcome.doubts, *x.fit.notes)
-    ]
+    notes = [f"{x.lead}{note}" for x in contents.chapters for note in x.outcome.notes]
     notes += [
         f"{name}. {why}"
         for name, why in (contents.review.failures if contents.review else {}).items()

@@ -100,7 +100,7 @@ def _inconsistency(chapter: Chapter) -> str:
 
 
 def _splits(chapter: Chapter) -> Document:
-    view, sources = chapter.view, sources_of(chapter.certainty.split, chapter.certainty.model)
+    view, sources = chapter.view, sources_of(chapter.split, chapter.certainty.model)
     if not (tested := sources.shown("both")).any():
         return []
     first, second = (sources.view.labels[side[tested]] for side in sources.cell)

@@ -14,6 +14,7 @@ from netmetabin.analyses.certainty.result import Cinema
 from netmetabin.analyses.certainty.thresholds import Thresholds, thresholds
 from netmetabin.analyses.certainty.transitivity import Transitivity, transitivity
 from netmetabin.analyses.decision.risk_draws import RiskDraws, risk_draws
+from netmetabin.analyses.inconsistency.split_result import NetSplit
 from netmetabin.analyses.ranking.direction import direction_in_doubt
 from netmetabin.data.vocabulary import outcome_words, words_of
 from netmetabin.display.document import Figure, Ref
@@ -54,6 +55,11 @@ class Chapter:
         return self.outcome.findings.certainty
 
     @property
+    def split(self) -> NetSplit:
+        assert self.certainty.split is not None
+        return self.certainty.split
+
+    @property
     def name(self) -> str:
         """Empty for a single outcome that is only called "events" or the like."""
         name = (self.outcome.name or self.view.origin.outcome).rstrip(".")
@@ -91,7 +97,7 @@ class Chapter:
 
     @cached_property
     def tested_splits(self) -> pd.DataFrame:
-        return self.certainty.split.to_frame().dropna(subset="pval")
+        return self.split.to_frame().dropna(subset="pval")
 
     @cached_property
     def sensitivity(self) -> Sensitivity:

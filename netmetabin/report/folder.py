@@ -85,15 +85,16 @@ def _tables(chapter: Chapter) -> dict[str, pd.DataFrame]:
         "summary of findings": chapter.outcome.findings,
         "estimates": chapter.fit,
         "certainty": chapter.certainty,
-        "direct and indirect": chapter.certainty.split,
+        "direct and indirect": chapter.split,
         "transitivity": chapter.transitivity,
         "sensitivity analyses": chapter.sensitivity,
         "thresholds": chapter.thresholds,
+        **chapter.outcome.models,
     }
     return {name: each.to_frame() for name, each in results.items() if each is not None} | {
         "league": pd.DataFrame(
             league | view.contrasts(view.effects(chapter.outcome.model), *pairs)
         ),
         "study data": arms_of(chapter),
-        "notes": pd.DataFrame({"note": [*chapter.outcome.doubts, *chapter.fit.notes]}),
+        "notes": pd.DataFrame({"note": chapter.outcome.notes}),
     }

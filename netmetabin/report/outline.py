@@ -17,13 +17,24 @@ from netmetabin.display.document import (
 )
 from netmetabin.display.plain import as_text
 from netmetabin.display.wording import in_words
-from netmetabin.report import appendices, cautions, certainty, estimates, sensitivity, summary
+from netmetabin.errors import Message
+from netmetabin.report import (
+    appendices,
+    borrowing,
+    cautions,
+    certainty,
+    estimates,
+    sensitivity,
+    summary,
+)
 from netmetabin.report.chapter import Chapter, Contents
 from netmetabin.report.plain_findings import extent, sentences
 from netmetabin.report.references import cited
 from netmetabin.report.risk_of_bias import risk_of_bias
 from netmetabin.report.trials import shows_each_trial, trials
+from netmetabin.review.outcomes import earlier_of
 from netmetabin.review.sensitivity import changes_table, checks_of
+from netmetabin.review.update import update_of, what_is_new
 
 TITLES = {
     "trials": "The trials and their risk of bias",
@@ -47,9 +58,20 @@ def document(contents: Contents) -> Document:
     else:
         opening = summary.of_several_outcomes(contents, every)
     blocks: Document = [Section("Findings", "findings"), *opening, TableOfContents()]
+    blocks += _what_is_new(contents)
     for chapter in chapters:
         blocks += _chapter(chapter, every)
+    if title := borrowing.title(chapters):
+        blocks += [Section(title, "borrowing", title), *borrowing.section(chapters)]
     return blocks + _supplement(contents)
+
+
+def _what_is_new(contents: Contents) -> Document:
+    if contents.review is None or (earlier := earlier_of(contents.review)) is None:
+        return []
+    update = update_of(contents.review, earlier)
+    notes = Bullets("", [Message(note).finding for note in update.notes])
+    return [Section("What is new", "new"), notes, *what_is_new(update)]
 
 
 def _chapter(chapter: Chapter, every: Mapping[Chapter, list[cautions.Caution]]) -> Document:
@@ -130,6 +152,12 @@ def _supplement(contents: Contents) -> Document:
     }
     parts["prisma"] = appendices.prisma(contents, dict.fromkeys(TITLES, "") | places)
     named = [each.name for chapter in chapters for each in checks_of(chapter.sensitivity)[1]]
+    named += [
+        x
+        for each in chapters
+        for own in each.outcome.borrowing.values()
+        for x in own.view.method.sources
+    ]
     parts["references"] = [
         Text(cited(" ".join([as_text([*parts["methods"], *parts["prisma"]]), *named])))
     ]

@@ -43,6 +43,10 @@ REFERENCES = {
         "Statistical aspects of the analysis of data from retrospective studies of disease. "
         "Journal of the National Cancer Institute 22:719-748"
     ),
+    "Mawdsley et al. 2016": (
+        "Model-based network meta-analysis: a framework for evidence synthesis of clinical trial "
+        "data. CPT: Pharmacometrics and Systems Pharmacology 5:393-401"
+    ),
     "Nikolakopoulou et al. 2020": (
         "CINeMA: an approach for assessing confidence in the results of a network meta-analysis. "
         "PLoS Medicine 17:e1003082"
@@ -69,6 +73,9 @@ REFERENCES = {
     "Rücker and Schwarzer 2017": (
         "Resolve conflicting rankings of outcomes in network meta-analysis: partial ordering of "
         "treatments. Research Synthesis Methods 8:526-536"
+    ),
+    "Rücker et al. 2020b": (
+        "Network meta-analysis of multicomponent interventions. Biometrical Journal 62:808-821"
     ),
     "Seo et al. 2021": (
         "The Kilim plot: a tool for visualizing network meta-analysis results for multiple "

@@ -1,10 +1,15 @@
 """report(): a fit or a review as one document for clinicians."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any, Unpack, get_args, overload
 
+from netmetabin.analyses.borrowing.classes import ClassFit
+from netmetabin.analyses.borrowing.doses import DoseFit
+from netmetabin.analyses.borrowing.fit import BorrowingFit
+from netmetabin.analyses.components.model import ComponentFit
 from netmetabin.display.html import as_page
 from netmetabin.display.pictures import PictureFormat
 from netmetabin.display.word import as_word
@@ -21,9 +26,12 @@ from netmetabin.review.outcomes import Outcomes, outcomes_of, settings_of
 from netmetabin.review.sensitivity import check_own_analyses
 from netmetabin.simulation.performance import Simulation
 
+KINDS: dict[type, str] = {ClassFit: "classes", DoseFit: "doses", ComponentFit: "components"}
+
 
 class ReportArguments(Judgements, total=False):
     simulation: Simulation | None
+    models: Sequence[BorrowingFit] | None
     folder: FilePath | None
     figures: PictureFormat | None
     template: FilePath | IO[bytes] | None
@@ -57,6 +65,8 @@ def report(
         The format of those figures.
     simulation : what `simulate` returns, optional
         For one fit: adds how each method performs on a network like this one.
+    models : list, optional
+        For one fit: adds what `netclass`, `netdose` and `netcomb` return for its data.
     baseline_risk, important, rob, indirectness, reporting_bias, rule, overrides, covariates
     horizon, sensitivity
         For one fit or competing risks, as in `netreview`. A review brings its own.
@@ -109,9 +119,15 @@ def report(
         ]
         contents = Contents(chapters, call, fit, None)
     else:
-        chapters = [Chapter(Outcome("", fit, given))]
+        models = _by_kind(fit, given.pop("models", []))
+        chapters = [Chapter(Outcome("", fit, given, models=models))]
         check_own_analyses([chapters[0].outcome])
-        contents = Contents(chapters, prose.call(fit, given), None, simulation)
+        contents = Contents(
+            chapters,
+            prose.call(fit, given | {"models": models} if models else given),
+            None,
+            simulation,
+        )
     source = getattr(view_of(chapters[0].fit).origin.data, "path", None)
     place = None if hasattr(path, "write") else check_target(path, source)
     blocks, title = document(contents), fit.title or "Network meta-analysis"
@@ -120,3 +136,16 @@ def report(
         files.save(contents, blocks, folder, form)
     write(path, content)
     return place
+
+
+def _by_kind(fit: Fit, models: object) -> dict[str, BorrowingFit]:
+    if view_of(fit).method.links_parts:
+        raise DataError(
+            "A report begins with the separate treatments, so that no model hides their evidence.",
+            "Report their fit, and give any model of classes, doses or components in models=.",
+        )
+    given = list(models) if isinstance(models, list | tuple) else [models]
+    kinds = {KINDS.get(type(each)): each for each in given}
+    if None in kinds or len(kinds) < len(given):
+        raise DataError("models= takes at most one result each of netclass, netdose and netcomb.")
+    return {kind: each for kind, each in kinds.items() if kind and isinstance(each, BorrowingFit)}

@@ -32,13 +32,13 @@ from netmetabin.reading.counts import (
     table_of,
     treatments_in,
 )
-from netmetabin.review.outcome import Judgements
+from netmetabin.review.outcome import Judgements, ModelSettings
 
 READING = {*ROLES, *FILE_OPTIONS}
 JUDGEMENTS = Judgements.__annotations__.keys()
-KNOWN = {"method", "formula", *SharedArguments.__annotations__, *JUDGEMENTS, *AMENDING} - {
-    "defaults"
-}
+OF_MODELS = ModelSettings.__annotations__.keys()
+KNOWN = {"method", "formula", *SharedArguments.__annotations__} - {"defaults"}
+KNOWN |= {*JUDGEMENTS, *OF_MODELS, *AMENDING}
 BY_OUTCOME = ("method", "reference_group", "small_values", "baseline_risk", "important", "horizon")
 OVERLOOKED = Message(
     "This column could hold events, but was not recognised as an outcome.",

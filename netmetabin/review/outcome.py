@@ -1,10 +1,12 @@
 """One outcome of a review: its fit, the reviewers' choices, and the analyses that follow."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Generic
+from typing import Any, Generic, Literal, TypedDict
 
+from netmetabin.analyses.borrowing.classes import ClassModel
+from netmetabin.analyses.borrowing.fit import BorrowingFit
 from netmetabin.analyses.certainty.cinema import CinemaArguments
 from netmetabin.analyses.certainty.findings import (
     BaselineRisks,
@@ -19,6 +21,8 @@ from netmetabin.analyses.tables.baseline import BaselineRisk, ReferenceRisk
 from netmetabin.arrays import Ints
 from netmetabin.effects.measures import named_measure, title
 from netmetabin.errors import DataError, Message, as_typed
+from netmetabin.estimators.methods.doses import Curve
+from netmetabin.fits.arguments import Names, Nodes, Treatment
 from netmetabin.fits.fit import AnyFit, view_of
 from netmetabin.fits.view import FitView
 
@@ -32,6 +36,20 @@ class Judgements(CinemaArguments, total=False):
     covariates: Sequence[str] | str
 
 
+class ModelSettings(TypedDict, total=False):
+    """The further models that a review can have."""
+
+    classes: Hashable | Nodes
+    class_model: ClassModel | None
+    prior_sigma: str | float | None
+    dose: Names
+    curve: Curve | None
+    ed50: Literal["shared", "own"] | None
+    components: bool | None
+    inactive: Treatment | None
+    sep_comps: str | None
+
+
 @dataclass(frozen=True, eq=False)
 class Outcome(Generic[AnyFit]):
     name: str  # empty in the report of a single fit
@@ -39,6 +57,24 @@ class Outcome(Generic[AnyFit]):
     judgements: dict[str, Any] = field(default_factory=dict)
     reason: str = ""  # for the method, if it was chosen from the data
     remarks: Sequence[str] = ()
+    models: Mapping[str, BorrowingFit] = field(default_factory=dict)  # "classes" and the like
+
+    @cached_property
+    def borrowing(self) -> dict[str, "Outcome[Any]"]:
+        """Those models, under the judgements that hold for them too."""
+        found = {}
+        for kind, fit in self.models.items():
+            own = {"overrides", "sensitivity"}
+            own |= {"baseline_risk"} if fit.reference_group != self.fit.reference_group else set()
+            judgements = {name: x for name, x in self.judgements.items() if name not in own}
+            found[kind] = Outcome(self.name, fit, judgements)
+        return found
+
+    @property
+    def notes(self) -> list[str]:
+        """Those of the review, of the fit, and of its further models."""
+        further = [x for fit in self.models.values() for x in fit.notes]
+        return list(dict.fromkeys([*self.doubts, *self.fit.notes, *further]))
 
     @property
     def view(self) -> FitView:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Generic, Literal, Unpack
 import numpy as np
 import pandas as pd
 
+from netmetabin.analyses.borrowing.fit import BorrowingFit
 from netmetabin.analyses.certainty.findings import Findings
 from netmetabin.analyses.certainty.result import Cinema
 from netmetabin.analyses.ranking.direction import better, direction_in_doubt
@@ -75,11 +76,17 @@ class Outcomes(Result, Generic[AnyFit]):
     _skipped: dict[str, str]
     _settings: dict[str, Any]  # the call, with its data
     title: str  #: The title of the review.
+    _earlier: "Outcomes[Any] | None" = None
 
     @property
     def fits(self) -> dict[str, AnyFit]:
         """Each outcome's fit."""
         return {each.name: each.fit for each in self._outcomes}
+
+    @property
+    def models(self) -> dict[str, dict[str, BorrowingFit]]:
+        """For each outcome, its models of "classes", "doses" and "components", if it has any."""
+        return {each.name: dict(each.models) for each in self._outcomes}
 
     @property
     def failures(self) -> dict[str, str]:
@@ -99,7 +106,7 @@ class Outcomes(Result, Generic[AnyFit]):
     @property
     def notes(self) -> list[str]:
         """Everything that the review warned of, but for its failures."""
-        return [f"{x.name!r}: {note}" for x in self._outcomes for note in (*x.doubts, *x.fit.notes)]
+        return [f"{x.name!r}: {note}" for x in self._outcomes for note in x.notes]
 
     def to_frame(self) -> pd.DataFrame:
         """The fits' frames after an ``outcome`` column, with each one's ``method`` and ``sm``."""
@@ -248,6 +255,10 @@ def outcomes_of(
     known = {each.name: each for each in review._outcomes}
     wanted = known if names is None else [names] if isinstance(names, str) else names
     return [known[x if x in known else choose("outcomes", x, known)] for x in wanted]
+
+
+def earlier_of(review: Outcomes[AnyFit]) -> Outcomes[Any] | None:
+    return review._earlier
 
 
 def settings_of(review: Outcomes[AnyFit]) -> dict[str, Any]:

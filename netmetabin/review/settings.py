@@ -17,7 +17,17 @@ from netmetabin.options import given
 
 VERSION = 2
 # A file is written in the oldest version that has all its keys, for the sake of older releases.
-SINCE_VERSION_2 = ("studies", "corrections", "sensitivity", "horizon", "template")
+SINCE_VERSION_2 = (
+    "studies",
+    "corrections",
+    "sensitivity",
+    "horizon",
+    "template",
+    "earlier",
+    "classes",
+    "dose",
+    "components",
+)
 # These are from the file's own folder.
 PATHS = (
     "data",
@@ -29,7 +39,9 @@ PATHS = (
     "studies",
     "corrections",
     "template",
+    "earlier",
 )
+TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods")  # classes is a file, or else a column
 OUTPUTS = ("report", "folder", "figures", "template")  # which only the command writes
 
 
@@ -76,9 +88,15 @@ def read(path: FilePath) -> dict[str, Any]:
     return _with_paths(settings, placed)
 
 
+def _is_path(key: str, value: object) -> bool:
+    if not isinstance(value, str | os.PathLike):
+        return False
+    return key in PATHS or (key == "classes" and Path(value).suffix.lower() in TABLES)
+
+
 def _with_paths(settings: Mapping[str, Any], change: Any) -> dict[str, Any]:
     result = {
-        key: change(key, value) if key in PATHS and isinstance(value, str | os.PathLike) else value
+        key: change(key, value) if _is_path(key, value) else value
         for key, value in settings.items()
     }
     if isinstance(outcomes := result.get("outcomes"), Mapping):

@@ -200,9 +200,10 @@ class ClassFit(BorrowingFit):
 
     def _spreads(self) -> list[str]:
         lines = [summary.heterogeneity_line(self.tau2, *self._view.i_squared)] * self.random
+        sigmas = wording.of_columns(self.sigma.to_numpy().T, ratio=False)
         return list(filter(None, lines)) + [
-            f"Spread within classes ({model} effects): sigma = {wording.with_span(*row, False)}"
-            for model, row in zip(self._estimate.sigma, self.sigma.to_numpy(), strict=False)
+            f"Spread within classes ({model} effects): sigma = {text}"
+            for model, text in zip(self._estimate.sigma, sigmas, strict=False)
         ]
 
     def _criteria(self) -> list[str]:

@@ -155,7 +155,7 @@ class DoseResponse:
         return [said] if single.any() else []
 
     def unidentified(self) -> list[str]:
-        model, notes = self.view.models[-1], []
+        model, notes = self.view.models[-1], list[str]()
         frame = self.coefficients(model)
         unknown = frame["TE"].isna() & (frame["term"] != "Emax")
         if (lost := unknown.groupby(level=0, sort=False).any().to_numpy()).any():

@@ -100,7 +100,7 @@ class Surface:
             z = self.design.row_for(values)
             # A number that is a category of the formula must be one that the studies have.
             for name, own in self.design.covariates.rows.items():
-                is_category = any(f"C({name}" in term for term in self.design.matrix)
+                is_category = any(f"C({name}" in str(term) for term in self.design.matrix)
                 if is_category and not values[name].isin(own).all():
                     raise DataError(f"{name} must be one of {listing(sorted(own.unique()))}.")
         if centre is not None:

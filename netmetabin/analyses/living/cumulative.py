@@ -250,7 +250,7 @@ def netcum(
 
 
 def _allowing_for_heterogeneity(view: FitView) -> Method:
-    """An estimate of tau from the first few trials is mostly 0, so it must not be taken as known."""
+    """An estimate of tau from the first few trials is mostly 0, and must not count as known."""
     method, registry = view.method, view.model.available
     if method.random and (method.samples or method.interval_method == "averaged"):
         return method

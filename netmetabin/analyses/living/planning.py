@@ -97,7 +97,9 @@ def plan_trial(
     view = view_of(fit)
     if (n is None) == (power is None):
         raise DataError("Give either n=, for its power, or power=, for the n that has it.")
-    sizes = [] if n is None else [whole("n", each, 1) for each in np.ravel(n).tolist()]
+    sizes: list[int | None] = (
+        [] if n is None else [whole("n", each, 1) for each in np.ravel(n).tolist()]
+    )
     if n is not None and not sizes:
         raise DataError("n is an empty list.", "Give the patients in each arm.")
     wanted = USUAL_POWER if power is None else proportion("power", power)

@@ -1,6 +1,6 @@
 """What a fit's method would say of other data: fewer trials, other counts, or one trial more."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Self
@@ -49,9 +49,10 @@ class Refit:
     ) -> Iterator[tuple[Comparisons, Mask, Ints]]:
         """The parts and then the counts, each with the pairs that it adds, and their cells."""
         lacking = np.ones(pairs.shape[1], dtype=bool)
+        sources: list[tuple[Registry, Callable[[], Comparisons]]]
         sources = [(part.registry, partial(part.effects, model)) for part in self.parts]
-        counts = [(self.arms, partial(self._from_all_arms, estimates))] * bool(self._counts)
-        for registry, work_out in (*sources, *counts):
+        sources += [(self.arms, partial(self._from_all_arms, estimates))] * bool(self._counts)
+        for registry, work_out in sources:
             cells = registry.treatments.searchsorted(pairs).clip(max=registry.size - 1)
             if (held := lacking & (registry.treatments[cells] == pairs).all(axis=0)).any():
                 effects = work_out()

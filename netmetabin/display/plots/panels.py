@@ -98,7 +98,7 @@ def _panel(ax: Any, panel: Panel, limits: tuple[float, float], ratio: bool, step
         place = {"xycoords": ("data", "axes fraction"), "ha": side, "va": "top", **PLAIN}
         ax.annotate(f" {text} ", (x, 1 - at / 9), color=colours.warm, fontsize=FONT - 1, **place)
     if ratio:
-        canvas.ratio_ticks(ax.yaxis, *y(limits), most=6)
+        canvas.ratio_ticks(ax.yaxis, y(limits)[0], y(limits)[1], most=6)
     ax.autoscale_view()
     ax.set_ylim(y(limits))
     ax.locator_params(axis="x", nbins=4, integer=bool(step))

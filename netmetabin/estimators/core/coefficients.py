@@ -43,7 +43,7 @@ class Coefficients:
         limits: dict[Pair, Limit] = {}
         for a, b in permutations(np.unique(part), 2):  # each part has the code of its first row
             if self.separation.bounded(L[a] - L[b])[0]:
-                pairs = product(np.flatnonzero(part == a), np.flatnonzero(part == b))
+                pairs = product(*(np.flatnonzero(part == each).tolist() for each in (a, b)))
                 limits |= {(j, k): self.lower_limit(L[j] - L[k]) for j, k in pairs}
         return replace(effects, one_sided=limits)
 

@@ -73,7 +73,7 @@ class SkewedMixture(Mixture):
 
     @cached_property
     def TE(self) -> Floats:  # type: ignore[override]
-        first, second = np.indices(self.seTE.shape)
+        first, second = np.indices((len(self.theta), len(self.theta)))
         medians = _quantile(self.weights, *self._components(first, second), 0.5)
         return np.where(self.seTE == 0, 0, medians)
 

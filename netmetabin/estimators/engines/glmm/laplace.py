@@ -85,8 +85,7 @@ class Whitening(NamedTuple):
         return np.concatenate([times(transposed(self.R_v), in_v), *parts], axis=1)
 
     def arrays(self) -> list[Floats]:
-        of_blocks = [array for each in (*self.loadings, *self.local) for array in each]
-        of_blocks = [array for array in of_blocks if array is not None]
+        of_blocks = [x for each in (*self.loadings, *self.local) for x in each if x is not None]
         return [*of_blocks, self.mean, self.R_v, self.log_jacobian]
 
 
