@@ -31,6 +31,7 @@ from netmetabin.display.wording import in_words, p_value
 from netmetabin.effects.measures import capitalised_title, natural
 from netmetabin.errors import Message
 from netmetabin.fits.view import FitView
+from netmetabin.options import ModelName
 from netmetabin.report.chapter import Chapter
 from netmetabin.report.estimates import sides_header
 from netmetabin.report.summary import CAUTION
@@ -123,7 +124,8 @@ def _classes(fit: ClassFit, view: FitView, model: str, lead: str) -> tuple[str, 
         lines += [(name, mean, True)] if mean else []
         for each in own.to_dict("records"):
             label = f"{each['treatment']}{' (conflict)' * each['conflict']}"
-            lines.append((f"{label}, with its class", [each[x] for x in LIMITS], False))
+            if len(own) > 1 or not mean:
+                lines.append((f"{label}, with its class", [each[x] for x in LIMITS], False))
             lines.append((f"{label}, by itself", [each[x] for x in OWN], False))
     assumed = "vary about one mean" if view.method.shrinks else "share one effect"
     text = (
@@ -159,13 +161,18 @@ def _doses(fit: DoseFit, outcome: Borrowed, lead: str) -> tuple[str, Document]:
     text += _tested("The test for departures from the curves", view.estimate.tests[model].pval)
     blocks: Document = []
     for start in range(0, len(fit.agents), PANELS):
-        draw = partial(_plot, fit, fit.agents[start : start + PANELS], model)
+        draw = partial(
+            _plot,
+            fit,
+            fit.agents[start : start + PANELS],
+            "random" if model == "random" else "common",
+        )
         more = ", continued" if start else ", with each dose's own estimate"
         blocks.append(Figure(draw, f"{lead}The curves of dose and response{more}."))
     return " ".join([text, *curves.about_shapes()]), [*blocks, *_highest(fit, outcome, lead)]
 
 
-def _plot(fit: DoseFit, agents: list[str], model: str, figure: Canvas) -> None:
+def _plot(fit: DoseFit, agents: list[str], model: ModelName, figure: Canvas) -> None:
     fit.plot(agents, pooled=model, figure=figure)
 
 

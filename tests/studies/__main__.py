@@ -22,7 +22,7 @@ from netmetabin.estimators.engines.expected import expected_events
 from netmetabin.estimators.engines.homogeneity import consistency_test, homogeneity_test
 from netmetabin.simulation.scenario import world_of, world_of_scenario
 from tests.helpers import CORPUS, arms, dataset
-from tests.studies import automatic, checks
+from tests.studies import automatic, borrowing, checks, living
 from tests.studies.printed import TABLE_5, YANG
 
 
@@ -300,9 +300,26 @@ def at_the_extreme():
     show(list(automatic.false_inconsistency()), "Setting", "tau", "Automatic", "Common effects")
 
 
+def classes_and_doses():
+    header = "Coverage", "Length over own", "Others flagged", "Outlier: covered / flagged / either"
+    show(list(borrowing.classes()), "Truth", "Runs", *header)
+    show(list(borrowing.doses()), "Curve", "tau", "Runs", "NCH", "LRP", "IV")
+
+
+def updates():
+    header = "Ordinary, common", "Ordinary, random", "Sequence", "Length"
+    show(list(living.sequences()), "Risk", "tau", "Method", "Runs", *header)
+
+
+def what_it_would_take():
+    show(list(living.searches()), "Method", "Comparisons", "Proved", "Greedy alone", "Largest gap")
+    show(list(living.planned_power()), "Method", "Risk", "n", "Goal", "Planned", "Simulated")
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     studies = [efthimiou, yang, yang_bayes, mh2025, homogeneity, other_tests, balanced]
     studies += [averaged, averaged_and_bayes, nice, model_checks, automatic_route, at_the_extreme]
+    studies += [classes_and_doses, updates, what_it_would_take]
     for study in [each for each in studies if each.__name__ in sys.argv[1:]] or studies:
         study()

@@ -17,6 +17,7 @@ from netmetabin.analyses.borrowing.fit import (
     with_own_evidence,
 )
 from netmetabin.analyses.borrowing.membership import Membership
+from netmetabin.analyses.posterior import diagnostics
 from netmetabin.arrays import Floats
 from netmetabin.data.labels import CONTROL
 from netmetabin.display import wording
@@ -54,6 +55,8 @@ class ClassFit(BorrowingFit):
     """What `netclass` returns. Its matrices, tables and ranks are of the borrowed estimates."""
 
     _membership: Membership
+
+    diagnostics = diagnostics
 
     @property
     def _estimate(self) -> ClassEstimate:

@@ -25,6 +25,7 @@ def draw(curves: DoseResponse, agents: list[int], model: str, target: Canvas) ->
         x = np.union1d(x, curves.studied(code))
         table = curves.table(model, (code, x))
         own = np.flatnonzero((agent == code) & (dose > 0) & bool(len(none)))
+        own = own[dose[own].argsort()]
         unit = curves.dosing.units[code]
         shown.append(
             panels.Panel(

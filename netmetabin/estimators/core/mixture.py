@@ -30,7 +30,8 @@ class Mixture(Effects):
         means, covs = self.means.T, self.covs.T
         variance = covs[first, first] + covs[second, second] - 2 * covs[first, second]
         known = (self.seTE[first, second] > 0)[..., None]
-        return means[first] - means[second], np.sqrt(np.where(known, variance, np.nan))
+        # Where a spread is next to 0, its spline can fall just below that.
+        return means[first] - means[second], np.sqrt(np.where(known, variance.clip(1e-12), np.nan))
 
     def below_zero(self, first: Ints, second: Ints) -> Floats:
         mean, sd = self._components(first, second)

@@ -82,7 +82,8 @@ class Separation:
         """With further coefficients, which priors determine."""
         basis = scipy.linalg.block_diag(self.basis, np.eye(count))
         free, scale = np.pad(self.free, [(0, count), (0, 0)]), np.append(self.scale, np.ones(count))
-        return Separation(basis, free, scale)
+        one_way = None if self.one_way is None else np.pad(self.one_way, [(0, 0), (0, count)])
+        return Separation(basis, free, scale, one_way)
 
     def _loose(self, L: Floats) -> Floats:
         """What of each row the data leave undetermined."""

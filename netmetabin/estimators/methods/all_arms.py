@@ -93,7 +93,7 @@ class AllArms:
             split = self.method.fit(registry, Predictor(np.eye(registry.size), Z)).misfit
         except EstimationError:  # nothing is finite
             return np.nan
-        usual = self._usual.misfit
+        usual = self._usual.misfit if self._usual.coefficients["common"].separation.rank else None
         if not (usual and split and (test := usual(tau).less(split(tau))).df):
             return np.nan
         return math.exp(-test.Q / 2)
@@ -120,4 +120,5 @@ class AllArms:
         ):
             method = method.starting_from(fit)
         narrow, wide = fit if reused else self._usual, method.estimate(by_design)
-        return nested_test(narrow, wide, "random") if wide.misfit else Test(0.0, 0)
+        has_estimates = wide.coefficients["random"].separation.rank
+        return nested_test(narrow, wide, "random") if has_estimates else Test(0.0, 0)

@@ -197,14 +197,17 @@ class OfDoses(Borrowing):
         if ranks[0] == ranks[1]:
             return Test(0.0, 0)
         wide = replace(self.base, random=model == "random").fit(registry, both)
-        if wide.misfit is None:  # Wald's test of the comparisons that lumping sets to 0
-            D = both.differences(registry)
-            L = scipy.linalg.null_space(lumped.differences(registry).T).T @ D
-            rows = Separation.of_rows(L)
-            return wide.coefficients[model].wald_test((L @ rows.basis).T @ L)
-        if not ranks[0]:
-            return wide.coefficients[model].wald_test(wide.coefficients[model].separation.basis.T)
-        return nested_test(replace(self.base, random=False).fit(registry, lumped), wide, model)
+        if wide.misfit:
+            narrow = replace(self.base, random=False).fit(registry, lumped)
+            return nested_test(narrow, wide, model)
+        # Wald's test, of what the studies' contrasts have beyond those of the lumped agents.
+        X, known = both.differences(registry), lumped.differences(registry)
+        beyond, basis = (
+            X - known @ np.linalg.lstsq(known, X, rcond=None)[0],
+            wide.coefficients[model].separation.basis,
+        )
+        rows = np.linalg.svd(beyond @ basis, full_matrices=False)[0][:, : ranks[1] - ranks[0]]
+        return wide.coefficients[model].wald_test(rows.T @ beyond)
 
     def describe(self, fit: Estimate) -> Description:
         own = super().describe(fit)._replace(title=TITLES[self.curves.kind])

@@ -49,10 +49,6 @@ from netmetabin.network.registry import Registry
 from netmetabin.options import option
 
 RARE = 0.1
-NO_COMPARISON = Message(
-    "No comparison has a finite estimate: in each, one side has no events, or nothing else.",
-    'Use method="LRP" for counts, or method="IV" for rates.',
-)
 NO_COEFFICIENT = Message(
     "Zero cells leave no coefficient with a finite estimate.",
     'Use fewer covariates, or assumption="common".',
@@ -119,10 +115,12 @@ class NoncentralHypergeometric(
         registry = self.corrected(registry)
         likelihood = Conditional.of(registry, predictor, self.study_likelihood)
         if not likelihood.separation.rank:
-            if predictor.groups is None:
-                raise EstimationError(NO_COMPARISON if predictor.Z is None else NO_COEFFICIENT)
-            return Estimate.of(
-                predictor, dict.fromkeys({"common", *self.models}, likelihood.maximum())
+            if predictor.Z is not None:
+                raise EstimationError(NO_COEFFICIENT)
+            nothing = likelihood.maximum()
+            fit = Estimate.of(predictor, dict.fromkeys({"common", *self.models}, nothing))
+            return replace(
+                fit, misfit=partial(_deviance, Marginal(likelihood, nothing), registry, predictor)
             )
         common = self._maximum(likelihood)
         if self._approximate and predictor.Z is None:
@@ -297,7 +295,8 @@ def _inaccurate(error: float) -> tuple[Note, ...]:
 def _deviance(marginal: Marginal, registry: Registry, predictor: Predictor, tau: float) -> Test:
     """Up to a constant. Coefficients that are infinite take their degrees of freedom too."""
     df = len(registry.arm) - registry.k - Separation.of_design(registry, predictor).rank
-    return Test(-2 * marginal.log_likelihood(tau), df)
+    is_certain = not marginal.conditional.registry.k  # zero cells explain every count
+    return Test(0.0 if is_certain else -2 * marginal.log_likelihood(tau), df)
 
 
 def _poisson_glm(likelihood: Conditional, start: Floats) -> Coefficients:
