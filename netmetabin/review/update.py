@@ -174,7 +174,7 @@ def _stated(outcome: Outcome[Any]) -> pd.DataFrame:
 
 
 def _findings(now: Outcome[Any], before: Outcome[Any], trials: pd.DataFrame) -> pd.DataFrame:
-    frame = _stated(before).join(_stated(now), how="outer", lsuffix="_before", rsuffix="_now")
+    frame = _stated(before).add_suffix("_before").join(_stated(now).add_suffix("_now"), how="outer")
     for when in ("before", "now"):
         frame = frame.fillna({f"conclusion_{when}": "no data", f"certainty_{when}": ""})
     old, new = (frame[[f"{x}_{when}" for x in LIMITS]].to_numpy() for when in ("before", "now"))

@@ -218,7 +218,7 @@ def test_every_method_has_a_fragility_and_a_plan(options):
     assert (frame["conclusion"] == "more events").tolist() == (own["pval"] < 0.05).tolist()
     assert (frame["fragility"] >= 1).all()
     plan = fit.plan_trial(
-        ("A", "C"), n=600, baseline_risk=0.05, effect=2.5, model="common"
+        ("A", "C"), n=600, baseline_risk=0.05, effect=2.5, model="common" if fit.common else None
     ).to_frame()
     assert plan.at[0, "power"] > 0.8 and plan.at[0, "power_alone"] > 0.95
 
