@@ -19,7 +19,9 @@ from tabulate import tabulate
 
 from netmetabin import (
     compare_methods,
+    load_dataset,
     load_scenario,
+    netdose,
     netmetabin,
     netreview,
     pairwise,
@@ -179,6 +181,44 @@ def rare_events():
         10,
         averaged,
     )
+
+
+def borrowing():
+    data, doses = load_dataset("Sbidian2021"), load_dataset("Furukawa2019")
+    split = doses.assign(treatment=doses["agent"] + doses["dose"].astype(str))
+
+    def nch(data, **options):
+        return netmetabin(data, method="NCH", **options).to_frame()
+
+    fit, bayes = (netmetabin(data, method=x, progress=False) for x in ("NCH", "Bayes"))
+    one, common, shrunk, sampled = seconds(
+        partial(nch, data),
+        lambda: fit.netclass("class").classes,
+        lambda: fit.netclass("class", "exchangeable").to_frame(),
+        lambda: bayes.netclass("class", "exchangeable").to_frame(),
+        budget=15,
+    )
+    yield "Sbidian2021: common classes over one NCH fit", common / one, "<=", 5, common
+    yield "The same: exchangeable, by Bayes over by NCH", sampled / shrunk, ">=", 10, shrunk
+    one, lines, emax = seconds(
+        partial(nch, split),
+        lambda: netdose(doses).coefficients,
+        lambda: netdose(doses, curve="emax").coefficients,
+    )
+    yield "Furukawa2019: lines over one NCH fit", lines / one, "<=", 5, lines
+    yield "The same: Emax curves", emax / one, "<=", 50, emax
+
+
+def updates():
+    data = network(100, 10)
+    averaged = {"method": "NCH-exact", "random": True, "method_ci": "averaged"}
+    for options in (*({"method": x} for x in ("MH", "IV", "NCH", "LRP")), averaged):
+        fit, name = netmetabin(data, **options), options.get("method_ci", options["method"])
+        one, steps = seconds(
+            lambda x=options: netmetabin(data, **x).to_frame(),
+            lambda x=fit: x.netcum("study", progress=False).to_frame(),
+        )
+        yield f"netcum of 100 steps over one fit, {name}", steps / one, "<=", 50, steps
 
 
 def sampling():
@@ -381,6 +421,8 @@ def main():
         reading,
         refits,
         rare_events,
+        borrowing,
+        updates,
         against_jags,
         sampling,
         analyses,

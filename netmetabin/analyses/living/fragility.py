@@ -148,7 +148,7 @@ def _frame(
     tried: int,
 ) -> pd.DataFrame:
     words, arms, data = (UNCLEAR, *sides(view)[::-1]), repeat.arms, view.arms
-    sizes = np.array([size_of(change) if change else np.nan for change in found])
+    sizes = np.array([size_of(change) if change else np.nan for change in found], dtype=float)
     lost = np.full(len(data.treatments), np.nan)
     if data.missing is not None:
         lost = np.bincount(data.treat[arms.arm], np.nan_to_num(data.missing[arms.arm]), len(lost))

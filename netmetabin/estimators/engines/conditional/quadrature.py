@@ -61,6 +61,7 @@ NODES = {  # of each rule in each dimension, by the number of arms
     7: (3, 3, 3, 5),
     8: (3, 3, 3, 4),
 }
+TOO_WIDE = (1.0, 2.0)  # the taus beyond which zero cells are too skewed for ROUGH, and for LIGHT
 SCATTERED = (512, 1024, 1024, 4096)  # in all, for more arms
 LAST_STEP = (0.1, 0.1, 0.001, 0.001)  # towards the mode, in units of the nodes' spread
 CELLS_PER_NODE = 400  # roughly, in all the arrays in which a study's likelihood is evaluated
@@ -173,6 +174,14 @@ def integrate(
     likelihood: Conditional, tau: Floats, level: Floats, wanted: Mask, rule: int, into: Integrals
 ) -> None:
     """Fill in the ``wanted`` (taus, studies), all at once for the studies of one size."""
+    rules = np.maximum(rule, np.searchsorted(TOO_WIDE, tau))
+    for each in np.unique(rules).tolist():
+        _integrate_by(each, likelihood, tau, level, wanted & (rules == each)[:, None], into)
+
+
+def _integrate_by(
+    rule: int, likelihood: Conditional, tau: Floats, level: Floats, wanted: Mask, into: Integrals
+) -> None:
     registry, start = likelihood.registry, 0
     for group in registry.groups:
         (S, T), P = group.shape, len(upper(group.shape[1])[0])
