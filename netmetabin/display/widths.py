@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +21,12 @@ LETTERS = dict.fromkeys("ijl'|", 0.23) | dict.fromkeys(" .,:;!/ftI[]", 0.28)
 LETTERS |= dict.fromkeys("r()-", 0.34) | dict.fromkeys("ckszvxyJ", 0.5)
 LETTERS |= dict.fromkeys("mM%", 0.89) | {"w": 0.73, "W": 0.95, "@": 1.02, "\N{EM DASH}": 1.0}
 BOLD, SPARE = 1.1, 1.04
-_PHRASE = re.compile(r"\(-?[\d.,]+ to -?[\d.,]+\)|\[[a-z, ]+\]|[\d.,]+ (?:more|fewer)\b\)?|\S+")
+WIDER = 1.18  # the font that stands in for Arial on a computer that lacks it
+_CHANGE = r"[\d.,]+ (?:more|fewer)"
+_PHRASE = re.compile(
+    rf"\(-?[\d.,]+ to -?[\d.,]+\)|\({_CHANGE} to {_CHANGE}\)|\[[a-z, ]+\]|{_CHANGE}\b\)?"
+    r"|[\d,]+ patients|\S+"
+)
 _WORD = re.compile(r"[\u2e80-\ud7af]|[^\s\u2e80-\ud7af]+")  # East Asian text breaks anywhere
 
 
@@ -28,6 +34,7 @@ class Needs(NamedTuple):
     """Each column's width, from the least to the most that is of any use."""
 
     words: Floats  # no word is broken
+    any_font: Floats  # nor in a wider font
     phrases: Floats  # nor an interval
     lines: Floats  # nor a cell
 
@@ -55,16 +62,16 @@ def needs(table: Table, rows: Sequence[Sequence[str]], size: float) -> Needs:
         }
         header = [(table.header[column], BOLD)] if table.header else []
         words = min(LONGEST_WORD, scale * _longest([*cells, *header], _WORD))
-        phrases = max(words, min(LONGEST_WORD, scale * _longest(cells, _PHRASE)))
+        any_font = min(LONGEST_WORD, WIDER * words)
+        longest = max((length(x) * weight for x, weight in cells), default=0)
+        # A cell should take no more than four lines.
+        phrase = max(_longest(cells, _PHRASE), min(longest, 50) / 3.5)
+        phrases = max(any_font, min(LONGEST_WORD, scale * phrase))
         # A header may take three lines.
-        whole = max(
-            [length(x) * weight for x, weight in cells]
-            + [length(x) * BOLD / 2.5 for x, _ in header],
-            default=0,
-        )
-        found.append([words, phrases, max(phrases, min(LONGEST_LINE, scale * whole))])
+        whole = max([longest, *(length(x) * BOLD / 2.5 for x, _ in header)])
+        found.append([words, any_font, phrases, max(phrases, min(LONGEST_LINE, scale * whole))])
     if table.strips:
-        found[table.strips[0]] = [WIDTH * POINT] * 3
+        found[table.strips[0]] = [WIDTH * POINT] * 4
     return Needs(*np.transpose(found) + PADDING)
 
 
@@ -80,7 +87,7 @@ def shared_out(wanted: Needs, room: float) -> Floats:
         return wanted.lines * min(1.25, room / wanted.lines.sum())
     if wanted.words.sum() >= room:
         return wanted.words * room / wanted.words.sum()
-    low, high = wanted[1:] if wanted.phrases.sum() <= room else wanted[:2]
+    low, high = next(pair for pair in pairwise(wanted) if pair[1].sum() > room)
     wishes = np.append(0, np.sort(high - low))
     granted = np.minimum(wishes, wishes[:, None]).sum(axis=1)  # if none got more than that wish
     return low + np.minimum(high - low, np.interp(room - low.sum(), granted, wishes))

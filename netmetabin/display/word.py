@@ -207,7 +207,7 @@ class _Word:
         """The style of its cells, and what they then need."""
         for style in ("Table Text", "Table Text Small"):
             wanted = widths.needs(table, table.rows(), self.cell_size[style])
-            if (wanted.phrases if table.dense else wanted.words).sum() <= room:
+            if wanted.phrases.sum() <= room:
                 break
         return style, wanted
 

@@ -111,7 +111,7 @@ def _by_comparison(chapter: Chapter) -> Document:
     columns: dict[str, Column] = {"Trial": labels}
     if any(firsts):
         unit = "patients" if source.time is None else "time"
-        columns |= {f"First: events/{unit}": firsts, f"Second: events/{unit}": seconds}
+        columns |= {f"First: events / {unit}": firsts, f"Second: events / {unit}": seconds}
     columns[sides_header(view)] = Strips(strips, view.is_ratio)
     numbers = natural(view.sm, np.array([each[:3] for each in strips])).T
     columns[f"{capitalised_title(view.sm)} ({100 * view.level:g}% CI)"] = wording.of_columns(
