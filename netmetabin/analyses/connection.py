@@ -41,9 +41,13 @@ class Connection(Tabulated):
     @property
     def D_matrix(self) -> pd.DataFrame:
         """The number of direct comparisons on the shortest way between each two treatments."""
-        graph = scipy.sparse.csr_array(self._studies.to_numpy())
-        distance = scipy.sparse.csgraph.shortest_path(graph, unweighted=True)
-        return pd.DataFrame(distance, self._studies.index, self._studies.columns)
+        return distances(self._studies)
+
+
+def distances(linked: pd.DataFrame) -> pd.DataFrame:
+    graph = scipy.sparse.csr_array(linked.to_numpy())
+    steps = scipy.sparse.csgraph.shortest_path(graph, unweighted=True)
+    return pd.DataFrame(steps, linked.index, linked.columns)
 
 
 @analysis

@@ -1,6 +1,6 @@
 """The additive model of components, with R's order of arguments and R's defaults."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,14 +9,25 @@ import pandas as pd
 from netmetabin.analyses.components import model as components
 from netmetabin.analyses.components.combinations import Combinations
 from netmetabin.analyses.components.matrix import Composition
-from netmetabin.analyses.components.model import ComponentFit, composition_of
+from netmetabin.analyses.components.model import ComponentFit, combined_treatments, composition_of
 from netmetabin.errors import DataError
 from netmetabin.estimators.methods.iv import LeastSquares
 from netmetabin.fits.fit import Fit, view_of, with_view
+from netmetabin.fits.view import Quantity
 from netmetabin.options import amount
 from netmetabin.r.analyses import SHOWN, arguments_of, as_asked
 from netmetabin.r.matching import matched
 from netmetabin.r.settings import remembered
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class BesideTheUsualModel(ComponentFit):
+    """In R, ``TE_nma_common`` and its kin stay those of the fit that `netcomb` was given."""
+
+    _usual: Fit
+
+    def _network(self, quantity: Quantity, model: str) -> "pd.Series[float]":
+        return self._usual._network(quantity, model)
 
 
 @remembered
@@ -31,12 +42,16 @@ def netcomb(x: Fit, *values: object, **named: object) -> ComponentFit:
     if not isinstance(view.method, LeastSquares) or view.method.interval_method != "Wald":
         if preset is not None:
             raise DataError("Under this method, give tau_preset= to the fit itself.")
-        return components.netcomb(with_view(x, view), **arguments)
+        return _beside(x, components.netcomb(with_view(x, view), **arguments))
     tau = None if preset is None else amount("tau_preset", preset)
     method = replace(view.method, common=True, random=True, method_tau="DL", tau_preset=tau)
     both = replace(view, model=replace(view.model, method=method))
-    result = components.netcomb(with_view(x, both), **arguments)
+    result = _beside(x, components.netcomb(with_view(x, both), **arguments))
     return as_asked(result, {name: name in view.models for name in ("common", "random")})
+
+
+def _beside(usual: Fit, additive: ComponentFit) -> ComponentFit:
+    return BesideTheUsualModel(view_of(additive), composition_of(additive), usual)
 
 
 def _spelled_out(x: ComponentFit, name: str, given: Any) -> Any:
@@ -86,4 +101,4 @@ def createC(x: Fit, *values: object, **named: object) -> pd.DataFrame:
 
 def combinations(x: ComponentFit) -> list[str]:
     """combinations(x): the treatments that have several components."""
-    return x.C_matrix.index[(x.C_matrix != 0).sum(axis=1) > 1].tolist()
+    return combined_treatments(x)

@@ -57,6 +57,7 @@ class Details(Summary):
     """What `summary` returns. It also has the fields of the result that it is of."""
 
     x: Result
+    _asked: Arguments  # the layout, which holds when it is printed with other arguments
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_") or name == "x":
@@ -82,10 +83,11 @@ def _printout(
 ) -> Summary:
     if not isinstance(x, Result):
         raise DataError(f"{name}() takes a fit or another result, not a {type(x).__name__}.")
+    layout: Arguments = {}
     if isinstance(x, Details):
         if not (values or named):
             return x
-        x, in_full = x.x, True
+        x, layout, in_full = x.x, dict(x._asked), True
     known = keywords(x.summary) | (SHOWN if call_of(x) else {})
     for kind, names in (
         (Fit, [*OF_FITS, *SHOWN]),
@@ -96,7 +98,7 @@ def _printout(
     ):
         known |= dict.fromkeys(names if isinstance(x, kind) else ())
     arguments = matched(name, known, "digits", values, named, ["sort"])
-    layout = {key: arguments.pop(key) for key in keywords(x.summary) if key in arguments}
+    layout |= {key: arguments.pop(key) for key in keywords(x.summary) if key in arguments}
     shown = shown_as(x, arguments) if arguments else x
     shown = shown if isinstance(shown, Summary | EvidenceTable) else styled(shown)
     studies = (
@@ -106,7 +108,7 @@ def _printout(
         [*laid_out(studies, layout_of(shown)), *document_of(shown)],
         checked_layout(*map(layout.get, ("digits", "bracket", "separator"))),
     )
-    return Details(shown.to_frame(), blocks, shown)
+    return Details(shown.to_frame(), blocks, shown, layout)
 
 
 def update(x: Updated, **named: object) -> Updated:

@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import scipy
 
-from netmetabin.analyses.connection import Connection, rows_of
+from netmetabin.analyses.connection import Connection, distances, rows_of
 from netmetabin.analyses.covariates.values import covariates_of
 from netmetabin.data.labels import clean
 from netmetabin.display.numbers import abbreviated
@@ -45,10 +44,7 @@ def merge(x: pd.DataFrame, y: Connection) -> pd.DataFrame:
 
 def netdistance(x: Fit | Connection | pd.DataFrame) -> pd.DataFrame:
     """The number of direct comparisons on the shortest way between each two treatments."""
-    linked = x.A_matrix if isinstance(x, Fit | Connection) else pd.DataFrame(x)
-    graph = scipy.sparse.csr_array(linked.to_numpy())
-    distance = scipy.sparse.csgraph.shortest_path(graph, unweighted=True)
-    return pd.DataFrame(distance, linked.index, linked.columns)
+    return distances(x.A_matrix if isinstance(x, Fit | Connection) else pd.DataFrame(x))
 
 
 def netmatrix(x: Fit, *values: object, **named: object) -> pd.DataFrame:

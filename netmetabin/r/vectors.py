@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from netmetabin.data.cells import as_frame
+from netmetabin.display.plots.canvas import is_axes
 from netmetabin.errors import DataError
 from netmetabin.r.matching import Arguments
 
@@ -22,7 +23,7 @@ def tabled(name: str, arguments: Arguments, roles: str) -> tuple[Any, Arguments]
     if isinstance(arguments.get(first), pd.DataFrame) and "data" not in arguments:
         arguments["data"] = arguments.pop(first)
     data = arguments.pop("data", None)
-    if hasattr(data, "transData"):  # the table of a funnel plot
+    if is_axes(data):  # the table of a funnel plot
         data = data.points
     vectors: dict[Hashable, Any] = {}
     if data is not None and not isinstance(data, str) and not hasattr(data, "__fspath__"):

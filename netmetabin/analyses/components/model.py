@@ -69,6 +69,11 @@ def netcomparison(
     )
 
 
+def combined_treatments(fit: "ComponentFit") -> list[str]:
+    """Those that have several components."""
+    return fit.C_matrix.index[(fit.C_matrix != 0).sum(axis=1) > 1].tolist()
+
+
 def composition_of(fit: object) -> Composition:
     if not isinstance(fit, ComponentFit):
         raise DataError("This takes a model of components. Call netcomb() or discomb() first.")
@@ -280,8 +285,7 @@ class ComponentFit(BorrowingFit):
         ]
 
     def _combinations(self, view: FitView) -> Document:
-        """The treatments that have several components."""
-        if not (names := self.C_matrix.index[(self.C_matrix != 0).sum(axis=1) > 1].tolist()):
+        if not (names := combined_treatments(self)):
             return []
         frame = netcomplex(self, names).to_frame().rename(columns={"treatment": "combination"})
         return [

@@ -23,6 +23,7 @@ from netmetabin.display.numbers import (
     number,
 )
 from netmetabin.display.plots.canvas import Canvas
+from netmetabin.effects.measures import as_logarithm
 from netmetabin.errors import DataError, listing
 from netmetabin.estimators.engines.least_squares import TauMethod
 from netmetabin.estimators.methods.bayes.slopes import OnBaselineRisk
@@ -263,7 +264,7 @@ def _frame(view: FitView, rows: list[tuple[str, str]], name: str, fitted: Estima
 
 def _tables(view: FitView, title: str, frames: dict[str, pd.DataFrame]) -> Document:
     document: Document = []
-    scale = f"log {view.sm}" if view.is_ratio else view.sm
+    scale = as_logarithm(view.sm)
     for name, frame in frames.items():
         table = effect_table(
             frame.assign(estimate=frame["TE"]),

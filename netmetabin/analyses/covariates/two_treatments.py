@@ -13,7 +13,7 @@ from netmetabin.analyses.covariates.values import Covariates, complete_rows, tid
 from netmetabin.data.cells import column
 from netmetabin.display.document import Document, Heading, Text
 from netmetabin.display.numbers import number
-from netmetabin.effects.measures import RATIOS
+from netmetabin.effects.measures import as_logarithm
 from netmetabin.errors import DataError, listing, warn
 from netmetabin.estimators.engines.least_squares import TAU_METHODS, LinearModel, TauMethod
 from netmetabin.fits.cautions import heterogeneity_warning
@@ -99,7 +99,7 @@ def metareg(
     ):
         warn(caution)
         notes.append(caution)
-    scale = f"log {fit.sm}" if fit.sm in RATIOS else fit.sm
+    scale = as_logarithm(fit.sm)
     table = effect_table(frame.assign(estimate=frame["TE"]), ["term"], scale, setting.level_ma)
     document: Document = [
         Heading(f"Meta-regression of {len(y)} studies: {formula} ({MODEL_NAMES[model].lower()})"),

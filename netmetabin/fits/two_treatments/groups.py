@@ -111,13 +111,14 @@ class ByGroup:
 
     @property
     def tau2_w(self) -> "pd.Series[float]":
-        """Each group's between-study variance."""
-        return self._each("tau2")
+        """Each group's between-study variance; a single study has none of its own."""
+        tau2 = self._each("tau2")
+        return tau2.where((self.k_w > 1) | (tau2 > 0))
 
     @property
     def tau_w(self) -> "pd.Series[float]":
         """Each group's between-study standard deviation."""
-        return self._each("tau")
+        return self.tau2_w**0.5
 
     @property
     def I2_w(self) -> "pd.Series[float]":
