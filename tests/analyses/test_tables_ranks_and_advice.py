@@ -160,10 +160,12 @@ def test_slow_work_shows_progress(capsys, monkeypatch):
 
 
 def test_the_bundled_data_sets():
+    options = {"Furukawa2019": {"treat": "agent", "duplicate_arms": "merge"}}  # it has doses
     for name, citation in nb.list_datasets()[["name", "citation"]].to_numpy():
         assert nb.load_dataset(name.upper()).attrs["citation"] == citation
         if name not in ("Schmid2014", "Woolacott2006"):  # their outcomes are not binary
-            assert all(fit.k > 2 for fit in nb.netreview(nb.load_dataset(name)).fits.values())
+            review = nb.netreview(nb.load_dataset(name), **options.get(name, {}))
+            assert all(fit.k > 2 for fit in review.fits.values())
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ import pandas as pd
 
 from netmetabin.analyses.certainty.importance import USUAL_RATIO, Importance, harm_threshold
 from netmetabin.analyses.living.refits import COLUMNS, Refit
-from netmetabin.analyses.living.steps import Steps
+from netmetabin.analyses.living.steps import Timeline
 from netmetabin.analyses.ranking.direction import direction_in_doubt, sides
 from netmetabin.analyses.tables.baseline import BaselineRisk
 from netmetabin.arrays import Floats, Ints
@@ -59,7 +59,7 @@ class Cumulative(Result):
     """What `netcum` returns."""
 
     _view: FitView
-    _steps: Steps
+    _steps: Timeline
     _codes: Ints  # the treatments but the reference, among the data's
     _courses: dict[str, Course]
     _threshold: float | None  # of an important harm, if the limits are sequential
@@ -210,7 +210,7 @@ def netcum(
     >>> course["step"].unique().tolist()
     [1997, 2003]
     """
-    view, steps = view_of(fit), Steps.of(view_of(fit), by)
+    view, steps = view_of(fit), Timeline.of(view_of(fit), by)
     if view.method.links_parts:
         raise DataError("This takes a fit of separate treatments.")
     source, reference = view.model.available, view.registry.treatments[view.reference]

@@ -85,8 +85,9 @@ def fragility(
     --------
     >>> from netmetabin import netmetabin
     >>> trial = {"study": 1, "treatment": ["A", "B"], "event": [2, 11], "n": 100}
-    >>> netmetabin(trial).fragility().to_frame().loc[0, ["fragility", "exact"]].tolist()
-    [2.0, True]
+    >>> netmetabin(trial).fragility().to_frame()[["fragility", "exact"]]
+       fragility  exact
+    0        2.0   True
     """
     view = view_of(fit)
     repeat, cell = Repeatable.of(view, model), view.pairs_with_reference_last()

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from netmetabin.analyses.certainty.importance import harm_threshold
-from netmetabin.analyses.living.power import COARSE, FINE, Goal, Trial
+from netmetabin.analyses.living.power import COARSE, FINE, Goal, PlannedTrial
 from netmetabin.analyses.living.refits import Refit, Repeatable
 from netmetabin.analyses.tables.baseline import BaselineRisk, ReferenceRisk
 from netmetabin.arrays import Floats, Ints
@@ -151,7 +151,7 @@ def _possible(view: FitView) -> list[Ints]:
     return list(map(np.array, combinations(codes, 2)))
 
 
-def _row(view: FitView, trial: Trial, n: int | None) -> dict[str, object]:
+def _row(view: FitView, trial: PlannedTrial, n: int | None) -> dict[str, object]:
     first, second = view.names_of(trial.arms)
     powers = (
         (np.nan, np.nan) if n is None else (trial.power(n), trial.power_alone(n)) if n else (1, 0)
@@ -197,10 +197,10 @@ class _Assumptions:
             return 0.0
         return float(np.nan_to_num(self.view.estimate.tau2)) ** 0.5
 
-    def is_settled(self, trial: Trial) -> bool:
+    def is_settled(self, trial: PlannedTrial) -> bool:
         return trial.goal.margin(self.now, self.repeat.model) > 0
 
-    def trial(self, arms: Ints, target: Ints, scores: Floats) -> Trial:
+    def trial(self, arms: Ints, target: Ints, scores: Floats) -> PlannedTrial:
         view, levels = self.view, self._levels(target)
         risk, threshold = self._risk(target[0]), None
         if self.important is not None:
@@ -212,7 +212,7 @@ class _Assumptions:
             )
         goal = Goal(target, view.level, int(np.sign(levels[target[1]])), threshold)
         effect = levels[arms[1]] - levels[arms[0]]
-        return Trial(self.repeat, arms, float(risks[0]), effect, self.tau, goal, scores)
+        return PlannedTrial(self.repeat, arms, float(risks[0]), effect, self.tau, goal, scores)
 
     def _risk(self, code: int) -> float:
         view = self.view
@@ -274,7 +274,7 @@ class _Assumptions:
             lines.append("A ranking is computed on a coarser grid; confirm your choice with arms=.")
         return [*lines, *filter(None, [self.repeat.note])]
 
-    def doubts(self, trial: Trial, wanted: float, reached: bool) -> list[str]:
+    def doubts(self, trial: PlannedTrial, wanted: float, reached: bool) -> list[str]:
         view, goal, notes = self.view, trial.goal, list[str]()
         names = " against ".join(view.names_of(goal.pair[::-1]))
         if self.effect is None and self.important is None:

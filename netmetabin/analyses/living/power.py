@@ -52,7 +52,7 @@ class Goal(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Trial:
+class PlannedTrial:
     repeat: Repeatable
     arms: Ints  # its two treatments, among the data's
     risk: float  # in the first

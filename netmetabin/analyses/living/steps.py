@@ -18,7 +18,7 @@ YEAR = re.compile(r"(?<!\d)(19[4-9]\d|20[0-4]\d)(?!\d)")
 ISO_DATE = r"\d{4}-\d\d(-\d\d)?"
 
 
-class Steps(NamedTuple):
+class Timeline(NamedTuple):
     name: str
     labels: list[object]  # of each step
     of_study: Ints  # the step of each study that the fit could use
