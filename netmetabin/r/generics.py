@@ -87,7 +87,8 @@ def _printout(
     if isinstance(x, Details):
         if not (values or named):
             return x
-        x, layout, in_full = x.x, dict(x._asked), True
+        layout = dict(x._asked)
+        x, in_full = x.x, True
     known = keywords(x.summary) | (SHOWN if call_of(x) else {})
     for kind, names in (
         (Fit, [*OF_FITS, *SHOWN]),

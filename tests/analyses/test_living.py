@@ -8,7 +8,15 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from netmetabin import DataError, NetmetabinError, NetmetabinWarning, netcum, netmeta, netmetabin
+from netmetabin import (
+    DataError,
+    NetmetabinError,
+    NetmetabinWarning,
+    load_dataset,
+    netcum,
+    netmeta,
+    netmetabin,
+)
 from tests.helpers import (
     NETWORK,
     arms,
@@ -39,6 +47,17 @@ def test_each_step_is_a_fit_of_those_studies(options):
         own = found[found["treatment"].isin(then["treatment"])]
         close(own[NUMBERS], then[NUMBERS])
         assert found.drop(own.index)[NUMBERS].isna().all(axis=None)
+
+
+def test_a_late_step_of_averaged_random_effects_is_a_fit_of_those_studies():
+    data = dated(load_dataset("Sbidian2021")).query("year < 2044")
+    options = AVERAGED | {"common": False, "ref": "PBO"}
+    found = netmetabin(data, **options).netcum().to_frame().query("step == 2040")
+    then = netmetabin(data.query("year <= 2040"), **options).to_frame().dropna()
+    own = found.set_index("treatment").loc[then["treatment"]].set_axis(then.index)
+    assert len(then) > 5
+    for limit in ("lower", "upper"):
+        close(np.log(own[limit] / then[limit]) / then["seTE"], 0 * then["seTE"], 0.003)
 
 
 @pytest.mark.parametrize(

@@ -190,7 +190,7 @@ def borrowing():
     def nch(data, **options):
         return netmetabin(data, method="NCH", **options).to_frame()
 
-    fit, bayes = (netmetabin(data, method=x, progress=False) for x in ("NCH", "Bayes"))
+    fit, bayes = (netmetabin(data, method=x) for x in ("NCH", "Bayes"))
     one, common, shrunk, sampled = seconds(
         partial(nch, data),
         lambda: fit.netclass("class").classes,

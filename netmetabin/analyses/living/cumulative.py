@@ -43,6 +43,9 @@ MARKS = {
     "benefit_shown": "Benefit shown",
 }
 LIMITS = ("TE", "lower", "upper")
+# Later steps have so many studies that they can build on the whole fit. Under averaged random
+# effects, that halves their time and moves a limit by about a thousandth of a standard error.
+AFRESH = 40
 ACROSS = 4  # treatments that fit side by side
 KEY = (
     'A dot: no trials make a link yet, or they have no events. "More than" and "less than" are '
@@ -226,7 +229,8 @@ def netcum(
     tables: dict[str, list[dict[str, Floats]]] = {name: [] for name in view.models}
     unconverged = []
     for at in track(range(len(steps.labels)), len(steps.labels), "Updates", progress):
-        refit = Refit(view.method, source.take(np.flatnonzero(steps.of_study[source.study] <= at)))
+        method = view.method if at < AFRESH else view.method.starting_from(view.estimate)
+        refit = Refit(method, source.take(np.flatnonzero(steps.of_study[source.study] <= at)))
         own = {name: refit.table(name, pairs, view.level, estimates=False) for name in tables}
         if threshold is not None:
             other = refit if guard is view.method else Refit(guard, refit.arms)
