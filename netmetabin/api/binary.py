@@ -11,7 +11,7 @@ from netmetabin.errors import DataError
 from netmetabin.estimators.methods.catalogue import MethodName, applicable, method_named
 from netmetabin.estimators.methods.missingness import with_missingness
 from netmetabin.fits.arguments import SharedArguments, Source
-from netmetabin.fits.view import Origin
+from netmetabin.fits.origin import Origin
 from netmetabin.options import given, respell
 from netmetabin.public import public
 from netmetabin.reading.beside_counts import asking_for_observations, observations

@@ -12,8 +12,10 @@ from netmetabin.estimators.methods.method import Method
 from netmetabin.fits.coding import NamedTreatments
 from netmetabin.fits.fit import announced
 from netmetabin.fits.model import Model, find_treatment, fit_model, labels
+from netmetabin.fits.order import sequence
+from netmetabin.fits.origin import Origin
 from netmetabin.fits.presentation import Presentation
-from netmetabin.fits.view import FitView, Origin, sequence
+from netmetabin.fits.view import FitView
 from netmetabin.network.registry import Registry
 
 

@@ -29,8 +29,9 @@ from netmetabin.estimators.methods.of_arms import MaximumLikelihood, OfArms
 from netmetabin.fits.arguments import MultinomialArguments, Names, Source
 from netmetabin.fits.fit import announced, view_of_any
 from netmetabin.fits.model import Model
+from netmetabin.fits.origin import Origin
 from netmetabin.fits.summary import counts, deviance, estimates, heterogeneity
-from netmetabin.fits.view import FitView, Origin
+from netmetabin.fits.view import FitView
 from netmetabin.options import choose, given, respell
 from netmetabin.public import analysis, public
 from netmetabin.reading.category_arms import CategoryArms, load_multinomial

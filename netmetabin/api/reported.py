@@ -11,7 +11,7 @@ from netmetabin.data.cells import Table
 from netmetabin.estimators.methods.catalogue import configure
 from netmetabin.estimators.methods.iv import InverseVariance
 from netmetabin.fits.arguments import Names, ReportedArguments, Source
-from netmetabin.fits.view import Origin
+from netmetabin.fits.origin import Origin
 from netmetabin.network.reported_effects import Tolerances, attach
 from netmetabin.options import amount, flag, given, respell
 from netmetabin.public import public

@@ -12,7 +12,7 @@ from netmetabin.data.labels import clean, match
 from netmetabin.errors import DataError, listing
 from netmetabin.fits.arguments import Order
 from netmetabin.fits.fit import Fit, view_of
-from netmetabin.fits.view import listed
+from netmetabin.fits.order import listed
 
 
 @dataclass(frozen=True)

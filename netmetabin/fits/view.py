@@ -5,18 +5,16 @@ them, and `order` is the order in which the user wants to see them. A comparison
 positions, ``first`` versus ``second``. A model is "common" or "random".
 """
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Literal, NamedTuple, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
 
 from netmetabin.arrays import Floats, Ints, Labels, Mask
 from netmetabin.data.arms import Arms, Change, describe_changes
-from netmetabin.data.labels import match
-from netmetabin.data.tables import TrialTable
 from netmetabin.display import wording
 from netmetabin.display.document import Bullets, Heading
 from netmetabin.effects.measures import RATIOS, as_logarithm, natural, title
@@ -31,27 +29,14 @@ from netmetabin.fits.cautions import cautions
 from netmetabin.fits.every_treatment import EveryTreatment
 from netmetabin.fits.exclusions import exclusion_table
 from netmetabin.fits.model import Model, find_treatment, labels
+from netmetabin.fits.order import sequence
+from netmetabin.fits.origin import Origin
 from netmetabin.fits.presentation import Presentation
-from netmetabin.fits.result import MODEL_NAMES, Result
+from netmetabin.fits.result import MODEL_NAMES
 from netmetabin.network.registry import Registry, upper
 from netmetabin.options import choose, declared, either, flag
 
 Quantity = Literal["TE", "seTE", "lower", "upper", "statistic", "pval"]
-
-
-class Origin(NamedTuple):
-    """The call that made a fit."""
-
-    function: str
-    repeat: Callable[["Origin", dict[str, Any]], Any]  # with these changes
-    data: object  # a private copy of the table or file, before subset=
-    arguments: dict[str, Any]
-    rows: pd.DataFrame  # after subset=
-    reading: tuple[str, ...]
-    control: str = ""  # of two treatments, if the data say which it is
-    outcome: str = ""  # its name, if it was chosen among others
-    table: TrialTable | None = None  # with the account of its reading
-    chosen: tuple[str, ...] = ()  # those of the arguments that method="auto" set
 
 
 @dataclass(frozen=True, eq=False)
@@ -495,19 +480,3 @@ def _wishes(choice: ModelChoice) -> dict[str, bool | None]:
         "common": either("common", choice.get("common"), **older),
         "random": either("random", choice.get("random"), comb_random=choice.get("comb_random")),
     }
-
-
-def listed(seq: Order, known: list[str]) -> list[str]:
-    given = dict.fromkeys(seq.to_frame()["treatment"]) if isinstance(seq, Result) else seq
-    if isinstance(given, str) or not isinstance(given, Iterable):
-        raise DataError(f"seq must list the treatments in order: {listing(known)}.")
-    return [known[match(name, known, "seq")] for name in given]
-
-
-def sequence(seq: Order, known: list[str], fitted: Sequence[str]) -> Ints:
-    """The positions of the fitted treatments in the order given; excluded ones may be named."""
-    names = listed(seq, known)
-    position = {name: index for index, name in enumerate(fitted)}
-    if len(set(names)) < len(names) or position.keys() - set(names):
-        raise DataError(f"seq must name each of these treatments once: {listing(fitted)}.")
-    return np.array([position[name] for name in names if name in position])

@@ -11,7 +11,8 @@ import pandas as pd
 from netmetabin.data.labels import clean
 from netmetabin.errors import DataError, listing
 from netmetabin.fits.fit import AnyFit, view_of_any, with_view
-from netmetabin.fits.view import FitView, Origin
+from netmetabin.fits.origin import Origin
+from netmetabin.fits.view import FitView
 
 # As the Unicode collation has them, which R follows in English. All come before the digits.
 SIGNS = " _-,;:!?.'\"()[]{}@*/\\&#%`^+<=>|~$"

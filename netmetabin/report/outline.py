@@ -1,6 +1,7 @@
 """The order of the report: two pages that stand alone, a chapter an outcome, and a supplement."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from string import ascii_uppercase
 
 from netmetabin.analyses.certainty.findings_table import findings_table
@@ -128,7 +129,11 @@ def _supplement(contents: Contents) -> Document:
 
     transitivity = [KEY] if any(each.transitivity for each in chapters) else []
     parts: dict[str, Document] = {
-        "trials": [*risk_of_bias(chapters), *appendices.corrections(chapters), *of_each(trials)],
+        "trials": [
+            *risk_of_bias(chapters),
+            *appendices.corrections(chapters),
+            *of_each(partial(trials, chapters)),
+        ],
         "certainty": [
             Text(
                 [

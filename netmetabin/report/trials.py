@@ -11,7 +11,7 @@ from netmetabin.analyses.bias.metabias import metabias
 from netmetabin.analyses.graph.netgraph import netgraph
 from netmetabin.arrays import Floats, Ints
 from netmetabin.display import wording
-from netmetabin.display.document import Column, Document, Look, Table, Text
+from netmetabin.display.document import Column, Document, Linked, Look, Table, Text
 from netmetabin.display.strips import ACCENT, Strip, Strips
 from netmetabin.effects.measures import capitalised_title, natural
 from netmetabin.effects.tails import critical
@@ -26,16 +26,24 @@ MOST_ARMS = 2000
 FOR_FUNNEL = 10  # trials, in comparisons that were made more than once
 
 
-def trials(chapter: Chapter) -> Document:
+def trials(chapters: list[Chapter], chapter: Chapter) -> Document:
     return [
-        *_network(chapter),
+        *_network(chapters, chapter),
         *_by_comparison(chapter),
         *_other_counts(chapter),
         *funnel_plot(chapter),
     ]
 
 
-def _network(chapter: Chapter) -> Document:
+def _as_drawn(chapter: Chapter) -> list[object]:
+    """All that the graph of a network shows."""
+    view, source = chapter.view, chapter.view.model.source
+    patients = np.bincount(source.treat, np.nan_to_num(source.exposure))
+    counts = source.adjacency, view.registry.adjacency > 0, patients
+    return [view.trts, *(x.tolist() for x in (view.names_of(source.treatments), *counts))]
+
+
+def _network(chapters: list[Chapter], chapter: Chapter) -> Document:
     fit, registry = chapter.fit, chapter.view.registry
     if registry.size == 2:
         return []
@@ -46,11 +54,15 @@ def _network(chapter: Chapter) -> Document:
         f"{counted(multi, 'trial') if multi else 'No trial'} had more than two arms. The network "
         f"has {'closed loops' if registry.has_loop else 'no closed loop'} of different designs."
     )
+    first = next(each for each in chapters if _as_drawn(each) == _as_drawn(chapter))
+    if first is not chapter:
+        return [Text([Linked.of(f"{geometry} Its graph is that of ", first.ref("network"), ".")])]
     caption = (
         "The network. Larger circles have more patients, a line gives the number of trials that "
         "compared two treatments, and what is dashed was left out."
     )
-    return [Text([geometry]), chapter.figure(lambda figure: netgraph(fit, ax=figure), caption)]
+    graph = chapter.figure(lambda figure: netgraph(fit, ax=figure), caption)
+    return [Text([geometry]), graph._replace(key=chapter.key("network"))]
 
 
 def shows_each_trial(chapter: Chapter) -> bool:

@@ -197,6 +197,16 @@ def test_a_review_with_its_folder(tmp_path):
         review.report(tmp_path / "report.html", important=2)
 
 
+def test_outcomes_with_the_same_network_share_its_graph(tmp_path):
+    data = arms(NETWORK)
+    outcomes = {"Death": data, "Stroke": data[data["study"] != "s1"], "Rash": data.assign(event=7)}
+    whole = pd.concat([own.assign(outcome=name) for name, own in outcomes.items()])
+    text = " ".join(sections(netreview(whole, method="MH"), tmp_path).values())
+    graphs = re.findall(r"(Figure \d+)\. (\w+)\. The network\.", text)
+    assert [name for _, name in graphs] == ["Death", "Stroke"]
+    assert re.findall(r"Its graph is that of (Figure \d+)", text) == [graphs[0][0]]
+
+
 @needs_corpus
 @pytest.mark.parametrize(
     ("name", "outcomes"), [("crohn_CD013210.rm5", 9), ("covid_blood_outcomes.xlsx", 5)]

@@ -118,7 +118,7 @@ def planned_power():
         ((0.002, 0.01), 0, {"method": "MH"}, 1500, 2.5, None),
         ((0.002, 0.01), 0, {"method": "LRP"}, 1500, 2.5, None),
         ((0.002, 0.01), 0, {"method": "NCH-exact"}, 2000, 1, 2),
-        ((0.002, 0.01), 0.3, AVERAGED, 5000, 3, None),
+        ((0.002, 0.01), 0.3, AVERAGED, 3000, 1, 2.5),
         ((0.1, 0.3), 0.3, {"method": "IV"}, 1000, 1, 1.35),
     ):
         data = equal_treatments(np.random.default_rng(2), risks, tau, trials=9)

@@ -15,9 +15,10 @@ from netmetabin.estimators.two_treatments.asymmetry import Asymmetry
 from netmetabin.estimators.two_treatments.twoarm import Tables
 from netmetabin.fits.arguments import Order
 from netmetabin.fits.fit import Fit, view_of
+from netmetabin.fits.order import listed
 from netmetabin.fits.result import Tabulated
 from netmetabin.fits.two_treatments.meta import MetaFit, parts_of
-from netmetabin.fits.view import FitView, listed
+from netmetabin.fits.view import FitView
 from netmetabin.options import ModelName, choose, whole
 from netmetabin.public import analysis
 

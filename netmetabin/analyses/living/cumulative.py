@@ -44,7 +44,7 @@ MARKS = {
 }
 LIMITS = ("TE", "lower", "upper")
 # Later steps have so many studies that they can build on the whole fit. Under averaged random
-# effects, that halves their time and moves a limit by about a thousandth of a standard error.
+# effects, that halves their time and moves a limit by up to 0.002 standard errors.
 AFRESH = 40
 ACROSS = 4  # treatments that fit side by side
 KEY = (

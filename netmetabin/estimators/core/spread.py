@@ -54,6 +54,11 @@ class SpreadPosterior:
     def quantile(self, p: Floats | float) -> Floats:
         return np.asarray(np.interp(p, self.below, self.grid))
 
+    def share_around(self, values: Floats) -> Floats:
+        """The probability between each value's two neighbours among the fitted ones."""
+        below = np.concatenate([[0], np.interp(self.fitted, self.grid, self.below), [1]])
+        return np.asarray(np.interp(values, self.fitted, below[2:] - below[:-2]))
+
     def at(self, scores: Scores) -> Floats:
         return self.quantile(scipy.special.ndtr(scores.z))
 

@@ -122,6 +122,8 @@ class NoncentralHypergeometric(
             return replace(
                 fit, misfit=partial(_deviance, Marginal(likelihood, nothing), registry, predictor)
             )
+        if self.whole and len(start := self.whole.marginal.common.b) == likelihood.separation.rank:
+            likelihood = replace(likelihood, start=start)
         common = self._maximum(likelihood)
         if self._approximate and predictor.Z is None:
             common = _poisson_glm(likelihood, common.b)

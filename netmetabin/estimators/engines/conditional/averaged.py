@@ -54,7 +54,7 @@ def averaged(
     if whole is not None:
         marginal = Marginal(conditional, common, whole.rule_for_refits, TOLERANCE)
         with suppress(EstimationError):  # the usual search is slower, but has more safeguards
-            start_from(whole.marginal, marginal)
+            start_from(whole.marginal, whole.posterior, marginal)
         posterior = _posterior(marginal, prior)
         return whole._replace(
             marginal=marginal, posterior=posterior, coefficients=mixed(marginal, posterior)

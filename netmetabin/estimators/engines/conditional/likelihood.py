@@ -16,7 +16,7 @@ That is exact for person-time n.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -79,6 +79,7 @@ class Conditional:
     predictor: Predictor  # in the separation's basis
     separation: Separation
     study: StudyLikelihood
+    start: Floats | None = None  # of the search for the maximum; by default zeros
 
     @classmethod
     def of(cls, registry: Registry, predictor: Predictor, study: StudyLikelihood) -> Self:
@@ -107,14 +108,18 @@ class Conditional:
         registry, predictor = self.registry, self.predictor
         return Derivatives(value, predictor.score(registry, u), predictor.information(registry, w))
 
+    @cached_property
+    def top(self) -> tuple[Floats, Derivatives]:
+        return maximise(self, np.zeros(self.separation.rank) if self.start is None else self.start)
+
     def maximum(self) -> Coefficients:
         if not self.separation.rank:
             return Coefficients(np.empty(0), np.empty((0, 0)), self.separation)
-        b, top = maximise(self, np.zeros(self.separation.rank))
+        b, top = self.top
         return Coefficients(b, inverse(top.information), self.separation)
 
     def profiled(self, best: Coefficients) -> ProfiledCoefficients:
-        deviance = partial(self._deviance, best, float(self(best.b).value))
+        deviance = partial(self._deviance, best, float(self.top[1].value))
         return ProfiledCoefficients(best.b, best.cov, self.separation, deviance)
 
     def _deviance(self, best: Coefficients, top: float, c: Floats, shift: float) -> float:

@@ -54,15 +54,16 @@ class Marginal:
         integrals, every = Integrals.blank(registry, 1), np.ones((1, registry.k), dtype=bool)
 
         def likelihood(b: Floats) -> Derivatives:
-            if tau < SMALLEST:
-                return conditional(b)
             level = conditional.predictor.levels(registry, b)
             integrate(conditional, np.array([tau]), level[None], every, self.rule, integrals)
             return conditional.summed(integrals.value.sum(), integrals.u[0], integrals.w[0])
 
         nearest = min(self.found, key=lambda other: abs(other - tau), default=None)
-        start = self.common if nearest is None or tau < SMALLEST else self.found[nearest]
-        b, top = maximise(likelihood, start.b, None, self.tolerance)
+        start = self.common if nearest is None else self.found[nearest]
+        if tau < SMALLEST:
+            b, top = conditional.top
+        else:
+            b, top = maximise(likelihood, start.b, None, self.tolerance)
         return Best(b, float(top.value), top.information, integrals)
 
     def log_likelihood(self, tau: float) -> float:

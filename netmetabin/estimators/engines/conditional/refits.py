@@ -8,6 +8,7 @@ eta_0 at which a study was last integrated, with the score u and the pairs' info
 
 but for a term in d^3. We maximise the sum of these quadratics, integrate anew the studies in which
 a contrast has moved by more than NEAR, and repeat until none has. All values of tau go together.
+An error counts in proportion to its tau's posterior probability, so an unlikely tau may move more.
 """
 
 import numpy as np
@@ -15,19 +16,19 @@ import numpy as np
 from netmetabin.arrays import Floats, Mask
 from netmetabin.estimators.core.levels import Concave
 from netmetabin.estimators.core.newton import LONGEST_STEP, Derivatives, length
-from netmetabin.estimators.core.spread import SMALLEST
+from netmetabin.estimators.core.spread import SMALLEST, SpreadPosterior
 from netmetabin.estimators.engines.conditional.likelihood import Conditional
 from netmetabin.estimators.engines.conditional.marginal import Best, Marginal
 from netmetabin.estimators.engines.conditional.quadrature import ROUGH, Integrals, integrate
 from netmetabin.network.graph import inverse
 from netmetabin.network.registry import Registry
 
-NEAR = 0.01  # on the log scale; standard errors then differ from a fresh fit's by about 0.1%
+NEAR = 0.01  # on the log scale; standard errors then differ from a fresh fit's by under 0.2%
 FAIRLY_NEAR = 0.05  # where Laplace's method has the larger error
 MOST_ROUNDS = 10
 
 
-def start_from(whole: Marginal, refit: Marginal) -> None:
+def start_from(whole: Marginal, posterior: SpreadPosterior, refit: Marginal) -> None:
     """Fit ``refit`` at the taus of ``whole``. What cannot be had in this way is left undone."""
     conditional, tau = refit.conditional, np.array([x for x in whole.found if x >= SMALLEST])
     registry, b = conditional.registry, np.tile(refit.common.b, (len(tau), 1))
@@ -35,11 +36,12 @@ def start_from(whole: Marginal, refit: Marginal) -> None:
     known = _carried_over(before, whole.conditional.registry, registry)
     level = np.tile(conditional.predictor.levels(registry, refit.common.b), (len(tau), 1))
     integrate(conditional, tau, level, _moved(registry, known, level, np.inf), refit.rule, known)
+    near = NEAR / (2 * posterior.share_around(tau)[:, None]).clip(0.1, 1)
     for _ in range(MOST_ROUNDS):
         best = [_towards_the_top(conditional, known.of_tau(at), b[at]) for at in range(len(tau))]
         b = np.array([each.b for each in best])
         level = np.array([conditional.predictor.levels(registry, each) for each in b])
-        if not (moved := _moved(registry, known, level, NEAR)).any():
+        if not (moved := _moved(registry, known, level, near)).any():
             refit.found.update(zip(tau.tolist(), best, strict=True))
             return
         integrate(conditional, tau, level, moved, refit.rule, known)
@@ -60,7 +62,7 @@ def reusing_integrals(conditional: Conditional, tau: float) -> Concave:
     return likelihood
 
 
-def _moved(registry: Registry, known: Integrals, level: Floats, near: float) -> Mask:
+def _moved(registry: Registry, known: Integrals, level: Floats, near: Floats | float) -> Mask:
     """(taus, studies): those that are far from where they were integrated, or never were."""
     d, (j, k), moved = level - known.level, registry.pairs, np.zeros(known.value.shape, dtype=bool)
     at, pair = np.nonzero(~(np.abs(d[:, j] - d[:, k]) <= near))
