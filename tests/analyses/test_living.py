@@ -359,3 +359,11 @@ def test_reported_effects_and_rates_can_be_planned_for():
 def test_refusals_of_a_plan(arguments, words):
     with pytest.raises(DataError, match=words):
         common_events().plan_trial(**{"arms": ("P", "A")} | arguments)
+
+
+def test_a_plan_to_rule_out_a_harm_that_has_been_shown_is_questioned():
+    fit = netmetabin(arms("P0 A9; P3 B4; P2 B3", 500), method="NCH-exact", ref="P")
+    limit = fit.to_frame().at[0, "lower"]
+    plan = fit.plan_trial(("P", "A"), n=1000, important=2)
+    assert limit > 2 and noted(plan, f"ratio of 1.00: their 95% interval is more than {limit:.2f}")
+    assert "speak against" not in repr(fit.plan_trial(("P", "B"), n=1000, important=2))

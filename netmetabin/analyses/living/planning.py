@@ -274,6 +274,20 @@ class _Assumptions:
             lines.append("A ranking is computed on a coarser grid; confirm your choice with arms=.")
         return [*lines, *filter(None, [self.repeat.note])]
 
+    def _evidence_against(self, goal: Goal) -> list[str]:
+        view, assumed = self.view, self._levels(goal.pair)[goal.pair[1]]
+        now = self.now.table(self.repeat.model, goal.pair[::-1, None], view.level)
+        [lower], [upper] = now["lower"], now["upper"]
+        if not (assumed < lower or assumed > upper):
+            return []
+        effect, *limits = natural(view.sm, np.array([assumed, lower, upper])).tolist()
+        return [
+            f"The trials so far speak against the assumed {title(view.sm)} of "
+            f"{wording.effect(effect, view.is_ratio)}: their {view.level:.0%} interval is "
+            f"{wording.span(limits[0], limits[1], view.is_ratio)}. The plan supposes that they are "
+            "wrong."
+        ]
+
     def doubts(self, trial: PlannedTrial, wanted: float, reached: bool) -> list[str]:
         view, goal, notes = self.view, trial.goal, list[str]()
         names = " against ".join(view.names_of(goal.pair[::-1]))
@@ -284,18 +298,23 @@ class _Assumptions:
                     "Give the smallest effect that matters as effect=.",
                 )
             )
+        assumed, against = self._levels(goal.pair)[goal.pair[1]], self._evidence_against(goal)
+        notes += against
         if self.is_settled(trial):
             return [*notes, f"The network meets the goal for {names} already, without a trial."]
         if reached or (ceiling := trial.power(trial.largest)) >= wanted:
             return notes
-        assumed = self._levels(goal.pair)[goal.pair[1]]
         if assumed / goal.threshold >= 1 if goal.threshold else not assumed:
             why = "the assumed effect is not on the side of the goal"
+        elif against:
+            why = "the trials so far point another way"
         elif set(trial.arms) != set(goal.pair):
             why = "it informs the comparison only through other trials"
         else:
             why = "under heterogeneity, one trial is only one of the settings that are averaged"
-        several = " Several trials would do better." * (self.repeat.model == "random")
+        several = " Several trials would do better." * (
+            self.repeat.model == "random" and not against
+        )
         lead = f"No single trial of {' against '.join(view.names_of(trial.arms[::-1]))} is enough"
         return [
             *notes,
