@@ -146,8 +146,30 @@ def test_a_common_effect_does_not_hide_heterogeneity_from_the_sequence():
     fit = netmetabin(data, ref="P")
     first = fit.netcum(sequential=True)
     assert fit.to_frame().at[0, "pval"] < 1e-4 and first.marks.at["A", "harm_shown"] is None
-    random = fit.update(method="auto").netcum(sequential=True).to_frame().query("model == 'random'")
-    assert not (first.to_frame()["lower"].to_numpy() > random["lower"].to_numpy()).any()
+    for year, lower in first.to_frame()[["step", "lower"]].to_numpy()[1:]:
+        then = netmetabin(data[data["year"] <= year], ref="P", method="auto")
+        random = then.netcum(sequential=True).to_frame().iloc[-1]
+        assert random["model"] == "random" and lower <= random["lower"] * (1 + 1e-9)
+
+
+def test_trials_that_agree_by_chance_show_nothing_before_tau_can_be_estimated():
+    trials = {"treat1": "A", "treat2": "P", "TE": [0.8, 0.81, 0.79, 0.8, 0.82], "seTE": 0.1}
+    course = netmeta(trials, sm="OR", ref="P", warn=False).netcum("study", sequential=True)
+    lower = course.to_frame().query("model == 'random'")["lower"]
+    assert lower.isna().tolist() == [True] * 3 + [False] * 2
+    assert "under 3 degrees of freedom" in repr(course)
+
+
+@pytest.mark.parametrize("sm", ["OR", "RR", "RD"])
+def test_later_trials_do_not_change_the_sequence_so_far(sm):
+    data = dated(arms("P0 A0; P30 A60; P31 A59; P25 A20; P12 A50; P40 A33; P33 A41", 200))
+    options = {"important": "20 per 1000", "baseline_risk": 0.1, "sequential": True}
+    early, late = (
+        netmetabin(x, method="IV", sm=sm, ref="P").netcum(**options).to_frame()
+        for x in (data.head(6), data)
+    )
+    assert sm == "RD" or early["lower"].notna().any()
+    close(late[["lower", "upper"]].head(len(early)), early[["lower", "upper"]])
 
 
 def test_one_limit_needs_more_events_when_it_is_to_hold_over_all_updates():

@@ -64,7 +64,7 @@ def sequences():
     """How often a comparison's limits ever exclude the truth, and their length at the end."""
     settings = [((0.002, 0.01), tau, AVERAGED, 1000) for tau in (0, 0.3, 0.5)]
     settings += [((0.02, 0.05), 0.5, AVERAGED, 250)]
-    settings += [((0.1, 0.3), 0.5, {"method": "IV", "method_ci": "KR"}, 250)]
+    settings += [((0.1, 0.3), 0.5, {"method": "IV", "method_ci": "KR"}, 1000)]
     settings += [((0.02, 0.05), 0.5, {"method": "MH-balanced", "sm": "RD", "random": True}, 250)]
     for risks, tau, options, runs in settings:
         found = in_parallel(partial(one_review, risks, tau, options), runs)

@@ -27,8 +27,9 @@ from netmetabin.estimators.methods.method import Method
 from netmetabin.fits.arguments import Treatment
 from netmetabin.fits.fit import Fit, view_of
 from netmetabin.fits.result import Result
-from netmetabin.fits.sparsity import random_effects_for
+from netmetabin.fits.sparsity import ENOUGH_DF, random_effects_for
 from netmetabin.fits.view import FitView
+from netmetabin.network.registry import Registry
 from netmetabin.options import ModelName, flag
 from netmetabin.progress import track
 from netmetabin.public import analysis
@@ -224,7 +225,7 @@ def netcum(
         threshold = harm_threshold(view, important, baseline_risk)
     elif important is not USUAL_RATIO or baseline_risk != "pooled":
         raise DataError("important= and baseline_risk= are for sequential=True. Add that.")
-    guard, notes = _allowing_for_heterogeneity(view), list(view.cautions)
+    guards, notes = list[Method | None](), list(view.cautions)
     rho = RHO if view.is_ratio or threshold is None else abs(threshold)
     tables: dict[str, list[dict[str, Floats]]] = {name: [] for name in view.models}
     unconverged = []
@@ -233,7 +234,10 @@ def netcum(
         refit = Refit(method, source.take(np.flatnonzero(steps.of_study[source.study] <= at)))
         own = {name: refit.table(name, pairs, view.level, estimates=False) for name in tables}
         if threshold is not None:
-            other = refit if guard is view.method else Refit(guard, refit.arms)
+            guards.append(guard := _allowing_for_heterogeneity(method, refit.arms))
+            other = (
+                None if guard is None else refit if guard is method else Refit(guard, refit.arms)
+            )
             own = _sequential(own, other, pairs, view.level, rho)
         for name, table in own.items():
             tables[name].append(table)
@@ -245,7 +249,7 @@ def netcum(
         for name, own in tables.items()
     }
     key = [steps.reading, KEY]
-    key += [LOOKS] if threshold is None else _about_the_sequence(view, guard, important)
+    key += [LOOKS] if threshold is None else _about_the_sequence(view, guards, important)
     result = Cumulative(view, steps, codes, courses, threshold, list(filter(None, key)), notes)
     if threshold is not None:
         notes += _doubts(result)
@@ -253,26 +257,32 @@ def netcum(
     return result
 
 
-def _allowing_for_heterogeneity(view: FitView) -> Method:
-    """An estimate of tau from the first few trials is mostly 0, and must not count as known."""
-    method, registry = view.method, view.model.available
+def _allowing_for_heterogeneity(method: Method, registry: Registry) -> Method | None:
+    """An estimate of tau from the first few trials is mostly 0, and must not count as known.
+
+    Inverse variance has no prior to make up for that, and so must wait for more trials.
+    """
     if method.random and (method.samples or method.interval_method == "averaged"):
         return method
     if method.samples:
         return replace(method, common=False, random=True)
     if registry.reported:
-        return InverseVariance(sm=method.sm, method_ci="KR", method_tau="REML")
-    arguments = random_effects_for(registry, method.sm)
-    return method_named(arguments["method"], arguments | {"sm": method.sm})
+        guard: Method = InverseVariance(sm=method.sm, method_ci="KR", method_tau="REML")
+    else:
+        arguments = random_effects_for(registry, method.sm)
+        guard = method_named(arguments["method"], arguments | {"sm": method.sm})
+    is_early = isinstance(guard, InverseVariance) and registry.residual_df < ENOUGH_DF
+    return None if is_early else guard
 
 
 def _sequential(
-    tables: dict[str, dict[str, Floats]], guard: Refit, pairs: Ints, level: float, rho: float
+    tables: dict[str, dict[str, Floats]], guard: Refit | None, pairs: Ints, level: float, rho: float
 ) -> dict[str, dict[str, Floats]]:
     """Each model's limits, widened to hold those of the random effects."""
-    random = guard.table("random", pairs, level, estimates=False)
+    unknown = dict.fromkeys(COLUMNS, np.full(pairs.shape[1], np.nan))
+    random = guard.table("random", pairs, level, estimates=False) if guard else unknown
     lower, upper, pval = sequence(random, level, rho)
-    if (bounded := np.isinf(random["lower"]) | np.isinf(random["upper"])).any():
+    if guard and (bounded := np.isinf(random["lower"]) | np.isinf(random["upper"])).any():
         strict = strictest_level(level)
         limits = guard.table("random", pairs[:, bounded], strict, estimates=False)
         lower[bounded], upper[bounded] = limits["lower"], limits["upper"]
@@ -289,11 +299,14 @@ def _sequential(
     return found
 
 
-def _about_the_sequence(view: FitView, guard: Method, important: object) -> list[str]:
+def _about_the_sequence(view: FitView, guards: list[Method | None], important: object) -> list[str]:
     fewer, more = sides(view)
+    used = " or ".join(dict.fromkeys(f'method="{each.variant}"' for each in guards if each))
     return [
         "The limits hold over all updates (Robbins 1970). They are never narrower than those of "
-        f'random effects by method="{guard.variant}", and so allow for heterogeneity.',
+        f"random effects{f' by {used}' if used else ''}, and so allow for heterogeneity.",
+        f"There are none while the trials tell too little of it, with under {ENOUGH_DF} degrees of "
+        "freedom." * (None in guards),
         f"A harm is {more if view.shown.small_values == 'desirable' else fewer}. "
         + Importance.of(view, important).in_words(view.is_ratio),
     ]
