@@ -50,7 +50,7 @@ def test_each_step_is_a_fit_of_those_studies(options):
 
 
 def test_a_late_step_of_averaged_random_effects_is_a_fit_of_those_studies():
-    data = dated(load_dataset("Sbidian2021")).query("year < 2044")
+    data = dated(load_dataset("Sbidian2021")).query("year < 2061")
     options = AVERAGED | {"common": False, "ref": "PBO"}
     found = netmetabin(data, **options).netcum().to_frame().query("step == 2040")
     then = netmetabin(data.query("year <= 2040"), **options).to_frame().dropna()

@@ -44,9 +44,9 @@ MARKS = {
     "benefit_shown": "Benefit shown",
 }
 LIMITS = ("TE", "lower", "upper")
-# Later steps have so many studies that they can build on the whole fit. Under averaged random
-# effects, that halves their time and moves a limit by up to 0.002 standard errors.
-AFRESH = 40
+# In a long course, the later steps have so many studies that they can build on the whole fit. Under
+# averaged random effects, that halves their time and moves a limit by up to 0.002 standard errors.
+LONG, AFRESH = 60, 25
 ACROSS = 4  # treatments that fit side by side
 KEY = (
     'A dot: no trials make a link yet, or they have no events. "More than" and "less than" are '
@@ -230,7 +230,8 @@ def netcum(
     tables: dict[str, list[dict[str, Floats]]] = {name: [] for name in view.models}
     unconverged = []
     for at in track(range(len(steps.labels)), len(steps.labels), "Updates", progress):
-        method = view.method if at < AFRESH else view.method.starting_from(view.estimate)
+        is_late = len(steps.labels) > LONG and at >= AFRESH
+        method = view.method.starting_from(view.estimate) if is_late else view.method
         refit = Refit(method, source.take(np.flatnonzero(steps.of_study[source.study] <= at)))
         own = {name: refit.table(name, pairs, view.level, estimates=False) for name in tables}
         if threshold is not None:
