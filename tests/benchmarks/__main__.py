@@ -329,7 +329,7 @@ def reviews():
             netreview(whole, method=method).report(f"{folder}/review.{suffix}")
 
     for method, suffix in (("MH", "html"), ("MH", "docx"), ("auto", "docx")):
-        pandas, taken = seconds(start, partial(written, method, suffix))
+        pandas, taken = seconds(start, partial(written, method, suffix), budget=30)
         yield (
             f"Their report ({method}, {suffix}) over import pandas",
             taken / pandas,
