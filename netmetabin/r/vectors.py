@@ -48,7 +48,9 @@ def tabled(name: str, arguments: Arguments, roles: str) -> tuple[Any, Arguments]
 def _numbered_from_one(data: pd.DataFrame, arguments: Arguments) -> tuple[pd.DataFrame, Arguments]:
     """Rows without a label are then the studies that R's numbers mean."""
     if isinstance(subset := arguments.get("subset"), pd.Series) and len(subset) == len(data):
-        arguments = arguments | {"subset": subset.to_numpy()}  # by position, as in R
+        if subset.index.is_unique and data.index.isin(subset.index).all():
+            subset = subset.reindex(data.index)  # before the rows lose their own labels
+        arguments = arguments | {"subset": subset.to_numpy()}
     return data.set_axis(range(1, len(data) + 1)), arguments
 
 

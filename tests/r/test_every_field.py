@@ -3,9 +3,10 @@
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 
-from netmetabin import r
+from netmetabin import DataError, r
 from tests.helpers import stored
 from tests.r.test_differential import OF_EFFECTS, case, has_fields, text
 
@@ -74,3 +75,16 @@ def test_a_summary_keeps_its_digits_when_it_is_printed_with_other_arguments():
     brief = r.summary(fit, digits=2)
     assert text(brief, common=False) == text(r.summary(fit, digits=2, common=False))
     assert text(brief, digits=3) == text(r.summary(fit, digits=3))
+
+
+def test_a_subset_finds_its_rows_after_the_data_were_sorted():
+    trials = pd.DataFrame({"y": [3.0, 1.0, 2.0, 4.0], "se": 1.0})
+    fit = r.metagen("y", "se", data=trials.sort_values("y"), subset=trials["y"] > 2.5)
+    assert fit.TE_common == pytest.approx(3.5)
+
+
+def test_the_details_of_an_inconsistent_trial_of_counts():
+    trial = {"treat1": ["A", "A", "B"], "treat2": ["B", "C", "C"], "studlab": "s1"}
+    trial |= {"event1": [5, 6, 7], "event2": [7, 9, 9], "n1": 50, "n2": 50}
+    with pytest.raises(DataError, match=r"row 2 \(study 's1', 'A'\) against row 1"):
+        r.netmetabin(pd.DataFrame(trial), details_chkmultiarm=True)
