@@ -13,6 +13,7 @@ from netmetabin.analyses.borrowing.fit import (
     Beside,
     BorrowingFit,
     as_text,
+    warn_of_further_notes,
     with_doubts,
     with_own_evidence,
 )
@@ -163,9 +164,6 @@ class ClassFit(BorrowingFit):
             ForestSheet(*columns, rows, view.is_ratio, heading, capitalised_title(view.sm)), style
         )
 
-    def _flat(self) -> pd.DataFrame:
-        return self.to_frame()
-
     def _sheets(self) -> dict[str, pd.DataFrame]:
         return super()._sheets() | {"classes": self.classes.reset_index()}
 
@@ -295,8 +293,7 @@ def netclass(
     fitted = fit_model(arms, source, method, view.origin.arguments.get("subnetwork"))
     view = replace(view.with_reference(view.reference_name).of_model(fitted), arms=arms)
     result = ClassFit(_checked(view.showing(prediction=False), membership), membership)
-    known = set(fit.notes)
-    view.warned([note for note in result.notes if note not in known])
+    warn_of_further_notes(result, fit)
     return result
 
 

@@ -67,7 +67,7 @@ class DoseResponse:
     ) -> dict[str, Floats]:
         """On the scale of analysis; by default against the dose 0."""
         L = self._rows(model, first) - (0 if second is None else self._rows(model, second))
-        return self.estimate.coefficients[model].table(L, self.view.level)
+        return self._of(model, L)
 
     def beyond(self, code: int, dose: Floats) -> Mask:
         """The dose 0 is beyond the trials only if none has it."""

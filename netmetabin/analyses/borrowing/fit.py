@@ -18,7 +18,7 @@ from netmetabin.arrays import Floats, Ints, Mask
 from netmetabin.display import wording
 from netmetabin.effects.measures import natural
 from netmetabin.estimators.core.effects import Separate
-from netmetabin.fits.fit import Fit
+from netmetabin.fits.fit import Fit, view_of
 from netmetabin.fits.view import FitView
 
 LIMITS = ["estimate", "lower", "upper"]
@@ -110,6 +110,12 @@ class Beside:
             for x in (self.own, self.borrowed)
         )
         return zip(view.others[chosen].tolist(), own, borrowed, strict=True)
+
+
+def warn_of_further_notes(result: BorrowingFit, fit: Fit) -> None:
+    """The fit that it was made from has warned of its own."""
+    known = set(fit.notes)
+    view_of(result).warned([note for note in result.notes if note not in known])
 
 
 def with_doubts(view: FitView, doubts: list[str], conflicts: list[int]) -> FitView:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from netmetabin.analyses.borrowing.fit import BorrowingFit, with_doubts
+from netmetabin.analyses.borrowing.fit import BorrowingFit, warn_of_further_notes, with_doubts
 from netmetabin.analyses.components.combinations import Combinations, against_none
 from netmetabin.analyses.components.matrix import Composition
 from netmetabin.analyses.forest import forest
@@ -369,6 +369,6 @@ def netcomb(
     model = fit_model(arms, view.model.source, method, subnetwork)
     view = replace(view.of_model(model), arms=arms).showing(prediction=False)
     view = with_doubts(view, [], [])
-    result, known = ComponentFit(view, composition), set(fit.notes)
-    view.warned([note for note in result.notes if note not in known])
+    result = ComponentFit(view, composition)
+    warn_of_further_notes(result, fit)
     return result

@@ -12,6 +12,7 @@ from netmetabin.analyses.contributions.flow import conductance
 from netmetabin.arrays import Floats, Ints
 from netmetabin.errors import DataError
 from netmetabin.estimators.engines.expected import expected_events
+from netmetabin.estimators.methods.estimate import tau2_under
 from netmetabin.estimators.methods.iv import InverseVariance
 from netmetabin.fits.model import Model
 from netmetabin.network.graph import invert, laplacian
@@ -34,7 +35,7 @@ class Circuit(NamedTuple):
 
 
 def tau2_of(model: Model, name: str) -> float:
-    return float(np.nan_to_num(model.estimate.tau2)) if name == "random" else 0.0
+    return tau2_under(model.estimate, name)
 
 
 def has_study_weights(model: Model) -> bool:

@@ -129,7 +129,7 @@ def _search(view: FitView, repeat: Repeatable, pairs: Ints) -> Search:
         return Refit(repeat.method, replace(arms, event=event)).z(repeat.model, pairs)
 
     # A method that stands in for the fit's, or starts from it, begins where that stands.
-    own = Refit(view.method, view.model.available, fitted=view.model).z(repeat.model, pairs)
+    own = Refit.unchanged(view).z(repeat.model, pairs)
     offset = own - z_of(())
     gain = arms.nonevent if arms.time is None else np.full(len(arms.arm), 10**6)
     room = np.array([arms.event, gain]).round().astype(int)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import combinations
 from numbers import Real
 
@@ -20,6 +21,7 @@ from netmetabin.display.document import Bullets, Column, Document, Heading, Tabl
 from netmetabin.display.formats import percents
 from netmetabin.effects.measures import natural, risk_after, title
 from netmetabin.errors import DataError, Message, listing
+from netmetabin.estimators.methods.estimate import tau_of
 from netmetabin.fits.arguments import Treatment
 from netmetabin.fits.fit import Fit, view_of
 from netmetabin.fits.result import Tabulated
@@ -187,15 +189,13 @@ class _Assumptions:
     effect: float | None
     important: float | str | None
 
-    @property
+    @cached_property
     def now(self) -> Refit:
-        return Refit(self.view.method, self.view.model.available, fitted=self.view.model)
+        return Refit.unchanged(self.view)
 
     @property
     def tau(self) -> float:
-        if self.repeat.model == "common":
-            return 0.0
-        return float(np.nan_to_num(self.view.estimate.tau2)) ** 0.5
+        return tau_of(self.view.estimate, self.repeat.model)
 
     def is_settled(self, trial: PlannedTrial) -> bool:
         return trial.goal.margin(self.now, self.repeat.model) > 0
@@ -274,8 +274,8 @@ class _Assumptions:
             lines.append("A ranking is computed on a coarser grid; confirm your choice with arms=.")
         return [*lines, *filter(None, [self.repeat.note])]
 
-    def _evidence_against(self, goal: Goal) -> list[str]:
-        view, assumed = self.view, self._levels(goal.pair)[goal.pair[1]]
+    def _evidence_against(self, goal: Goal, assumed: float) -> list[str]:
+        view = self.view
         now = self.now.table(self.repeat.model, goal.pair[::-1, None], view.level)
         [lower], [upper] = now["lower"], now["upper"]
         if not (assumed < lower or assumed > upper):
@@ -298,7 +298,8 @@ class _Assumptions:
                     "Give the smallest effect that matters as effect=.",
                 )
             )
-        assumed, against = self._levels(goal.pair)[goal.pair[1]], self._evidence_against(goal)
+        assumed = self._levels(goal.pair)[goal.pair[1]]
+        against = self._evidence_against(goal, assumed)
         notes += against
         if self.is_settled(trial):
             return [*notes, f"The network meets the goal for {names} already, without a trial."]

@@ -31,6 +31,10 @@ class Refit:
     arms: Registry
     fitted: Model | None = None  # if that has been done
 
+    @classmethod
+    def unchanged(cls, view: FitView) -> Self:
+        return cls(view.method, view.model.available, fitted=view.model)
+
     @cached_property
     def parts(self) -> list[Model]:
         return (

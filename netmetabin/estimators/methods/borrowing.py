@@ -146,7 +146,3 @@ def likelihood_of(base: Method, registry: Registry, corrected: bool = False) -> 
         return InverseVariance().of_levels(registry, whole)
     counts = AllArms.of(registry, base)
     return counts.method.of_levels(counts.registry, whole)
-
-
-def tau_of(fit: Estimate, model: str) -> float:
-    return float(np.nan_to_num(fit.tau2)) ** 0.5 if model == "random" else 0.0

@@ -31,10 +31,9 @@ from netmetabin.estimators.methods.borrowing import (
     against_usual,
     likelihood_of,
     refuse_other_models,
-    tau_of,
     with_limits,
 )
-from netmetabin.estimators.methods.estimate import Description, Estimate
+from netmetabin.estimators.methods.estimate import Description, Estimate, tau_of
 from netmetabin.estimators.methods.iv import LeastSquares
 from netmetabin.estimators.methods.method import Method, OfAnyPredictor, WithTauPrior
 from netmetabin.estimators.methods.nch import NoncentralHypergeometric

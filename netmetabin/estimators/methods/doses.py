@@ -48,10 +48,9 @@ from netmetabin.estimators.methods.borrowing import (
     Borrowing,
     against_usual,
     likelihood_of,
-    tau_of,
     with_limits,
 )
-from netmetabin.estimators.methods.estimate import Description, Estimate, nested_test
+from netmetabin.estimators.methods.estimate import Description, Estimate, nested_test, tau_of
 from netmetabin.estimators.methods.method import Method, OfAnyPredictor
 from netmetabin.network.registry import Registry
 

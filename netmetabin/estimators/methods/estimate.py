@@ -87,6 +87,15 @@ class Description(NamedTuple):
         return [self.title, *self.details]
 
 
+def tau2_under(fit: Estimate, model: str) -> float:
+    """0 under common effects, and where it could not be estimated."""
+    return float(np.nan_to_num(fit.tau2)) if model == "random" else 0.0
+
+
+def tau_of(fit: Estimate, model: str) -> float:
+    return tau2_under(fit, model) ** 0.5
+
+
 def nested_test(narrow: Estimate, wide: Estimate, model: str) -> Test:
     """What a predictor's further coefficients add: the fall in Q, or the likelihood ratio.
 

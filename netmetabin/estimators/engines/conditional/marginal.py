@@ -52,6 +52,9 @@ class Marginal:
         """Newton's method starts from the nearest tau that has been fitted."""
         conditional, registry = self.conditional, self.conditional.registry
         integrals, every = Integrals.blank(registry, 1), np.ones((1, registry.k), dtype=bool)
+        if tau < SMALLEST:
+            b, top = conditional.top
+            return Best(b, float(top.value), top.information, integrals)
 
         def likelihood(b: Floats) -> Derivatives:
             level = conditional.predictor.levels(registry, b)
@@ -60,10 +63,7 @@ class Marginal:
 
         nearest = min(self.found, key=lambda other: abs(other - tau), default=None)
         start = self.common if nearest is None else self.found[nearest]
-        if tau < SMALLEST:
-            b, top = conditional.top
-        else:
-            b, top = maximise(likelihood, start.b, None, self.tolerance)
+        b, top = maximise(likelihood, start.b, None, self.tolerance)
         return Best(b, float(top.value), top.information, integrals)
 
     def log_likelihood(self, tau: float) -> float:
